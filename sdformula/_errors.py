@@ -1,0 +1,54 @@
+"""The package's exceptions and its warning."""
+
+import importlib
+import os
+import sys
+import warnings
+from types import FrameType, ModuleType
+
+
+class SDFormulaError(Exception):
+    """The root of every error that sdformula raises."""
+
+
+class FormulaError(SDFormulaError, ValueError):
+    """The formula cannot be read, or does not fit the method."""
+
+
+class DataError(SDFormulaError, ValueError):
+    """The data cannot support the method."""
+
+
+class ArgumentError(SDFormulaError, ValueError):
+    """An option has a value that is not allowed."""
+
+
+class DependencyError(SDFormulaError, ImportError):
+    """An optional dependency is missing or does not work."""
+
+
+class SDFormulaWarning(UserWarning):
+    """The result was computed, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> str:
+    """Warn at the user's own line, and return the message so that the result can keep it."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SDFormulaWarning, stacklevel=level)
+    return message
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise DependencyError(
+            f"{purpose} needs {package}, from sdformula's '{extra}' extra. "
+            f"Install it with: python -m pip install {package}"
+        ) from error
