@@ -1,5 +1,6 @@
 """Nonparametric tests of stochastic dominance, monotonicity and conditional independence."""
 
+from . import datasets
 from ._errors import (
     ArgumentError,
     DataError,
@@ -8,6 +9,8 @@ from ._errors import (
     SDFormulaError,
     SDFormulaWarning,
 )
+from ._result import TestResult
+from ._studies import rejection_rates
 from ._version import __version__
 
 __all__ = [
@@ -17,5 +20,8 @@ __all__ = [
     "FormulaError",
     "SDFormulaError",
     "SDFormulaWarning",
+    "TestResult",
     "__version__",
+    "datasets",
+    "rejection_rates",
 ]

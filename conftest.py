@@ -1,0 +1,37 @@
+"""Settings and fixtures for the tests and the docstrings' examples."""
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import sdformula as sd
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def nsw():
+    return sd.datasets.nsw()
+
+
+@pytest.fixture
+def paper_data():
+    """Reads nsw, nsw_dw or psid from the folder that SDFORMULA_PAPER_DATA names."""
+    folder = os.environ.get("SDFORMULA_PAPER_DATA")
+    if not folder:
+        pytest.skip("the papers' samples: set SDFORMULA_PAPER_DATA to their folder")
+    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

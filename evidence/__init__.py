@@ -1,0 +1,1 @@
+"""The papers' tables and applications, and studies of level, power and coverage."""

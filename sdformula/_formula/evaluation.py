@@ -1,0 +1,258 @@
+"""Evaluate one factor of a formula on every row, seeing only the data's columns and FUNCTIONS."""
+
+import ast
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from .._arguments import listing, suggestion
+from .._errors import DataError, FormulaError, SDFormulaError
+from .._types import BoolArray
+from .frames import Frame
+from .parsing import alias, spelling, unalias
+
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+#: Calls that leave some rows without a value on purpose.
+_GAP_MAKERS = {"lag", "shift", "diff", "pct_change", "rolling", "nan", "where", "mask", "map"}
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """A factor's named columns, and the rows where something it needs is missing."""
+
+    columns: dict[str, pd.Series]
+    missing: BoolArray
+
+
+def _categories(values: Any, levels: Sequence[Any] | None = None) -> pd.Series:
+    """``C(x)``: treat x as categories; `levels` sets their order."""
+    series = pd.Series(values)
+    if levels is None:
+        return series.astype("category")
+    if not isinstance(levels, list | tuple):
+        raise FormulaError("C(x, levels=[...]) takes the levels as a list, and no contrasts.")
+    unknown = series[series.notna() & ~series.isin(levels)].unique()
+    if len(unknown):
+        raise DataError(f"C(..., levels=) leaves out values in the data: {listing(unknown)}.")
+    return series.astype(object).astype(pd.CategoricalDtype(list(levels)))
+
+
+def _on_present_rows(transform: Callable[..., Any]) -> Callable[..., Any]:
+    """Keep one missing value from spreading, through a mean or a knot, to every row."""
+
+    @functools.wraps(transform)
+    def apply(values: Any, *args: Any, **options: Any) -> Any:
+        values = np.asarray(values, dtype=float)
+        present = np.isfinite(values)
+        result = transform(values[present], *args, **options)
+        result = getattr(result, "__wrapped__", result)
+        if isinstance(result, dict):
+            first = 0 if options.get("include_intercept") or transform is not _SPLINE else 1
+            keys = [key for key in result if not isinstance(key, int) or key >= first]
+            result = np.column_stack([result[key] for key in keys])
+        full = np.full((len(values), *np.shape(result)[1:]), np.nan)
+        full[present] = result
+        return pd.Series(full) if full.ndim == 1 else full
+
+    return apply
+
+
+_SPLINE = TRANSFORMS["bs"]
+
+FUNCTIONS: dict[str, Any] = {
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "exp2")},
+    **{name: getattr(np, name) for name in ("sqrt", "abs", "sign", "floor", "ceil", "round")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "arcsinh", "minimum", "maximum")},
+    **{
+        name: _on_present_rows(TRANSFORMS[name])
+        for name in ("center", "scale", "standardize", "poly", "bs", "cr", "cc")
+    },
+    "exp10": lambda x: np.power(10.0, x),
+    "lag": lambda x, k=1: pd.Series(x).shift(int(k)),
+    "I": lambda x: x,
+    "C": _categories,
+    "np": np,
+}
+
+
+def plain_series(name: str, series: pd.Series) -> pd.Series:
+    """Give Python objects that are all numbers, or all booleans, a proper type."""
+    if series.dtype != object:
+        return series
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind == "boolean":
+        return series.astype("boolean")
+    if kind == "integer" and series.map(abs, na_action="ignore").max() < 2**63:
+        return series.astype("Int64")
+    if kind in _NUMBER_KINDS:
+        return series.where(series.notna(), np.nan).astype(float)
+    if kind in ("mixed", "mixed-integer"):
+        types = series.dropna().map(lambda value: type(value).__name__)
+        row = types.index[types == types.value_counts().index[-1]][0]
+        if types.nunique() > 1 or not pd.api.types.is_scalar(series[row]):
+            raise DataError(
+                f"{name!r} mixes kinds of value, such as {series[row]!r:.40} in row {row + 1} "
+                "(counting from 1). Make it all numbers or all text."
+            )
+    return series
+
+
+def evaluate(code: str, frame: Frame) -> Evaluated:
+    """Evaluate a factor from `parsing`: a column's alias, or Python code."""
+    if unalias(code) != code:
+        name = unalias(code)
+        series = plain_series(name, frame.column(name))
+        return Evaluated({name: series}, series.isna().to_numpy())
+    return _Expression(code, frame).evaluate()
+
+
+class _Expression(ast.NodeTransformer):
+    """Resolves names, so that a column called C or scale hides no function, and adds guards."""
+
+    def __init__(self, code: str, frame: Frame) -> None:
+        self.code = code.strip()
+        self.name = spelling(self.code)
+        self.frame = frame
+        self.columns: dict[str, pd.Series] = {}
+        self.missing: Any = False
+        self.lagged = False
+        self.makes_gaps = False
+
+    def evaluate(self) -> Evaluated:
+        try:
+            tree = ast.fix_missing_locations(self.visit(ast.parse(self.code, mode="eval")))
+            if not self.columns:
+                raise FormulaError(f"The term {self.name} uses no column of the data.")
+            guards = {"_number": self._number, "_compared": self._compared}
+            names = {"__builtins__": {"float": float, "int": int}, **FUNCTIONS, **guards}
+            with np.errstate(all="ignore"):
+                values = eval(compile(tree, "<formula>", "eval"), names | self.columns)
+        except SDFormulaError:
+            raise
+        except Exception as error:
+            reason = error.msg if isinstance(error, SyntaxError) else error
+            raise FormulaError(f"Cannot evaluate {self.name}: {reason}") from error
+        columns = self._columns_of(values)
+        absent = np.logical_or.reduce([column.isna().to_numpy() for column in columns.values()])
+        # A value that is undefined, such as log(-1), is not missing: the sample refuses it.
+        missing = self.missing | (absent & self.makes_gaps)
+        return Evaluated(columns, missing)
+
+    def _columns_of(self, values: Any) -> dict[str, pd.Series]:
+        named = {self.name: values}
+        if np.ndim(values) == 2:
+            named = {f"{self.name}[{j + 1}]": v for j, v in enumerate(np.asarray(values).T)}
+        return {
+            name: plain_series(name, self.frame.series(f"The term {name}", _unlabelled(column)))
+            for name, column in named.items()
+        }
+
+    def _column(self, name: str, as_labels: bool = False) -> ast.Name:
+        series = plain_series(name, self.frame.column(name))
+        if not self.lagged:
+            self.missing = self.missing | series.isna().to_numpy()
+        if pd.api.types.is_bool_dtype(series.dtype) and series.hasnans and self.lagged:
+            series = series.astype(float)
+        elif pd.api.types.is_bool_dtype(series.dtype):
+            series = series.fillna(False).astype(bool)
+        elif series.dtype.kind in "iuf" and not as_labels:
+            # Small integer types would overflow without a word in age**2.
+            series = pd.Series(series.to_numpy(dtype=float, na_value=np.nan))
+        key = f"_column{len(self.columns)}"
+        self.columns[key] = series
+        return ast.Name(key, ast.Load())
+
+    def _number(self, value: Any) -> Any:
+        """An operand of arithmetic. NumPy would add booleans as 'or', and text by joining it."""
+        kind = getattr(value, "dtype", np.dtype(float)).kind
+        if kind in "OSU":
+            raise DataError(
+                f"{self.name} does arithmetic on text or categories; convert them to numbers first."
+            )
+        return value.astype(float) if kind == "b" else value
+
+    def _compared(self, value: Any) -> Any:
+        """An operand of a comparison, which would turn a missing value into False."""
+        absent = np.asarray(pd.isna(value))
+        if absent.any() and not self.makes_gaps and (absent & ~np.asarray(self.missing)).any():
+            raise DataError(f"{self.name} compares a value that is undefined in some rows.")
+        self.missing = self.missing | absent
+        return value
+
+    def _guard(self, guard: str, node: ast.expr) -> ast.expr:
+        return ast.Call(ast.Name(guard, ast.Load()), [self.visit(node)], [])
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        name = unalias(node.id)
+        if node.id in ("float", "int") and name not in self.frame.names:
+            return node
+        return self._column(name)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        if ast.unparse(node) in self.frame.names:
+            return self._column(ast.unparse(node))
+        self.makes_gaps |= node.attr in _GAP_MAKERS and ast.unparse(node) != "np.where"
+        if ast.unparse(node.value) == "np":
+            return node
+        node.value = self.visit(node.value)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if not isinstance(node.func, ast.Name):
+            self.generic_visit(node)
+            return node
+        function, first = node.func.id, node.args[0] if node.args else None
+        if function == "Q" and isinstance(first, ast.Constant):
+            return self.visit(ast.Name(alias(str(first.value)), ast.Load()))
+        if function not in FUNCTIONS:
+            hint = " Write C(...)." if "factor" in function else suggestion(function, FUNCTIONS)
+            raise FormulaError(
+                f"Formulas have no function {spelling(function)!r}.{hint} They have "
+                f"{', '.join(sorted(set(FUNCTIONS) - {'np'}))}, and NumPy's as np.name. "
+                "Add anything else to the data as a column."
+            )
+        if function == "C" and len(node.args) > 1:
+            raise FormulaError(f"No method here depends on contrasts; drop them from {self.name}.")
+        outer, self.lagged = self.lagged, self.lagged or function == "lag"
+        self.makes_gaps |= function == "lag"
+        if function == "C" and isinstance(first, ast.Name):
+            node.args = [self._column(unalias(first.id), as_labels=True)]
+        else:
+            node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        self.lagged = outer
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        if isinstance(node.op, ast.BitXor):
+            raise FormulaError(
+                f"In {self.name}, '^' is Python's exclusive or, not a power. "
+                f"Write {self.name.replace('^', '**')}."
+            )
+        if isinstance(node.op, ast.BitAnd | ast.BitOr):
+            self.generic_visit(node)
+        else:
+            node.left = self._guard("_number", node.left)
+            node.right = self._guard("_number", node.right)
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        if isinstance(node.op, ast.USub):
+            node.operand = self._guard("_number", node.operand)
+        else:
+            self.generic_visit(node)
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        node.left = self._guard("_compared", node.left)
+        node.comparators = [self._guard("_compared", other) for other in node.comparators]
+        return node
+
+
+def _unlabelled(values: Any) -> Any:
+    return values.array if isinstance(values, pd.Series) else values

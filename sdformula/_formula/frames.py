@@ -1,0 +1,96 @@
+"""Read columns by position from whatever the user passed as `data`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import listing, suggestion
+from .._errors import DataError, FormulaError
+from .._types import Data
+
+
+class Frame:
+    """Named columns of equal length. Index labels play no part, so duplicates do no harm."""
+
+    def __init__(self, data: Data) -> None:
+        if isinstance(data, str | os.PathLike):
+            raise DataError("data must be a data frame or a mapping of columns.")
+        if _is_polars(data) and hasattr(data, "collect"):
+            data = data.collect()
+        if isinstance(data, pd.DataFrame) or (_is_polars(data) and hasattr(data, "columns")):
+            self._keys = list(data.columns)
+        elif isinstance(data, Mapping):
+            self._keys = list(data)
+        else:
+            raise DataError(
+                "data must be a pandas or polars data frame, a mapping of columns or a path; "
+                f"got {type(data).__name__}."
+            )
+        self._data = data
+        self.names = [str(key) for key in self._keys]
+        self._index = data.index if isinstance(data, pd.DataFrame) else None
+        self._length = None if isinstance(data, Mapping) else len(data)
+
+    def column(self, name: str) -> pd.Series:
+        """The named column, indexed 0, 1, ..."""
+        if name not in self.names:
+            raise FormulaError(
+                f"The data have no column {name!r}.{suggestion(name, self.names)} "
+                f"The columns are: {listing(self.names, 20) or 'none'}."
+            )
+        if self.names.count(name) > 1:
+            raise DataError(f"The data have several columns named {name!r}; rename all but one.")
+        return self.series(f"Column {name!r}", self._data[self._keys[self.names.index(name)]])
+
+    def series(self, subject: str, values: Any) -> pd.Series:
+        """One value for each row, indexed 0, 1, ..."""
+        if _is_polars(values):
+            values = _from_polars(values)
+        elif isinstance(values, pd.Series):
+            self._check_order(subject, values.index)
+        elif isinstance(values, Mapping | set | str) or not hasattr(values, "__len__"):
+            raise DataError(f"{subject} must hold one value for each row; got {values!r:.60}.")
+        elif isinstance(values, np.ndarray):
+            if values.ndim != 1:
+                raise DataError(f"{subject} must be one-dimensional; its shape is {values.shape}.")
+            values = values.astype(values.dtype.newbyteorder("="), copy=False)
+        series = pd.Series(values).reset_index(drop=True)
+        if self._length is None:
+            self._length = len(series)
+        if len(series) != self._length:
+            raise DataError(
+                f"{subject} has {len(series):,} values, but the data have {self._length:,} rows."
+            )
+        return series
+
+    def _check_order(self, subject: str, index: pd.Index) -> None:
+        # Matching by label and by position would disagree here, and either could be meant.
+        if self._index is None:
+            self._index = index
+        elif (
+            len(index) == len(self._index)
+            and not index.equals(self._index)
+            and index.isin(self._index).all()
+        ):
+            raise DataError(
+                f"{subject} has the data's row labels in another order. Reindex it to match, "
+                "or pass its .to_numpy() to match rows by position."
+            )
+
+
+def _is_polars(value: object) -> bool:
+    return type(value).__module__.partition(".")[0] == "polars"
+
+
+def _from_polars(column: Any) -> Any:
+    # Converted here, because polars' own to_pandas needs pyarrow.
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        levels = column.dtype.categories.to_list()
+        return pd.Categorical(column.to_list(), categories=levels, ordered=True)
+    if kind.startswith("Float") or (column.dtype.is_integer() and not column.null_count()):
+        return column.to_numpy()
+    return pd.Series(column.to_list(), dtype=object)

@@ -1,0 +1,179 @@
+"""Evaluate a formula and its per-row arguments under one positional mask of missing rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import check_choice
+from .._errors import DataError, FormulaError
+from .._types import BoolArray, Data, IntArray
+from .evaluation import Evaluated, evaluate, plain_series
+from .frames import Frame
+from .parsing import Term, alias, parse_formula, parse_terms
+from .variables import Part, Variable, as_variable
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The complete rows of ``outcomes ~ covariates | conditions``, in the data's order."""
+
+    formula: str
+    outcomes: list[Variable]
+    covariates: Part
+    conditions: Part
+    #: The one-sided formulas and the per-row values given as arguments, by argument name.
+    arguments: dict[str, Part]
+    #: Where each row stands in the user's data.
+    rows: IntArray
+    #: Rows dropped for a missing value.
+    n_dropped: int
+
+    @property
+    def nobs(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: BoolArray | IntArray) -> "Sample":
+        """These rows only; `n_dropped` still counts missing rows alone."""
+        return replace(
+            self,
+            outcomes=[outcome.take(rows) for outcome in self.outcomes],
+            covariates=self.covariates.take(rows),
+            conditions=self.conditions.take(rows),
+            arguments={name: part.take(rows) for name, part in self.arguments.items()},
+            rows=self.rows[rows],
+        )
+
+    def argument(self, name: str) -> Variable | None:
+        """The single column given for a per-row argument, or None where it was not given."""
+        if name not in self.arguments:
+            return None
+        variables = self.arguments[name].variables()
+        if len(variables) != 1:
+            raise DataError(f"{name} must be one column; got {len(variables)}.")
+        return variables[0]
+
+    def require_rows(self, least: int, most: int) -> None:
+        """Refuse a sample that is too small or too large for the method."""
+        if self.nobs < least:
+            dropped = f" after {self.n_dropped:,} with missing values" if self.n_dropped else ""
+            raise DataError(
+                f"Too few rows: the method needs at least {least}, and has {self.nobs}{dropped}."
+            )
+        if self.nobs > most:
+            raise DataError(
+                f"The data have {self.nobs:,} rows; this method's limit is {most:,}. "
+                "Use a random subsample."
+            )
+
+
+def read_sample(
+    formula: str,
+    data: Data,
+    *,
+    missing: str = "drop",
+    terms: Mapping[str, str | None] | None = None,
+    per_row: Mapping[str, Any] | None = None,
+) -> Sample:
+    """Evaluate a formula on the data.
+
+    `terms` maps an argument's name to a one-sided formula. `per_row` maps one to a column's name,
+    a list of names, or values with a row for each row of the data. None means "not given". The
+    values of "cluster" are read as labels.
+    """
+    check_choice("missing", missing, ("drop", "raise"))
+    frame = Frame(data)
+    parsed = parse_formula(formula, frame.names)
+    parts = {
+        name: parse_terms(name, text) for name, text in (terms or {}).items() if text is not None
+    }
+    every_part = (parsed.outcomes, parsed.covariates, parsed.conditions, *parts.values())
+    codes = dict.fromkeys(code for part in every_part for term in part for code in term)
+    factors = {code: evaluate(code, frame) for code in codes}
+    for name, values in (per_row or {}).items():
+        if values is not None:
+            factors[f"{name}="] = _per_row(name, values, frame)
+            parts[name] = ((f"{name}=",),)
+
+    rows = _complete_rows(list(factors.values()), missing)
+    variables = {
+        code: tuple(as_variable(name, series, rows) for name, series in factor.columns.items())
+        for code, factor in factors.items()
+    }
+
+    def build(part: tuple[Term, ...]) -> Part:
+        return Part(tuple(tuple(variables[code] for code in term) for term in part))
+
+    return Sample(
+        formula=formula,
+        outcomes=build(parsed.outcomes).variables(),
+        covariates=build(parsed.covariates),
+        conditions=build(parsed.conditions),
+        arguments={name: build(part) for name, part in parts.items()},
+        rows=rows,
+        n_dropped=len(next(iter(factors.values())).missing) - len(rows),
+    )
+
+
+def _per_row(name: str, values: Any, frame: Frame) -> Evaluated:
+    if isinstance(values, str):
+        values = [values]
+    elif not _names_columns(values, frame):
+        return _evaluated(name, _given_values(name, values, frame))
+    try:
+        columns = {key: evaluate(alias(key), frame).columns[key] for key in values}
+    except FormulaError as error:
+        raise FormulaError(f"{name}: {error}") from None
+    return _evaluated(name, columns)
+
+
+def _names_columns(values: Any, frame: Frame) -> bool:
+    return (
+        isinstance(values, list | tuple)
+        and 0 < len(values) <= len(frame.names)
+        and all(isinstance(value, str) and value in frame.names for value in values)
+    )
+
+
+def _given_values(name: str, values: Any, frame: Frame) -> dict[str, pd.Series]:
+    if isinstance(values, pd.DataFrame):
+        named = {f"{name}[{j + 1}]": values.iloc[:, j] for j in range(values.shape[1])}
+    else:
+        try:
+            table = np.ndim(values) == 2
+        except ValueError:
+            raise DataError(f"The rows of {name} differ in length.") from None
+        named = {name: values}
+        if table:
+            named = {f"{name}[{j + 1}]": v for j, v in enumerate(np.asarray(values).T)}
+    if not named:
+        raise DataError(f"{name} has no columns.")
+    return {key: plain_series(key, frame.series(name, column)) for key, column in named.items()}
+
+
+def _evaluated(name: str, columns: dict[str, pd.Series]) -> Evaluated:
+    if name == "cluster":
+        # Identifiers may be digits stored as text, or integers too long for a float.
+        columns = {key: series.astype("category") for key, series in columns.items()}
+    return Evaluated(columns, np.logical_or.reduce([s.isna().to_numpy() for s in columns.values()]))
+
+
+def _complete_rows(factors: list[Evaluated], missing: str) -> IntArray:
+    incomplete = np.logical_or.reduce([factor.missing for factor in factors])
+    if not len(incomplete):
+        raise DataError("The data have no rows.")
+    if incomplete.any() and (missing == "raise" or incomplete.all()):
+        counts = ", ".join(
+            f"{next(iter(factor.columns))!r} in {factor.missing.sum():,}"
+            for factor in factors
+            if factor.missing.any()
+        )
+        if incomplete.all():
+            raise DataError(f"No row is complete. Missing values: {counts} of the rows.")
+        raise DataError(
+            f"Missing values: {counts} of the rows, first in row {incomplete.argmax() + 1} "
+            "(counting from 1). Fill them in, or pass missing='drop'."
+        )
+    return np.flatnonzero(~incomplete)

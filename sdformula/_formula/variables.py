@@ -1,0 +1,237 @@
+"""The checked columns that methods work on."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import listing
+from .._errors import DataError
+from .._types import BoolArray, FloatArray, IntArray
+
+#: The most columns, dummies included, and the most cells that one part may expand to.
+MAX_COLUMNS = 1000
+MAX_CELLS = 1_000_000_000
+#: Beyond this, squares and sums of squares overflow.
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One finite, read-only column. For categories, `values` holds positions in `levels`."""
+
+    name: str
+    values: FloatArray
+    kind: Literal["numeric", "boolean", "ordered", "categorical"] = "numeric"
+    #: The labels of ordered or categorical values, in order; every one of them occurs.
+    levels: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        view = np.ascontiguousarray(self.values, dtype=np.float64).view()
+        view.flags.writeable = False
+        object.__setattr__(self, "values", view)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the values are numbers; booleans count, as 0 and 1."""
+        return self.kind in ("numeric", "boolean")
+
+    def numbers(self, role: str) -> FloatArray:
+        """The values, or an error that names the variable's role, such as "The outcome"."""
+        if not self.is_numeric:
+            raise DataError(
+                f"{role} {self.name!r} must be numeric, but holds text, dates or categories: "
+                f"{listing(self.levels, 4)}. Convert it to numbers first."
+            )
+        return self.values
+
+    def label(self, value: float) -> Any:
+        """A value as the user knows it: a number, a boolean or a level."""
+        if not self.is_numeric:
+            return self.levels[int(value)]
+        return bool(value) if self.kind == "boolean" else _label(float(value))
+
+    def cells(self) -> tuple[IntArray, tuple[Any, ...]]:
+        """Each row's position among the distinct values, and their labels in order."""
+        if not self.is_numeric:
+            return self.values.astype(np.intp), self.levels
+        codes, distinct = pd.factorize(self.values, sort=True)
+        return codes, tuple(self.label(value) for value in distinct)
+
+    def take(self, rows: BoolArray | IntArray) -> "Variable":
+        """These rows only, without the levels that they leave unused."""
+        values = self.values[rows]
+        if self.is_numeric:
+            return replace(self, values=values)
+        codes, used = pd.factorize(values, sort=True)
+        return replace(self, values=codes, levels=tuple(self.levels[int(j)] for j in used))
+
+    def dummies(self, drop_first: bool) -> list["Variable"]:
+        """An indicator for each level; a numeric variable stands for itself."""
+        if self.is_numeric:
+            return [self]
+        return [
+            Variable(f"{self.name}[{level}]", (self.values == j).astype(float))
+            for j, level in enumerate(self.levels)
+            if j or not drop_first
+        ]
+
+
+def as_variable(name: str, series: pd.Series, rows: IntArray) -> Variable:
+    """Check the chosen rows of a column, none of which the user left missing."""
+    if len(rows) < len(series):
+        series = series.iloc[rows]
+    if series.dtype.kind == "c":
+        raise DataError(f"{name!r} holds complex numbers; take their real part or modulus first.")
+    _refuse(name, series.isna().to_numpy(), rows, "undefined (as log(-1) and 0/0 are)")
+    if series.dtype.kind in "biuf":
+        values = series.to_numpy(dtype=float)
+        if not -_LARGEST < values.min() <= values.max() < _LARGEST:
+            _refuse(name, np.isinf(values), rows, "infinite")
+            _refuse(name, np.abs(values) >= _LARGEST, rows, f"beyond {_LARGEST:g} in size")
+        return Variable(name, values, "boolean" if series.dtype.kind == "b" else "numeric")
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    categories = series.astype("category").cat.remove_unused_categories().cat
+    ordered = categories.ordered or series.dtype.kind in "mM"
+    levels = tuple(_label(level) for level in categories.categories)
+    if not declared and series.dtype.kind not in "mM":
+        _refuse_numbers_as_text(name, series, levels, rows)
+    return Variable(
+        name, categories.codes.to_numpy(), "ordered" if ordered else "categorical", levels
+    )
+
+
+def _label(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if whole else value
+
+
+def _refuse(name: str, bad: BoolArray, rows: IntArray, what: str) -> None:
+    if bad.any():
+        raise DataError(
+            f"{name!r} is {what} in {bad.sum():,} of its rows, first in row "
+            f"{rows[bad.argmax()] + 1} (counting from 1). Remove or recode those rows, or change "
+            "the transform."
+        )
+
+
+def _refuse_numbers_as_text(
+    name: str, series: pd.Series, levels: tuple[Any, ...], rows: IntArray
+) -> None:
+    """A measurement stored as text would otherwise become one category for each value."""
+    if len(levels) <= 10 or not isinstance(levels[0], str):
+        return
+    words = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").isna().to_numpy()
+    if words.mean() > 0.2:
+        return
+    stray = ""
+    if words.any():
+        word = levels[words.argmax()]
+        row = rows[(series == word).to_numpy(dtype=bool).argmax()] + 1
+        stray = f", and {word!r} in row {row} (counting from 1)"
+    raise DataError(
+        f"{name!r} holds numbers stored as text{stray}. Convert it to numbers, or write "
+        f"C({name}) if its values are categories."
+    )
+
+
+#: A factor is one variable, or the several columns of a transform such as poly().
+Factor = tuple[Variable, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The terms of one part of a formula, in the order written. A part that is just 1 is false."""
+
+    terms: tuple[tuple[Factor, ...], ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    @property
+    def factors(self) -> list[Variable]:
+        """The distinct variables that the terms are made of, without their products."""
+        found = {v.name: v for term in self.terms for factor in term for v in factor}
+        return list(found.values())
+
+    def variables(self) -> list[Variable]:
+        """One variable a term, with categories kept whole and crossed in an interaction."""
+        result: list[Variable] = []
+        for term in self.terms:
+            if len(term) == 1:
+                result += term[0]
+            elif any(factor[0].is_numeric for factor in term):
+                result += Part((term,)).columns()
+            else:
+                result.append(_crossed([factor[0] for factor in term]))
+        return result
+
+    def columns(self) -> list[Variable]:
+        """Numeric columns that, with an intercept, span the terms; categories become dummies."""
+        if not self.terms:
+            return []
+        present = {frozenset(factor[0].name for factor in term) for term in self.terms}
+        present.add(frozenset())
+
+        def reduced(term: tuple[Factor, ...], factor: Factor) -> bool:
+            return frozenset(other[0].name for other in term if other is not factor) in present
+
+        width = sum(
+            math.prod(len(f) if f[0].is_numeric else len(f[0].levels) - reduced(t, f) for f in t)
+            for t in self.terms
+        )
+        self._check_width(width)
+        result = []
+        for term in self.terms:
+            choices = [[d for v in f for d in v.dummies(reduced(term, f))] for f in term]
+            result += [_product(combination) for combination in itertools.product(*choices)]
+        return result
+
+    def matrix(self) -> tuple[FloatArray, list[str]]:
+        """`columns` side by side (in Fortran order, and with no intercept), and their names."""
+        columns = self.columns()
+        if not columns:
+            return np.empty((len(self.factors[0].values) if self else 0, 0)), []
+        return np.array([c.values for c in columns]).T, [c.name for c in columns]
+
+    def take(self, rows: BoolArray | IntArray) -> "Part":
+        """These rows only."""
+        taken = {v.name: v.take(rows) for v in self.factors}
+        return Part(
+            tuple(tuple(tuple(taken[v.name] for v in f) for f in term) for term in self.terms)
+        )
+
+    def _check_width(self, width: int) -> None:
+        widest = max(self.factors, key=lambda variable: len(variable.levels))
+        if width > MAX_COLUMNS or width * len(widest.values) > MAX_CELLS:
+            cause = f" ({widest.name!r} has {len(widest.levels):,} levels)" if widest.levels else ""
+            raise DataError(
+                f"The terms expand to {width:,} columns{cause} of {len(widest.values):,} rows; the "
+                f"limits are {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Merge levels or use "
+                "fewer terms."
+            )
+
+
+def _product(variables: tuple[Variable, ...]) -> Variable:
+    if len(variables) == 1:
+        return variables[0]
+    name = ":".join(variable.name for variable in variables)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.prod([variable.values for variable in variables], axis=0)
+    _refuse(name, ~(np.abs(values) < _LARGEST), np.arange(len(values)), "too large")
+    return Variable(name, values)
+
+
+def _crossed(variables: list[Variable]) -> Variable:
+    stacked = np.column_stack([variable.values for variable in variables])
+    cells, codes = np.unique(stacked, axis=0, return_inverse=True)
+    levels = tuple(
+        ":".join(str(v.label(value)) for v, value in zip(variables, cell, strict=True))
+        for cell in cells
+    )
+    name = ":".join(variable.name for variable in variables)
+    return Variable(name, codes.ravel().astype(float), "categorical", levels)

@@ -1,0 +1,110 @@
+"""The two things that a dominance test compares: two groups of rows, or two outcomes on each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ._arguments import listing, suggestion
+from ._errors import ArgumentError, DataError, FormulaError
+from ._formula import Sample, Variable
+from ._types import BoolArray
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Two groups of rows, one treated and one (by default the same) dominant under the null."""
+
+    name: str
+    treated_label: Any
+    control_label: Any
+    treated_dominates: bool
+    treated: BoolArray
+
+    @property
+    def dominant(self) -> BoolArray:
+        return self.treated if self.treated_dominates else ~self.treated
+
+    @property
+    def labels(self) -> tuple[Any, Any]:
+        """The dominant group's label, then the other's."""
+        pair = self.treated_label, self.control_label
+        return pair if self.treated_dominates else pair[::-1]
+
+    def describe(self, label: Any) -> str:
+        """A group in the user's words, such as "treat = 1"."""
+        return f"{self.name} = {label}"
+
+    def sizes(self) -> dict[str, int]:
+        """Rows in each group, for `TestResult.group_sizes`."""
+        return {
+            self.describe(self.treated_label): int(self.treated.sum()),
+            self.describe(self.control_label): int((~self.treated).sum()),
+        }
+
+
+def group_variable(sample: Sample) -> Variable:
+    """The one variable after the bar."""
+    variables = sample.conditions.variables()
+    if len(variables) != 1:
+        raise FormulaError(
+            "Exactly one variable, which marks the groups, must follow '|', as in "
+            f"'earn ~ age | treat'; got {sample.formula!r}."
+        )
+    return variables[0]
+
+
+def read_groups(sample: Sample, treated: Any = None, dominant: Any = None) -> Groups:
+    """Read two groups of at least two rows each. The later label is the treated by default."""
+    variable = group_variable(sample)
+    codes, labels = variable.cells()
+    if len(labels) != 2:
+        advice = (
+            "Check that no filter, range or missing value removed the other."
+            if len(labels) < 2
+            else "Keep two of them, or use sdformula.compare for every pair."
+        )
+        raise DataError(
+            f"{variable.name!r} must mark exactly two groups, but has {len(labels):,} in the rows "
+            f"used: {listing(labels)}. {advice}"
+        )
+    for code, label in enumerate(labels):
+        if (codes == code).sum() < 2:
+            raise DataError(
+                f"Too few rows: the group {variable.name} = {label} has one, and needs at least 2."
+            )
+    first = 1 if treated is None else _position("treated", treated, variable.name, labels)
+    top = first if dominant is None else _position("dominant", dominant, variable.name, labels)
+    return Groups(variable.name, labels[first], labels[1 - first], top == first, codes == first)
+
+
+def is_paired(sample: Sample) -> bool:
+    """Whether the formula is ``y1 + y2 ~ ...`` rather than ``y ~ ... | group``."""
+    shape = len(sample.outcomes), bool(sample.conditions)
+    if shape not in ((1, True), (2, False)):
+        raise FormulaError(
+            "Compare one outcome between two groups, as in 'earn ~ age | treat', or two outcomes "
+            f"on the same rows, as in 'after + before ~ age'; got {sample.formula!r}."
+        )
+    return shape == (2, False)
+
+
+def read_pair(sample: Sample, treated: Any = None, dominant: Any = None) -> list[Variable]:
+    """The two numeric outcomes, the one that dominates under the null first."""
+    if treated is not None:
+        raise ArgumentError("treated= picks a group, and paired outcomes have none; omit it.")
+    for outcome in sample.outcomes:
+        outcome.numbers("The outcome")
+    names = tuple(outcome.name for outcome in sample.outcomes)
+    swap = dominant is not None and _position("dominant", dominant, "the outcomes", names) == 1
+    return sample.outcomes[::-1] if swap else sample.outcomes
+
+
+def _position(argument: str, wanted: Any, name: str, labels: tuple[Any, ...]) -> int:
+    # Text that spells a label counts too, since a command line has nothing but text.
+    if not hasattr(wanted, "__len__") or isinstance(wanted, str):
+        for position, label in enumerate(labels):
+            if label == wanted or str(label) == str(wanted):
+                return position
+    raise ArgumentError(
+        f"{argument}={wanted!r} is not among the labels of {name}: {listing(labels)}."
+        f"{suggestion(wanted, labels)}"
+    )

@@ -1,0 +1,212 @@
+"""The result that every test returns."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ._arguments import check_between
+from ._plotting import GREY, RED, Panel, draw_panels
+from ._report import FrozenDict, Report, describe_settings, json_ready, number
+from ._resampling import simulated_critical_value
+from ._types import FloatArray
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult:
+    """The outcome of a test. Large statistics, and so small p-values, speak against the null.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        Where it is simulated, (1 + draws at least as large) / (1 + draws).
+    null_distribution : numpy.ndarray
+        The statistic's simulated draws under the null; empty where a formula gave the p-value.
+    null_hypothesis, alternative_hypothesis : str
+        Both in words, with the data's own names and labels.
+    method : str
+        The test's name and source.
+    formula : str
+        The formula as it was given.
+    nobs : int
+        Rows used.
+    n_dropped : int
+        Rows dropped for a missing value.
+    group_sizes : mapping
+        Rows in each group, where there are groups.
+    seed : int
+        Passing it as `rng` repeats the run.
+    settings : mapping
+        The options in force, with every choice that was made for you.
+    location : mapping
+        Where the evidence against the null is strongest, in the data's units.
+    evidence : str
+        The same in words.
+    notes, warnings : tuple of str
+        What else a reader should know, and the reasons, if any, to doubt the result.
+    version : str
+        The version of sdformula that computed it.
+    """
+
+    __test__ = False  # not a test class, whatever pytest makes of the name
+
+    statistic: float
+    pvalue: float
+    null_distribution: FloatArray
+    null_hypothesis: str
+    alternative_hypothesis: str
+    method: str
+    formula: str
+    nobs: int
+    n_dropped: int
+    seed: int
+    settings: Mapping[str, Any]
+    location: Mapping[str, Any]
+    evidence: str
+    group_sizes: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    version: str = __version__
+    #: What `plot` draws before the null distribution.
+    _panels: tuple[Panel, ...] = ()
+    #: Maps alpha to the critical value, where a formula stands in for draws. Picklable.
+    _critical_value: Callable[[float], float] | None = None
+
+    def __post_init__(self) -> None:
+        draws = np.array(self.null_distribution, dtype=float)
+        draws.flags.writeable = False
+        vars(self).update(
+            statistic=float(self.statistic),
+            pvalue=float(self.pvalue),
+            null_distribution=draws,
+            settings=FrozenDict(self.settings),
+            location=FrozenDict(self.location),
+            group_sizes=FrozenDict(self.group_sizes),
+            notes=tuple(self.notes),
+            warnings=tuple(self.warnings),
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """The value that the statistic must exceed to reject at level `alpha`.
+
+        It is infinite where there are too few draws to reject at that level.
+        """
+        alpha = check_between("alpha", alpha, 0, 1)
+        if self._critical_value is not None:
+            return self._critical_value(alpha)
+        return simulated_critical_value(self.null_distribution, alpha)
+
+    def summary(self, alpha: float = 0.05) -> str:
+        """The result in words, with the verdict at level `alpha`."""
+        return self._report(alpha).text()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main figures as one row, so that several results stack into a table."""
+        names = ("method", "formula", "null_hypothesis", "statistic", "pvalue", "nobs", "n_dropped")
+        row = {name: getattr(self, name) for name in names}
+        return pd.DataFrame([row | {"n_resamples": len(self.null_distribution), "seed": self.seed}])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every attribute, and the usual critical values, as values that JSON can hold."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        levels = {str(alpha): self.critical_value(alpha) for alpha in (0.1, 0.05, 0.01)}
+        return json_ready(public | {"critical_values": levels})
+
+    def plot(self, ax: Any = None) -> "Axes":
+        """Draw where the evidence lies, beside the null distribution, and return the first axes.
+
+        `ax` is one matplotlib axes, for the evidence alone, or a sequence with one for each panel.
+        """
+        title = f"Null: {self.null_hypothesis}"
+        return draw_panels([*self._panels, _NullPanel(self)], ax, title)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return (
+            f"<TestResult {self.formula!r}: statistic={self.statistic:.6g}, "
+            f"pvalue={self.pvalue:.4g}, nobs={self.nobs}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self._report(0.05).html()
+
+    def _report(self, alpha: float) -> Report:
+        critical = self.critical_value(alpha)
+        level = f"{100 * alpha:g}%"
+        rows = f"{self.nobs:,} used"
+        if self.group_sizes:
+            sizes = [f"{size:,} with {group}" for group, size in self.group_sizes.items()]
+            rows += f" ({', '.join(sizes)})" if len(sizes) <= 8 else f" in {len(sizes)} groups"
+        lines = [
+            ("Formula", self.formula),
+            ("Null", self.null_hypothesis),
+            ("Alternative", self.alternative_hypothesis),
+            ("Rows", f"{rows}; {self.n_dropped:,} dropped for missing values"),
+            ("Statistic", f"{self.statistic:.6g} ({level} critical value {critical:.6g})"),
+            ("p-value", self._pvalue_text()),
+            ("Verdict", self._verdict(alpha, level, critical)),
+            ("Evidence", self.evidence),
+            *(("Warning", warning) for warning in self.warnings),
+            *(("Note", note) for note in self.notes),
+            ("Settings", describe_settings(self.settings)),
+        ]
+        return Report(self.method, lines)
+
+    def _pvalue_text(self) -> str:
+        draws = len(self.null_distribution)
+        if not draws:
+            return f"{self.pvalue:.4g} (asymptotic)"
+        error = math.sqrt(self.pvalue * (1 - self.pvalue) / draws)
+        precision = f"simulation error {error:.2g}"
+        if self.pvalue <= 1 / (draws + 1):
+            precision = "the smallest that they can give"
+        return f"{self.pvalue:.4g} ({draws:,} draws, {precision}; seed {self.seed})"
+
+    def _verdict(self, alpha: float, level: str, critical: float) -> str:
+        if self.pvalue <= alpha:
+            return f"The null is rejected at the {level} level: the data favour the alternative."
+        if math.isinf(critical):
+            return f"None: too few draws to reject at the {level} level. Raise n_resamples."
+        return (
+            f"The null is not rejected at the {level} level. That does not prove it: the data "
+            "may be too few to show a violation."
+        )
+
+
+@dataclass(frozen=True)
+class _NullPanel:
+    result: TestResult
+
+    def draw(self, ax: "Axes") -> None:
+        result = self.result
+        draws = result.null_distribution
+        if len(draws):
+            spread = np.ptp(draws) > 1e-9 * np.abs(draws).max()
+            ax.hist(draws, bins=30 if spread else 1, color=GREY, alpha=0.5, label="null draws")
+            ax.set_ylabel("draws")
+        else:
+            levels = np.linspace(0.002, 0.5, 100)
+            ax.plot([result.critical_value(level) for level in levels], levels, color=GREY)
+            ax.set_ylabel("probability of a larger value")
+        critical = result.critical_value(0.05)
+        if math.isfinite(critical):
+            ax.axvline(critical, color="black", linestyle=":", label="5% critical value")
+        ax.axvline(result.statistic, color=RED, label=f"observed (p = {number(result.pvalue)})")
+        ax.set(title="Null distribution", xlabel="statistic")
+        ax.locator_params(axis="x", nbins=6)
+        ax.legend(fontsize="small")
