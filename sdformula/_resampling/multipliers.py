@@ -1,11 +1,14 @@
 """Multipliers of mean 0 and variance 1: independent, shared in clusters or serially dependent."""
 
+import functools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
 
 from .._types import FloatArray, IntArray
 
@@ -39,11 +42,51 @@ class Multipliers:
         # kernel (Bücher and Kojadinovic 2016), which is less biased than the Bartlett of one pass.
         length = self.block_length
         draws = _independent(self.law, generator, size, self.n + 2 * length)
+        return self._smoothed(draws)[:, length:-length].copy()
+
+    def _smoothed(self, values: FloatArray) -> FloatArray:
+        length = self.block_length
         for _ in range(2):
-            draws = uniform_filter1d(draws, length, axis=1)
+            values = uniform_filter1d(values, length, axis=1, mode="constant")
         variance = (2 * length**2 + 1) / (3 * length**3)
         scale = _inflation(1 / (variance * self.n)) / math.sqrt(variance)
-        return draws[:, length:-length] * scale
+        return values * scale
+
+    def pool(
+        self, terms: Callable[[slice | IntArray], FloatArray], step: int
+    ) -> Iterator[FloatArray]:
+        """Matrices Q whose products Q Q' add up to the covariance of sum_i V_i terms_i.
+
+        ``terms(rows)`` gives a new array with a column for each of about `step` rows at a time.
+        """
+        if self.clusters is not None:
+            yield from self._pool_clusters(self.clusters, terms, step)
+        elif self.block_length > 1:
+            length = self.block_length
+            step, carried = max(step, 2 * length), np.zeros(1)
+            for start in range(0, self.n, step):
+                chunk = np.pad(terms(slice(start, start + step)), ((0, 0), (length, length)))
+                chunk = self._smoothed(chunk)
+                chunk[:, : 2 * length] += carried
+                carried = chunk[:, -2 * length :]
+                yield chunk[:, : -2 * length]
+            yield carried
+        else:
+            yield from (terms(slice(start, start + step)) for start in range(0, self.n, step))
+
+    def _pool_clusters(
+        self, clusters: IntArray, terms: Callable[[slice | IntArray], FloatArray], step: int
+    ) -> Iterator[FloatArray]:
+        order, scale = np.argsort(clusters, kind="stable"), _inflation(1 / (clusters.max() + 1))
+        carried = np.zeros(1)
+        for start in range(0, self.n, step):
+            rows, following = order[start : start + step], order[start + step : start + step + 1]
+            firsts = np.flatnonzero(np.diff(clusters[rows], prepend=-1))
+            sums = np.add.reduceat(terms(rows), firsts, axis=1)
+            sums[:, 0] += carried
+            unfinished = bool((clusters[following] == clusters[rows[-1]]).any())
+            carried = sums[:, -1] if unfinished else np.zeros(1)
+            yield sums[:, : len(firsts) - unfinished] * scale
 
 
 def _inflation(lost: float) -> float:
@@ -51,9 +94,17 @@ def _inflation(lost: float) -> float:
     return 1 / math.sqrt(1 - lost)
 
 
+@functools.cache
+def _normal_table() -> FloatArray:
+    """65,536 equally likely normal quantiles of variance 1; a look-up is several times faster."""
+    table = ndtri((np.arange(2**16) + 0.5) / 2**16)
+    return table / table.std()
+
+
 def _independent(law: Law, generator: np.random.Generator, size: int, n: int) -> FloatArray:
     if law == "normal":
-        return generator.standard_normal((size, n))
+        words = generator.bit_generator.random_raw((size * n + 3) // 4).view(np.uint16)
+        return _normal_table().take(words[: size * n], mode="wrap").reshape(size, n)
     # Mammen (1993): 1 - phi with probability phi / sqrt(5), and otherwise phi.
     low, high, chance = (1 - _GOLDEN, _GOLDEN, _GOLDEN / math.sqrt(5))
     if law == "rademacher":
