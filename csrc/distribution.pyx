@@ -31,12 +31,13 @@ def centered_steps(
     const double[:, ::1] multipliers,
     const Py_ssize_t[::1] unit,
     const double[::1] jump,
+    const double[::1] mass,
     const Py_ssize_t[::1] arm,
     const double[:, ::1] centers,
     const Py_ssize_t[::1] knot,
     double[:, ::1] out,
 ):
-    """Running sums of jump[e] (multipliers[b, unit[e]] - centers[b, arm[e]]) over entries e.
+    """Running sums of jump[e] multipliers[b, unit[e]] - mass[e] centers[b, arm[e]] over e.
 
     `knot` does not decrease and takes every column of `out`; out[b, k] is the sum through
     the last entry at knot k.
@@ -46,10 +47,10 @@ def centered_steps(
     cdef const double* source[LANES]
     cdef const double* center[LANES]
     cdef double* target[LANES]
-    cdef double size
+    cdef double size, weight
     cdef Py_ssize_t u, a, k
-    if not jump.shape[0] == arm.shape[0] == knot.shape[0] == entries:
-        raise ValueError("unit, jump, arm and knot must have one value for each entry")
+    if not jump.shape[0] == mass.shape[0] == arm.shape[0] == knot.shape[0] == entries:
+        raise ValueError("unit, jump, mass, arm and knot must have one value for each entry")
     if not centers.shape[0] == out.shape[0] == draws:
         raise ValueError("centers and out must have one row for each draw")
     check_indices(unit, multipliers.shape[1])
@@ -66,9 +67,9 @@ def centered_steps(
                 target[lane] = &out[row, 0]
                 total[lane] = 0.0
             for e in range(entries):
-                u, a, k, size = unit[e], arm[e], knot[e], jump[e]
+                u, a, k, size, weight = unit[e], arm[e], knot[e], jump[e], mass[e]
                 for lane in range(LANES):
-                    total[lane] += size * (source[lane][u] - center[lane][a])
+                    total[lane] += size * source[lane][u] - weight * center[lane][a]
                     target[lane][k] = total[lane]
 
 

@@ -1,6 +1,7 @@
 """Nonparametric tests of stochastic dominance, monotonicity and conditional independence."""
 
 from . import datasets
+from ._dominance import PotentialOutcomes, compare, dominance_test, potential_outcomes
 from ._errors import (
     ArgumentError,
     DataError,
@@ -18,10 +19,14 @@ __all__ = [
     "DataError",
     "DependencyError",
     "FormulaError",
+    "PotentialOutcomes",
     "SDFormulaError",
     "SDFormulaWarning",
     "TestResult",
     "__version__",
+    "compare",
     "datasets",
+    "dominance_test",
+    "potential_outcomes",
     "rejection_rates",
 ]

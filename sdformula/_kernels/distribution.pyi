@@ -4,6 +4,7 @@ def centered_steps(
     multipliers: FloatArray,
     unit: IntArray,
     jump: FloatArray,
+    mass: FloatArray,
     arm: IntArray,
     centers: FloatArray,
     knot: IntArray,

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 
-def centered_steps(multipliers, unit, jump, arm, centers, knot):
-    terms = jump * (multipliers[:, unit] - centers[:, arm])
+def centered_steps(multipliers, unit, jump, mass, arm, centers, knot):
+    terms = jump * multipliers[:, unit] - mass * centers[:, arm]
     return terms @ (knot[:, None] <= np.arange(knot.max() + 1))
 
 

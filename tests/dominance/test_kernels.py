@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -11,26 +11,23 @@ from tests.dominance import plain
 
 pytestmark = pytest.mark.kernel
 
-quick = settings(max_examples=60, deadline=None, derandomize=True)
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 sizes = st.integers(1, 11)
 orders = st.integers(1, 5)
 
 
-@quick
 @given(generators, sizes, sizes, sizes)
 def test_centered_steps(rng, draws, units, entries):
     multipliers, centers = rng.normal(size=(draws, units)), rng.normal(size=(draws, 2))
     unit, arm = rng.integers(units, size=entries), rng.integers(2, size=entries)
-    jump = rng.integers(-1, 2, entries) * rng.random(entries)
+    jump, mass = rng.integers(-1, 2, (2, entries)) * rng.random((2, entries))
     knot = np.sort(np.unique(rng.integers(entries, size=entries), return_inverse=True)[1])
     out = np.full((draws, knot.max() + 1), np.nan)
-    kernels.centered_steps(multipliers, unit, jump, arm, centers, knot, out)
-    expected = plain.centered_steps(multipliers, unit, jump, arm, centers, knot)
+    kernels.centered_steps(multipliers, unit, jump, mass, arm, centers, knot, out)
+    expected = plain.centered_steps(multipliers, unit, jump, mass, arm, centers, knot)
     assert_allclose(out, expected, atol=1e-12)
 
 
-@quick
 @given(generators, sizes, sizes, orders)
 def test_integrate(rng, draws, size, order):
     values, knots = rng.normal(size=(draws, size)), np.sort(rng.normal(size=size))
@@ -39,7 +36,6 @@ def test_integrate(rng, draws, size, order):
     assert_allclose(values, expected, atol=1e-10)
 
 
-@quick
 @given(generators, sizes, sizes, st.sampled_from([-1.0, 1.0]), st.integers(0, 2))
 def test_positive_norms(rng, draws, size, sign, power):
     shift = np.where(rng.random(size) < 0.3, -np.inf, rng.normal(size=size))
@@ -47,7 +43,6 @@ def test_positive_norms(rng, draws, size, sign, power):
     assert_allclose(kernels.positive_norms(*arguments), plain.positive_norms(*arguments))
 
 
-@quick
 @given(generators, sizes, sizes, sizes, orders, st.booleans())
 def test_integrate_conditional(rng, rows, size, points, order, monotone):
     fitted, knots = rng.normal(0.3, 0.6, (size, rows)), np.sort(rng.normal(size=size))
@@ -58,7 +53,6 @@ def test_integrate_conditional(rng, rows, size, points, order, monotone):
     assert_allclose(out, expected, atol=1e-10)
 
 
-@quick
 @given(generators, sizes, sizes, orders)
 def test_influence(rng, rows, size, order):
     conditional = rng.normal(size=(size, rows))
@@ -72,7 +66,7 @@ def test_influence(rng, rows, size, order):
 def test_wrong_shapes_and_indices_are_refused():
     square, line, index = np.zeros((2, 2)), np.zeros(2), np.arange(2)
     with pytest.raises(ValueError, match="out of range"):
-        kernels.centered_steps(square, index + 1, line, index, square, index, square.copy())
+        kernels.centered_steps(square, index + 1, line, line, index, square, index, square.copy())
     with pytest.raises(ValueError, match="each knot"):
         kernels.integrate(square, np.zeros(3), 2)
     with pytest.raises(ValueError, match="order"):

@@ -1,0 +1,268 @@
+"""Both directions of dominance for every pair of groups, with the family-wise error held."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import check_between, listing
+from .._design import read_design
+from .._errors import ArgumentError, DataError, FormulaError
+from .._formula import Sample
+from .._groups import group_variable
+from .._resampling import Multipliers, Resampler, simulated_pvalue
+from .._types import Data, FloatArray, IntArray, PerRow, Progress, Range, Rng, Workers
+from .contrast import Contrast, read_target
+from .fit import fit_arms, read_model, read_rows
+from .processes import Process
+from .statistic import Norm, check_statistic
+
+MAX_GROUPS = 60
+#: Every pair is held at once, so each row is held once for each pair that it is in.
+MAX_ROWS_IN_PAIRS, MAX_DRAWS_KEPT = 10_000_000, 100_000_000
+
+
+def compare(
+    formula: str,
+    data: Data,
+    *,
+    alpha: float = 0.05,
+    order: int = 1,
+    target: Literal["distribution", "lorenz", "quantile"] = "distribution",
+    y_range: Range | None = None,
+    probs: Sequence[float] | None = None,
+    statistic: Literal["ks", "l1", "l2"] = "ks",
+    recenter: Literal["none", "selective", "contact", "delta"] | None = "none",
+    propensity: str = "logit",
+    degree: int | None = None,
+    trim: float | None = None,
+    estimator: Literal["ipw", "imputation"] = "ipw",
+    variance: Literal["auto", "series", "sandwich"] = "auto",
+    grid: Literal["auto", "exact"] | int = "auto",
+    weights: PerRow | None = None,
+    cluster: PerRow | None = None,
+    block_length: int | Literal["auto"] | None = None,
+    n_resamples: int = 999,
+    rng: Rng = None,
+    workers: Workers = None,
+    progress: Progress = "auto",
+    missing: Literal["drop", "raise"] = "drop",
+) -> pd.DataFrame:
+    """Test dominance in both directions for every pair of groups.
+
+    P-values are adjusted for all the tests together, by Romano and Wolf's (2005) step-down method
+    on shared draws. With covariates, each pair is compared over the population of its two groups.
+
+    Parameters
+    ----------
+    formula : str
+        "earn ~ 1 | region" or "earn ~ age | region" for two or more groups, or "a + b + c ~ 1" for
+        two or more outcomes on the same rows.
+    data : DataFrame, mapping or path
+        A pandas or polars frame, a mapping of columns, or a file.
+    alpha : float
+        The family-wise level at which the verdicts are given.
+    order : int
+        The order of dominance: 1 for all who prefer more, 2 for those who also dislike risk.
+    target : {"distribution", "lorenz", "quantile"}
+        Compare distribution functions; Lorenz curves, where the null is that the dominant one is
+        no more unequal; or quantiles, where it is that none of the dominant one's is lower.
+    y_range : pair of float or None
+        Compare distribution functions only at thresholds in this range.
+    probs : array_like or None
+        For quantiles and Lorenz curves: a range (low, high), taken in steps of 0.005, or any other
+        number of probabilities. By default (0.1, 0.9) for quantiles and (0, 1) for Lorenz curves.
+    statistic : {"ks", "l1", "l2"}
+        sqrt(N) times the largest violation, sqrt(N) times its integral, or N times the integral of
+        its square.
+    recenter : {"none", "selective", "contact", "delta"}
+        "none" draws under equal curves, the least favourable case. The others gain power where
+        the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton, Song and
+        Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method.
+    propensity : str
+        The model of the group given covariates: "logit" or "probit" on its terms, "series"
+        (a logit of degree 2 unless `degree` is given), "constant", or a logit on other terms, such
+        as "~ age + educ". It is fitted for each pair.
+    degree : int or None
+        Replace the terms by all products of the continuous covariates up to this degree, within
+        each cell of the discrete ones (categories, and numbers with two values).
+    trim : float or None
+        Drop the rows whose score is outside [trim, 1 - trim] and fit again. This
+        changes the population.
+    estimator : {"ipw", "imputation"}
+        Weight by the inverse of the score, or average a regression within each group.
+    variance : {"auto", "series", "sandwich"}
+        How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
+        method on the model's coefficients ("sandwich"). "auto" takes the first unless the second's
+        standard errors are more than 5% larger.
+    grid : {"auto", "exact"} or int
+        The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
+        takes 256 quantiles where there are covariates and more than about 3,000 rows.
+    weights : str, array_like or None
+        Sampling weights: a column's name or values. Their scale does not matter.
+    cluster : str, array_like or None
+        Labels of clusters within which rows may be dependent: a column's name or values.
+    block_length : int, "auto" or None
+        For a time series with its rows in time order, the reach of the dependent multipliers.
+    n_resamples : int
+        The number of multiplier draws.
+    rng : int, numpy.random.Generator or None
+        The seed. The same seed gives the same result for any `workers`.
+    workers : int, concurrent.futures.Executor or None
+        Threads (by default one for each core) or an executor.
+    progress : bool or "auto"
+        Show a progress bar; "auto" does on long runs in a terminal or notebook.
+    missing : {"drop", "raise"}
+        Drop the rows with a missing value, or refuse them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair `first`, `second`. The `verdict` is "evidence for first" where only the
+        second's dominance is rejected, "evidence for second" in the opposite case, "crossing" where
+        both are, and "no difference shown" where neither is. `statistic_first`, `pvalue_first` and
+        `adjusted_first` belong to the null that the first dominates, and likewise for the second.
+        `nobs` counts the pair's rows. `attrs` holds the seed, settings, notes and warnings.
+
+    Examples
+    --------
+    >>> import sdformula as sd
+    >>> table = sd.compare("earn ~ 1 | treat", sd.datasets.nsw(), order=2, rng=1)
+    >>> table[["first", "second", "verdict"]]
+       first  second              verdict
+    0      0       1  evidence for second
+    """
+    alpha = check_between("alpha", alpha, 0, 1)
+    compared = read_target(target, order, y_range, probs)
+    options = check_statistic(statistic, recenter)
+    model = read_model(
+        population="all",
+        estimator=estimator,
+        propensity=propensity,
+        degree=degree,
+        trim=trim,
+        variance=variance,
+        grid=grid,
+    )
+    if model.propensity.model == "known":
+        raise ArgumentError("compare fits a propensity for each pair, so it takes no known scores.")
+    resampler = Resampler(n_resamples, rng, workers, progress)
+    if alpha * (resampler.n_resamples + 1) < 1:
+        raise ArgumentError(f"n_resamples={n_resamples} is too few to reject at alpha={alpha:g}.")
+    sample, notes = read_rows(formula, data, model, weights, cluster, missing)
+    labels = _labels(sample, resampler.n_resamples)
+    design = read_design(sample, block_length)
+
+    pairs, rows, warnings = [], [], list(design.warnings)
+    for (first, second), part in _pairs(sample, labels):
+        try:
+            fit = fit_arms(part, model, None, first if sample.conditions else None)
+            contrast = Contrast(fit, *fit.arms, compared)
+        except DataError as error:
+            raise DataError(f"Comparing {first!r} with {second!r}: {error}") from None
+        norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
+        positions = np.searchsorted(sample.rows, fit.sample.rows)
+        pairs.append(_Pair(positions, contrast.process(by_row=True), norms))
+        rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
+        notes += [f"{first} and {second}: {note}" for note in (*fit.notes, *contrast.notes())]
+        warnings += [*fit.warnings, *contrast.warnings]
+
+    block_size = max(1, min(2**23 // sample.nobs, max(32, pairs[0].process.batch)))
+    draws = resampler.run(_SharedDraws(design.multipliers("normal"), pairs), block_size)
+    observed = np.array([norm.statistic for pair in pairs for norm in pair.norms])
+    raw = np.array([simulated_pvalue(*test) for test in zip(observed, draws.T, strict=True)])
+    adjusted = step_down(observed, draws, raw)
+
+    table = pd.DataFrame(rows)
+    verdicts = ["no difference shown", "evidence for first", "evidence for second", "crossing"]
+    rejected = (adjusted <= alpha).reshape(-1, 2)
+    table.insert(2, "verdict", [verdicts[2 * first + second] for first, second in rejected])
+    for side, name in enumerate(("first", "second")):
+        for prefix, values in (("statistic", observed), ("pvalue", raw), ("adjusted", adjusted)):
+            table[f"{prefix}_{name}"] = values[side::2]
+    settings: dict[str, Any] = {"alpha": alpha, "target": target, "order": compared.order}
+    settings |= {"statistic": options[0], "recenter": options[1], **design.settings}
+    table.attrs = {
+        "formula": formula,
+        "seed": resampler.seed,
+        "n_dropped": sample.n_dropped,
+        "settings": settings | {"n_resamples": resampler.n_resamples},
+        "notes": tuple(notes),
+        "warnings": tuple(dict.fromkeys(warnings)),
+    }
+    return table
+
+
+def step_down(observed: FloatArray, draws: FloatArray, pvalues: FloatArray) -> FloatArray:
+    """Adjust `pvalues`: hold each test to the largest draw among those no more extreme than it.
+
+    Each test is first standardised by its own draws.
+    """
+    center, spread = draws.mean(axis=0), draws.std(axis=0)
+    spread[spread == 0] = 1.0
+    scores = (observed - center) / spread
+    ascending = np.argsort(scores, kind="stable")
+    largest = np.maximum.accumulate(((draws - center) / spread)[:, ascending], axis=1)
+    steps = [simulated_pvalue(*test) for test in zip(scores[ascending], largest.T, strict=True)]
+    adjusted = np.empty(len(observed))
+    adjusted[ascending[::-1]] = np.maximum.accumulate(steps[::-1])
+    return np.maximum(adjusted, pvalues)
+
+
+def _labels(sample: Sample, n_resamples: int) -> tuple[Any, ...]:
+    """The groups, or the outcomes, within the limits."""
+    if (len(sample.outcomes) == 1) != bool(sample.conditions):
+        raise FormulaError(
+            "Compare one outcome between groups, as in 'earn ~ 1 | region', or several outcomes "
+            f"on the same rows, as in 'a + b + c ~ 1'; got {sample.formula!r}."
+        )
+    if sample.conditions:
+        labels = group_variable(sample).cells()[1]
+        held = (len(labels) - 1) * sample.nobs
+    else:
+        labels = tuple(outcome.name for outcome in sample.outcomes)
+        held = len(labels) * (len(labels) - 1) // 2 * sample.nobs
+    if not 2 <= len(labels) <= MAX_GROUPS:
+        raise DataError(f"compare needs from 2 to {MAX_GROUPS} groups; got {listing(labels)}.")
+    if held > MAX_ROWS_IN_PAIRS or len(labels) ** 2 * n_resamples > MAX_DRAWS_KEPT:
+        raise DataError(
+            f"The pairs of {len(labels)} groups hold {held:,} rows in all, with {n_resamples:,} "
+            f"draws for each test; the limits are {MAX_ROWS_IN_PAIRS:,} rows and "
+            f"{MAX_DRAWS_KEPT:,} draws in all. Compare fewer groups."
+        )
+    return labels
+
+
+def _pairs(sample: Sample, labels: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, Any], Sample]]:
+    codes = group_variable(sample).cells()[0] if sample.conditions else None
+    for i, j in itertools.combinations(range(len(labels)), 2):
+        if codes is None:
+            part = replace(sample, outcomes=[sample.outcomes[i], sample.outcomes[j]])
+        else:
+            part = sample.take((codes == i) | (codes == j))
+        yield (labels[i], labels[j]), part
+
+
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    rows: IntArray
+    process: Process
+    norms: tuple[Norm, Norm]
+
+
+@dataclass(frozen=True, eq=False)
+class _SharedDraws:
+    """Every test's statistic from one multiplier a row, which keeps the tests' dependence."""
+
+    multipliers: Multipliers
+    pairs: list[_Pair]
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        multipliers, columns = self.multipliers(generator, size), []
+        for pair in self.pairs:
+            draws = pair.process(multipliers.take(pair.rows, axis=1))
+            columns += [norm(draws) for norm in pair.norms]
+        return np.column_stack(columns)

@@ -1,0 +1,150 @@
+"""What a test compares: two curves whose difference the null keeps at or below zero."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import check_choice, check_integer, check_range
+from .._errors import ArgumentError, DataError, warn
+from .._types import FloatArray
+from .arms import Arm
+from .curves import Curve, Difference, Distribution, Lorenz, Quantile
+from .fit import Fit
+from .processes import (
+    GaussianProcess,
+    InfluenceProcess,
+    Process,
+    StepProcess,
+    covariance,
+    standard_errors,
+)
+from .thresholds import MAX_ORDER, MAX_POINTS, check_points, check_scale, within
+
+_DEFAULT_PROBS = {"quantile": (0.1, 0.9), "lorenz": (0.0, 1.0)}
+_PROB_STEP = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The checked options that say which curves are compared, and where."""
+
+    name: str
+    order: int
+    y_range: tuple[float, float]
+    probs: FloatArray | None
+
+
+def read_target(target: str, order: int, y_range: Any, probs: Any) -> Target:
+    """Check the options before any data are read."""
+    name = check_choice("target", target, ("distribution", "lorenz", "quantile"))
+    order, limits = check_integer("order", order, 1, MAX_ORDER), check_range("y_range", y_range)
+    if name == "distribution":
+        if probs is not None:
+            raise ArgumentError("probs= is for target='quantile' or 'lorenz'; use y_range= here.")
+        return Target(name, order, limits, None)
+    if order != 1 or y_range is not None:
+        raise ArgumentError(f"order= and y_range= are for target='distribution', not {name!r}.")
+    values = check_points("probs", _DEFAULT_PROBS[name] if probs is None else probs, name)
+    if len(values) == 2:
+        low, high = check_range("probs", values.tolist())
+        values = np.linspace(low, high, math.ceil((high - low) / _PROB_STEP - 1e-9) + 1)
+    return Target(name, 1, limits, np.unique(values.round(12)))
+
+
+class Contrast:
+    """The curves of `dominant` and `other`, and their difference, positive against the null.
+
+    The dominant arm has the lower distribution function, but the higher quantile and Lorenz curves.
+    """
+
+    def __init__(self, fit: Fit, dominant: Arm, other: Arm, target: Target) -> None:
+        self.fit, self.dominant, self.other, self.target = fit, dominant, other, target
+        self.warnings: list[str] = []
+        if target.probs is None:
+            check_scale(fit.outcome_name, fit.spread, target.order)
+            self.points = within(fit.thresholds, *target.y_range)
+        elif target.name == "quantile":
+            self.points = self._regular(target.probs)
+        else:
+            self.points = target.probs
+        self.difference = self._difference(self.points)
+        self.estimate = self.difference.estimate
+
+    @property
+    def curves(self) -> tuple[FloatArray, FloatArray]:
+        """The dominant arm's curve, then the other's."""
+        pair = self.difference.first.estimate, self.difference.second.estimate
+        return pair if self.target.probs is None else pair[::-1]
+
+    def settings(self) -> dict[str, Any]:
+        """What was compared, and where."""
+        span = float(self.points[0]), float(self.points[-1])
+        settings = {"target": self.target.name, "order": self.target.order}
+        if self.target.probs is None:
+            return settings | {"y_range": span, "n_thresholds": len(self.points)}
+        return settings | {"probs": span, "n_probs": len(self.points)}
+
+    def notes(self) -> list[str]:
+        """Where the test is narrower than its name."""
+        notes, grid = [], self.fit.settings["grid"]
+        if self.target.probs is None and grid != "exact":
+            notes.append(f"The thresholds are {grid:,} quantiles of the outcome, with finer tails.")
+        if self.target.order > 2:
+            notes.append("From order 3 the null is tested on the observed range of outcomes only.")
+        return notes
+
+    def measure(self) -> FloatArray:
+        """Weights that integrate over the points: exactly for steps, and else by trapezoids."""
+        if len(self.points) == 1:
+            return np.ones(1)
+        gaps = np.diff(self.points)
+        if self.target.probs is not None:  # stretches on mass points do not count
+            index = np.searchsorted(self.target.probs, self.points)
+            gaps = np.diff(self.target.probs)[index[:-1]]
+        elif self.target.order == 1:
+            return np.append(gaps, 0.0)
+        return (np.append(gaps, 0.0) + np.append(0.0, gaps)) / 2
+
+    def largest_error(self) -> float:
+        """The largest standard error of the difference, over a few dozen of the points."""
+        probes = np.unique(self.points[np.linspace(0, len(self.points) - 1, 33).astype(np.intp)])
+        return float(standard_errors(self._difference(probes), self.fit.multipliers).max())
+
+    def process(self, by_row: bool = False) -> Process:
+        """The fastest way to draw; `by_row` demands one that takes a multiplier for each row."""
+        fit = self.fit
+        if self.target.probs is None and not fit.adjusted:
+            merge = not by_row and fit.design.independent and fit.groups is not None
+            arms = self.dominant, self.other
+            return StepProcess(arms, self.points, self.target.order, fit.multipliers, merge)
+        if by_row or len(self.points) > min(fit.sample.nobs / 2, MAX_POINTS + 100):
+            return InfluenceProcess(self.difference, fit.multipliers)
+        return GaussianProcess(covariance(self.difference, fit.multipliers))
+
+    def _difference(self, points: FloatArray) -> Difference:
+        def curve(arm: Arm) -> Curve:
+            if self.target.probs is None:
+                return Distribution(arm, points, self.target.order, self.fit.thresholds)
+            kind = Quantile if self.target.name == "quantile" else Lorenz
+            return kind(arm, points, self.fit.thresholds)
+
+        if self.target.probs is None:
+            return Difference(curve(self.dominant), curve(self.other))
+        return Difference(curve(self.other), curve(self.dominant))
+
+    def _regular(self, probs: FloatArray) -> FloatArray:
+        first, second = (Quantile(arm, probs, self.fit.thresholds) for arm in self.fit.arms)
+        regular = first.regular & second.regular
+        found = (
+            f"a quantile of {self.fit.outcome_name} falls on a mass point or an isolated value, "
+            "where it has no standard error. target='distribution' needs none."
+        )
+        if not regular.any():
+            raise DataError(f"At every one of probs, {found}")
+        if not regular.all():
+            lost = probs[~regular]
+            where = f"{len(lost)} of probs, between {lost[0]:g} and {lost[-1]:g}"
+            self.warnings.append(warn(f"The test leaves out {where}: there {found}"))
+        return probs[regular]

@@ -1,0 +1,407 @@
+"""Estimates of both potential outcomes' distributions (sections 2 to 4 and 6)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._arguments import check_between, check_choice, check_integer
+from .._errors import DataError, FormulaError
+from .._groups import is_paired
+from .._plotting import Panel, draw_panels
+from .._report import FrozenDict, Report, describe_settings, json_ready
+from .._resampling import Resampler
+from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
+from .._version import __version__
+from . import wording
+from .bands import bands
+from .curves import Curve, Distribution, Lorenz, Quantile
+from .density import density, mass_points
+from .fit import Fit, fit_arms, read_model, read_rows
+from .plot import estimate_panel, overlap_panel
+from .thresholds import MAX_ORDER, check_points, check_scale, choose_thresholds
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BOUNDS = ["lower", "upper", "uniform_lower", "uniform_upper"]
+_SUMMARY_PROBS = (0.1, 0.25, 0.5, 0.75, 0.9)
+_PLOTS = ("cdf", "density", "quantile", "qte", "lorenz", "overlap")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PotentialOutcomes:
+    """The estimated distributions of an outcome with and without treatment.
+
+    The methods return data frames with a row for each `curve` ("treated", "control" and their
+    "difference") and point. `estimate` has the standard error `se`, the pointwise interval from
+    `lower` to `upper`, and a band from `uniform_lower` to `uniform_upper` that holds over all of
+    that curve's points at once. Every call reuses the seed.
+
+    Attributes
+    ----------
+    formula : str
+        The formula as it was given.
+    nobs : int
+        Rows used.
+    n_dropped : int
+        Rows dropped for a missing value.
+    group_sizes : mapping
+        Rows in each group, the treated first.
+    overlap : mapping
+        The propensity's "score_range", and each group's "effective_rows" and "largest_weight".
+    seed : int
+        Passing it as `rng` repeats the bands.
+    settings : mapping
+        The options in force, with every choice that was made for you.
+    notes, warnings : tuple of str
+        What else a reader should know, and the reasons, if any, to doubt the estimates.
+    version : str
+        The version of sdformula that computed it.
+    """
+
+    formula: str
+    nobs: int
+    n_dropped: int
+    group_sizes: Mapping[str, int]
+    overlap: Mapping[str, Any]
+    seed: int
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    version: str = __version__
+    _fit: Fit
+    _threads: int = 1
+    _progress: Progress = False
+
+    def cdf(
+        self, at: ArrayLike | None = None, *, order: int = 1, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Both distribution functions, or their integrals, and the difference.
+
+        Parameters
+        ----------
+        at : array_like or None
+            Outcome values; by default about 100 quantiles of the observed outcomes.
+        order : int
+            Integrate order - 1 times.
+        level : float
+            The confidence level.
+        """
+        fit, order = self._fit, check_integer("order", order, 1, MAX_ORDER)
+        points, positions = np.unique(self._points(at), return_inverse=True)
+        reach = max(points[-1], fit.thresholds[-1]) - min(points[0], fit.thresholds[0])
+        check_scale(fit.outcome_name, reach, order)
+        treated, control = (Distribution(arm, points, order, fit.thresholds) for arm in fit.arms)
+        # Where a tail holds few rows, their absence also shrinks the standard error. The uniform
+        # band allows for that with the effect of a row or two more.
+        power = (points - fit.thresholds[0]).clip(min=0) ** (order - 1) / math.factorial(order - 1)
+        rows = [(np.abs(arm.weight) ** 3).sum() * arm.effective_rows for arm in fit.arms]
+        cushions = np.outer([*rows, max(rows)], power)
+        frames = self._bands(treated, control, level, cushions)
+        for name, frame in frames.items():
+            most = 1.0 if order == 1 else math.inf
+            _clip(frame, -most if name == "difference" else 0.0, most)
+        return _stacked(frames, "at", points, positions)
+
+    def density(
+        self, at: ArrayLike | None = None, *, bandwidth: float | None = None
+    ) -> pd.DataFrame:
+        """Both densities, corrected at the boundaries, and the difference; estimates only.
+
+        Mass points are left out, so a density integrates to the share of the other outcomes.
+
+        Parameters
+        ----------
+        at : array_like or None
+            Outcome values; by default 200 that span the observed outcomes.
+        bandwidth : float or None
+            The half-width of the biweight kernel; by default Silverman's rule, for each group.
+        """
+        fit = self._fit
+        width = None if bandwidth is None else check_between("bandwidth", bandwidth, 0)
+        even = np.linspace(fit.thresholds[0], fit.thresholds[-1], 200)
+        points = even if at is None else check_points("at", at)
+        if all(mass_points(arm).all() for arm in fit.arms):
+            raise DataError(f"{fit.outcome_name!r} is discrete, so it has no density; use cdf().")
+        treated, control = (density(arm, points, width) for arm in fit.arms)
+        estimates = {"treated": treated, "control": control, "difference": treated - control}
+        frames = {name: pd.DataFrame({"estimate": values}) for name, values in estimates.items()}
+        return _stacked(frames, "at", points, np.arange(len(points)))
+
+    def quantile(self, probs: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Both quantile functions and the difference.
+
+        Where a quantile falls on a value that many rows share, such as zero earnings, the column
+        `mass_point` is true, and the standard error and the bounds are missing.
+
+        Parameters
+        ----------
+        probs : array_like or None
+            Probabilities; by default 0.05, 0.1, ..., 0.95.
+        level : float
+            The confidence level.
+        """
+        given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
+        points, positions = np.unique(given, return_inverse=True)
+        treated, control = (Quantile(arm, points, self._fit.thresholds) for arm in self._fit.arms)
+        frames = self._bands(treated, control, level)
+        for frame, curves in zip(
+            frames.values(), ([treated], [control], [treated, control]), strict=True
+        ):
+            frame.loc[~np.all([c.regular for c in curves], axis=0), ["se", *_BOUNDS]] = np.nan
+            frame["mass_point"] = np.any([c.on_mass_point for c in curves], axis=0)
+        return _stacked(frames, "prob", points, positions)
+
+    def qte(self, probs: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Quantile treatment effects: a row for each probability, with both quantiles.
+
+        Mass points are marked as in `quantile`.
+
+        Parameters
+        ----------
+        probs : array_like or None
+            Probabilities; by default 0.05, 0.1, ..., 0.95.
+        level : float
+            The confidence level.
+        """
+        curves = self.quantile(probs, level=level)
+        effects = curves[curves["curve"] == "difference"].drop(columns="curve")
+        for position, name in enumerate(("treated", "control"), start=1):
+            effects.insert(position, name, curves["estimate"][curves["curve"] == name].to_numpy())
+        return effects.reset_index(drop=True)
+
+    def lorenz(self, probs: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Both Lorenz curves, the share of the total that the lowest have, and the difference.
+
+        Parameters
+        ----------
+        probs : array_like or None
+            Shares of the population; by default 0, 0.05, ..., 1.
+        level : float
+            The confidence level.
+        """
+        given = np.arange(21) / 20 if probs is None else check_points("probs", probs, "lorenz")
+        points, positions = np.unique(given, return_inverse=True)
+        treated, control = (Lorenz(arm, points, self._fit.thresholds) for arm in self._fit.arms)
+        frames = self._bands(treated, control, level)
+        for name, frame in frames.items():
+            _clip(frame, -1.0 if name == "difference" else 0.0, 1.0)
+        return _stacked(frames, "prob", points, positions)
+
+    def summary(self) -> str:
+        """The design, the overlap and five quantile effects, as text."""
+        return self._report().text()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every attribute, and the summary's effects as "qte", as values that JSON can hold."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return json_ready(public | {"qte": self.qte(_SUMMARY_PROBS)})
+
+    def plot(self, ax: Any = None, *, kind: str | None = None) -> "Axes":
+        """Draw the estimates with 95% bands, and return the first axes.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, a sequence of them, or None
+            Where to draw, one panel on each; by default on a new figure.
+        kind : {"cdf", "density", "quantile", "qte", "lorenz", "overlap"} or None
+            One panel. By default "cdf", "qte" and, with covariates, "overlap".
+        """
+        kinds = ["cdf", "qte", "overlap"] if wording.population(self._fit) else ["cdf", "qte"]
+        if kind is not None:
+            kinds = [check_choice("kind", kind, _PLOTS)]
+        return draw_panels([self._panel(each) for each in kinds], ax, self._subject())
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<PotentialOutcomes {self.formula!r}: nobs={self.nobs}>"
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    def _points(self, at: ArrayLike | None) -> FloatArray:
+        if at is not None:
+            return check_points("at", at)
+        return choose_thresholds(self._fit.arms[0].outcome, 101, adjusted=False)[0]
+
+    def _bands(
+        self, treated: Curve, control: Curve, level: float, cushions: FloatArray | float = 0.0
+    ) -> dict[str, pd.DataFrame]:
+        level = check_between("level", level, 0, 1)
+        draws = self.settings["n_resamples"]
+        resampler = Resampler(draws, self.seed, self._threads, self._progress)
+        return bands(treated, control, self._fit.multipliers, resampler, level, cushions)
+
+    def _panel(self, kind: str) -> Panel:
+        if kind == "overlap":
+            return overlap_panel(self._fit)
+        probs = {"quantile": np.arange(5, 96) / 100, "lorenz": np.arange(101) / 100}
+        source = "quantile" if kind == "qte" else kind
+        return estimate_panel(self._fit, kind, getattr(self, source)(probs.get(source)))
+
+    def _subject(self) -> str:
+        treated, control = self.group_sizes
+        whom = wording.population(self._fit) or "not adjusted for covariates"
+        return f"{self._fit.outcome_name} with {treated} and with {control}, {whom}"
+
+    def _report(self) -> Report:
+        effects = self.qte(_SUMMARY_PROBS).rename(columns={"estimate": "effect"}).set_index("prob")
+        sizes = ", ".join(f"{size:,} with {group}" for group, size in self.group_sizes.items())
+        lines = [
+            ("Formula", self.formula),
+            ("Outcomes", f"{self._subject()}."),
+            (
+                "Rows",
+                f"{self.nobs:,} used ({sizes}); {self.n_dropped:,} dropped for missing values",
+            ),
+            ("Overlap", wording.overlap(self._fit)),
+            *(("Warning", warning) for warning in self.warnings),
+            *(("Note", note) for note in self.notes),
+            ("Settings", describe_settings({**self.settings, "seed": self.seed})),
+            ("Table", "Quantiles and their difference, with pointwise 95% intervals."),
+        ]
+        columns = ["treated", "control", "effect", "se", "lower", "upper", "mass_point"]
+        return Report("Potential outcomes (Donald and Hsu 2014)", lines, effects[columns])
+
+
+def _clip(frame: pd.DataFrame, low: float, high: float) -> None:
+    """Keep bounds to possible values, but never on the wrong side of an imputed estimate."""
+    estimate = frame[["estimate"]].to_numpy()
+    frame[_BOUNDS] = frame[_BOUNDS].to_numpy().clip(estimate.clip(max=low), estimate.clip(min=high))
+
+
+def _stacked(
+    frames: dict[str, pd.DataFrame], axis: str, points: FloatArray, positions: Any
+) -> pd.DataFrame:
+    """One long frame, with each curve's rows in the order that the user asked for."""
+    table = pd.concat([frame.iloc[positions] for frame in frames.values()], ignore_index=True)
+    table.insert(0, axis, np.tile(points[positions], len(frames)))
+    table.insert(0, "curve", np.repeat(list(frames), len(positions)))
+    return table
+
+
+def potential_outcomes(
+    formula: str,
+    data: Data,
+    *,
+    population: Literal["all", "treated"] = "all",
+    treated: Any = None,
+    propensity: PerRow = "logit",
+    degree: int | None = None,
+    trim: float | None = None,
+    estimator: Literal["ipw", "imputation"] = "ipw",
+    variance: Literal["auto", "series", "sandwich"] = "auto",
+    grid: Literal["auto", "exact"] | int = "auto",
+    weights: PerRow | None = None,
+    cluster: PerRow | None = None,
+    block_length: int | Literal["auto"] | None = None,
+    n_resamples: int = 999,
+    rng: Rng = None,
+    workers: Workers = None,
+    progress: Progress = "auto",
+    missing: Literal["drop", "raise"] = "drop",
+) -> PotentialOutcomes:
+    """Estimate the distributions of an outcome with and without treatment.
+
+    Each group is reweighted to the population's covariates (Donald and Hsu 2014), which must
+    account for selection into treatment.
+
+    Parameters
+    ----------
+    formula : str
+        "earn ~ age + educ | treat" adjusts for covariates, and "earn ~ 1 | treat" does not.
+    data : DataFrame, mapping or path
+        A pandas or polars frame, a mapping of columns, or a file.
+    population : {"all", "treated"}
+        Whose potential outcomes to describe: everyone's, or those of the treated.
+    treated : label or None
+        The treated group; by default the later label (1, True, the last in order).
+    propensity : str, float or array_like
+        The model of P(treated | covariates): "logit" or "probit" on the formula's terms, "series"
+        (a logit of degree 2 unless `degree` is given), "constant", or a logit on other terms, such
+        as "~ age + educ". Or the known probabilities: a number, a column's name or values.
+    degree : int or None
+        Replace the terms by all products of the continuous covariates up to this degree, within
+        each cell of the discrete ones (categories, and numbers with two values).
+    trim : float or None
+        Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim) and
+        fit again. This changes the population.
+    estimator : {"ipw", "imputation"}
+        Weight by the inverse of the score, or average a regression within each group.
+    variance : {"auto", "series", "sandwich"}
+        How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
+        method on the model's coefficients ("sandwich"). "auto" takes the first unless the second's
+        standard errors are more than 5% larger.
+    grid : {"auto", "exact"} or int
+        The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
+        takes 256 quantiles where there are covariates and more than about 3,000 rows.
+    weights : str, array_like or None
+        Sampling weights: a column's name or values. Their scale does not matter.
+    cluster : str, array_like or None
+        Labels of clusters within which rows may be dependent: a column's name or values.
+    block_length : int, "auto" or None
+        For a time series with its rows in time order, the reach of the dependent multipliers.
+    n_resamples : int
+        The number of multiplier draws.
+    rng : int, numpy.random.Generator or None
+        The seed. The same seed gives the same result for any `workers`.
+    workers : int, concurrent.futures.Executor or None
+        Threads for the bands' draws. These never visit the rows, so an executor is left idle.
+    progress : bool or "auto"
+        Show a progress bar; "auto" does on long runs in a terminal or notebook.
+    missing : {"drop", "raise"}
+        Drop the rows with a missing value, or refuse them.
+
+    Returns
+    -------
+    PotentialOutcomes
+        Its methods `cdf`, `density`, `quantile`, `qte` and `lorenz` return data frames.
+
+    Examples
+    --------
+    >>> import sdformula as sd
+    >>> fit = sd.potential_outcomes("earn ~ age | treat", sd.datasets.nsw(), rng=1)
+    >>> fit.qte([0.1, 0.75])[["prob", "estimate", "mass_point"]].round({"estimate": 0})
+       prob  estimate  mass_point
+    0  0.10       0.0        True
+    1  0.75    2342.0       False
+    """
+    model = read_model(
+        population=population,
+        estimator=estimator,
+        propensity=propensity,
+        degree=degree,
+        trim=trim,
+        variance=variance,
+        grid=grid,
+    )
+    resampler = Resampler(n_resamples, rng, workers, progress)
+    sample, notes = read_rows(formula, data, model, weights, cluster, missing)
+    if is_paired(sample):
+        raise FormulaError(
+            "potential_outcomes needs one outcome and two groups, as in 'earn ~ age | treat'; "
+            f"got {formula!r}. For paired outcomes use dominance_test."
+        )
+    fit = fit_arms(sample, model, block_length, treated)
+    assert fit.groups is not None
+    return PotentialOutcomes(
+        formula=formula,
+        nobs=fit.sample.nobs,
+        n_dropped=sample.n_dropped,
+        group_sizes=FrozenDict(fit.groups.sizes()),
+        overlap=fit.overlap,
+        seed=resampler.seed,
+        settings=FrozenDict(fit.settings, n_resamples=resampler.n_resamples),
+        notes=(*notes, *fit.notes, *wording.mass_point_notes(fit)),
+        warnings=fit.warnings,
+        _fit=fit,
+        _threads=resampler.workers if isinstance(resampler.workers, int) else 1,
+        _progress=progress,
+    )

@@ -1,0 +1,82 @@
+"""The statistic, a norm of the difference's positive part, and its recentred null draws."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import check_choice
+from .._kernels import distribution as kernels
+from .._types import FloatArray
+from .contrast import Contrast
+from .processes import Process
+
+_POWERS = {"ks": 0, "l1": 1, "l2": 2}
+
+
+def check_statistic(statistic: str, recenter: Any) -> tuple[str, str]:
+    """Both options, checked; None is "none"."""
+    recenter = "none" if recenter is None else recenter
+    return (
+        check_choice("statistic", statistic, tuple(_POWERS)),
+        check_choice("recenter", recenter, ("none", "selective", "contact", "delta")),
+    )
+
+
+class Norm:
+    """Maps draws of a process to draws of the statistic. `sign` = -1 tests the opposite null.
+
+    Every recentring adds a `shift` to the process; the delta method also takes off an `offset`.
+    """
+
+    def __init__(self, contrast: Contrast, statistic: str, recenter: str, sign: float = 1.0):
+        n, estimate = contrast.fit.sample.nobs, sign * contrast.estimate
+        self.sign, self.power, self.measure = sign, _POWERS[statistic], contrast.measure()
+        self.scale = float(n) if statistic == "l2" else math.sqrt(n)
+        self.shift, self.offset = np.zeros(len(estimate)), 0.0
+        self.statistic = float(self(contrast.estimate[None])[0])
+        self.settings: dict[str, Any] = {"statistic": statistic, "recenter": recenter}
+        # The papers' thresholds are for sqrt(N) times a difference whose largest standard
+        # deviation is 1, as with two equal groups. That deviation is the unit here.
+        slow = math.log(math.log(max(n, 16)))
+        if recenter == "selective":
+            margin = 0.1 * math.sqrt(slow) * contrast.largest_error()
+            self.shift = np.where(estimate < -margin, estimate, 0.0)
+            self.settings["recenter_margin"] = margin
+        elif recenter == "contact":
+            margin = slow * contrast.largest_error()
+            contact = np.abs(estimate) < margin
+            self.shift = np.where(contact | ~contact.any(), 0.0, -np.inf)
+            self.settings |= {"recenter_margin": margin, "contact_share": float(contact.mean())}
+        elif recenter == "delta":
+            # By homogeneity, (norm(D + e Z) - norm(D)) / e = norm(D / e + Z) - norm(D / e).
+            step = self.settings["delta_step"] = n ** (-1 / 3)
+            self.shift = estimate / (step * math.sqrt(n))
+            self.offset = float(self(np.zeros((1, len(estimate))))[0])
+
+    def __call__(self, draws: FloatArray) -> FloatArray:
+        norms = kernels.positive_norms(draws, self.sign, self.shift, self.measure, self.power)
+        return np.maximum(self.scale * norms - self.offset, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class NullDraws:
+    """The task of one test: for each draw, a column for each norm."""
+
+    process: Process
+    norms: tuple[Norm, ...]
+
+    @property
+    def block_size(self) -> int:
+        """Whole batches, of about half a million multipliers in all."""
+        batch = self.process.batch
+        return batch * max(1, min(256, 2**19 // self.process.multipliers.n) // batch)
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        result, batch = np.empty((size, len(self.norms))), self.process.batch
+        for start in range(0, size, batch):
+            draws = self.process(self.process.multipliers(generator, min(batch, size - start)))
+            for column, norm in enumerate(self.norms):
+                result[start : start + batch, column] = norm(draws)
+        return result

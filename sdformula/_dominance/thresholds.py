@@ -1,0 +1,95 @@
+"""The outcome values at which distribution functions are compared."""
+
+import math
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from .._arguments import check_integer
+from .._errors import ArgumentError, DataError
+from .._types import FloatArray
+
+MAX_ORDER = 20
+MAX_POINTS = 2000
+AUTO_QUANTILES = 256
+#: With covariates a draw costs rows times thresholds: the most that is automatic, and allowed.
+AUTO_EXACT_CELLS, MAX_EXACT_CELLS = 10**7, 4 * 10**8
+
+
+def check_grid(grid: Any) -> str | int:
+    """One of two words, or a number of quantiles."""
+    if not isinstance(grid, str):
+        return check_integer("grid", grid, 2, MAX_POINTS)
+    if grid not in ("auto", "exact"):
+        raise ArgumentError(f"grid must be 'auto', 'exact' or a number of quantiles; got {grid!r}.")
+    return grid
+
+
+def choose_thresholds(
+    outcomes: FloatArray, grid: str | int, adjusted: bool
+) -> tuple[FloatArray, str | int]:
+    """The thresholds, and "exact" or the number of quantiles that they come from."""
+    ordered = np.sort(outcomes)
+    distinct = np.unique(ordered)
+    cells = len(outcomes) * len(distinct) if adjusted else 0
+    if grid == "exact" and cells > MAX_EXACT_CELLS:
+        raise DataError(
+            f"With covariates, grid='exact' allows {MAX_EXACT_CELLS:,} rows times distinct "
+            f"outcomes, and the data have {cells:,}. Give a number of quantiles, such as grid=1000."
+        )
+    if grid == "auto" and cells > AUTO_EXACT_CELLS:
+        grid = AUTO_QUANTILES
+    if isinstance(grid, str) or grid >= len(distinct):
+        return distinct, "exact"
+    return quantile_grid(ordered, grid), grid
+
+
+def quantile_grid(ordered: FloatArray, size: int) -> FloatArray:
+    """Evenly spaced order statistics, then ranks 1, 2, 4, ... within each outermost cell.
+
+    The finer tails keep long, thinly filled cells out of the integrals.
+    """
+    last = len(ordered) - 1
+    tail = 2 ** np.arange(max(0, math.ceil(math.log2(last / (size - 1)))))
+    even = np.linspace(0, last, size).round().astype(np.intp)
+    return np.unique(ordered[np.concatenate([even, tail, last - tail])])
+
+
+def within(thresholds: FloatArray, low: float, high: float) -> FloatArray:
+    """The thresholds in [low, high], with the ends of that range where they cut the data."""
+    if low > thresholds[-1] or high < thresholds[0]:
+        raise ArgumentError(
+            f"y_range=({low:g}, {high:g}) holds no outcome: they run from {thresholds[0]:g} to "
+            f"{thresholds[-1]:g}."
+        )
+    return np.unique(thresholds.clip(low, high))
+
+
+def check_scale(name: str, spread: float, power: int) -> None:
+    """Refuse units in which the variance of a curve that grows as spread^power overflows."""
+    if abs(power * math.log10(spread)) > 120:
+        raise DataError(
+            f"{name!r} spans {spread:.3g}, too extreme a scale to raise to the power {power}. "
+            "Rescale it, or lower the order."
+        )
+
+
+def check_points(name: str, given: Any, curve: str = "distribution") -> FloatArray:
+    """Finite numbers at which to evaluate a curve; for "quantile" and "lorenz", probabilities."""
+    try:
+        points = np.atleast_1d(np.asarray(given))
+    except ValueError:
+        points = np.empty(0)
+    if points.dtype.kind not in "iuf" or points.ndim != 1 or not 1 <= len(points) <= MAX_POINTS:
+        raise ArgumentError(
+            f"{name} must be from 1 to {MAX_POINTS:,} numbers; got {reprlib.repr(given)}."
+        )
+    allowed, rule = np.isfinite(points), "be finite"
+    if curve == "quantile":
+        allowed, rule = (points > 0) & (points < 1), "lie strictly between 0 and 1"
+    elif curve == "lorenz":
+        allowed, rule = (points >= 0) & (points <= 1), "lie from 0 to 1"
+    if not allowed.all():
+        raise ArgumentError(f"{name} must {rule}; got {points[~allowed][0]:g}.")
+    return points.astype(float)
