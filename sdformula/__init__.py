@@ -10,6 +10,7 @@ from ._errors import (
     SDFormulaError,
     SDFormulaWarning,
 )
+from ._files import read_table
 from ._result import TestResult
 from ._studies import rejection_rates
 from ._version import __version__
@@ -28,5 +29,6 @@ __all__ = [
     "datasets",
     "dominance_test",
     "potential_outcomes",
+    "read_table",
     "rejection_rates",
 ]

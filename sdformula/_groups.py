@@ -1,10 +1,12 @@
 """The two things that a dominance test compares: two groups of rows, or two outcomes on each."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
 from ._arguments import listing, suggestion
 from ._errors import ArgumentError, DataError, FormulaError
+from ._files import matches
 from ._formula import Sample, Variable
 from ._types import BoolArray
 
@@ -104,6 +106,12 @@ def _position(argument: str, wanted: Any, name: str, labels: tuple[Any, ...]) ->
         for position, label in enumerate(labels):
             if label == wanted or str(label) == str(wanted):
                 return position
+    if isinstance(wanted, str):
+        found = matches(wanted, [str(label) for label in labels])
+        with contextlib.suppress(ValueError):
+            found = found or [labels.index(float(wanted))]
+        if len(found) == 1:
+            return found[0]
     raise ArgumentError(
         f"{argument}={wanted!r} is not among the labels of {name}: {listing(labels)}."
         f"{suggestion(wanted, labels)}"

@@ -194,7 +194,7 @@ class _Expression(ast.NodeTransformer):
         return self._column(name)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
-        if ast.unparse(node) in self.frame.names:
+        if self.frame.find(ast.unparse(node)):
             return self._column(ast.unparse(node))
         self.makes_gaps |= node.attr in _GAP_MAKERS and ast.unparse(node) != "np.where"
         if ast.unparse(node.value) == "np":

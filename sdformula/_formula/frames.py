@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._arguments import listing, suggestion
 from .._errors import DataError, FormulaError
+from .._files import Table, matches, open_table
 from .._types import Data
 
 
@@ -17,13 +18,15 @@ class Frame:
 
     def __init__(self, data: Data) -> None:
         if isinstance(data, str | os.PathLike):
-            raise DataError("data must be a data frame or a mapping of columns.")
+            data = open_table(data)
         if _is_polars(data) and hasattr(data, "collect"):
             data = data.collect()
         if isinstance(data, pd.DataFrame) or (_is_polars(data) and hasattr(data, "columns")):
             self._keys = list(data.columns)
         elif isinstance(data, Mapping):
             self._keys = list(data)
+        elif isinstance(data, Table):
+            self._keys = data.names
         else:
             raise DataError(
                 "data must be a pandas or polars data frame, a mapping of columns or a path; "
@@ -34,16 +37,25 @@ class Frame:
         self._index = data.index if isinstance(data, pd.DataFrame) else None
         self._length = None if isinstance(data, Mapping) else len(data)
 
+    def find(self, name: str) -> list[int]:
+        """The columns that a name may mean. A file's headers may differ in spaces or case."""
+        if isinstance(self._data, Table):
+            return matches(name, self.names)
+        return [position for position, own in enumerate(self.names) if own == name]
+
     def column(self, name: str) -> pd.Series:
         """The named column, indexed 0, 1, ..."""
-        if name not in self.names:
+        found = self.find(name)
+        if not found:
             raise FormulaError(
                 f"The data have no column {name!r}.{suggestion(name, self.names)} "
                 f"The columns are: {listing(self.names, 20) or 'none'}."
             )
-        if self.names.count(name) > 1:
+        if len(found) > 1:
             raise DataError(f"The data have several columns named {name!r}; rename all but one.")
-        return self.series(f"Column {name!r}", self._data[self._keys[self.names.index(name)]])
+        if isinstance(self._data, Table):
+            return self._data.column(found[0])
+        return self.series(f"Column {name!r}", self._data[self._keys[found[0]]])
 
     def series(self, subject: str, values: Any) -> pd.Series:
         """One value for each row, indexed 0, 1, ..."""

@@ -1,7 +1,7 @@
 """Turn a formula into terms, refusing the spellings that would silently mean something else."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -50,8 +50,13 @@ def spelling(code: str) -> str:
     return _ALIAS.sub(quote, code)
 
 
-def parse_formula(formula: object, columns: Sequence[str]) -> Formula:
-    """Parse a two-sided formula; `columns` gives the meaning of a dot."""
+def parse_formula(
+    formula: object, columns: Sequence[str], find: Callable[[str], list[int]] = lambda name: []
+) -> Formula:
+    """Parse a two-sided formula; `columns` gives the meaning of a dot.
+
+    `find` gives the positions of the columns that a name means, where it may be spelled otherwise.
+    """
     if not isinstance(formula, str):
         raise FormulaError(
             f"The formula comes first and must be text, such as 'earn ~ age | treat'; "
@@ -70,7 +75,10 @@ def parse_formula(formula: object, columns: Sequence[str]) -> Formula:
             f"covariates, as in 'earn ~ 1 | treat'); got {formula!r}."
         )
     _check_outcomes(left)
-    named = {unalias(word) for word in re.findall(r"[\w.]+", _text([*left, *sides[1]]))}
+    words = re.findall(r"[\w.]+(?![\w.(])", _text([*left, *sides[1]]))
+    named = dict.fromkeys(map(unalias, words))
+    respelled = {position: name for name in named for position in find(name)}
+    columns = [respelled.get(position, name) for position, name in enumerate(columns)]
     others = [name for name in columns if name not in named]
     conditions = _terms(parts[1], others) if len(parts) == 2 else ()
     outcomes = _terms(left, others)

@@ -85,7 +85,7 @@ def read_sample(
     """
     check_choice("missing", missing, ("drop", "raise"))
     frame = Frame(data)
-    parsed = parse_formula(formula, frame.names)
+    parsed = parse_formula(formula, frame.names, frame.find)
     parts = {
         name: parse_terms(name, text) for name, text in (terms or {}).items() if text is not None
     }
@@ -133,7 +133,7 @@ def _names_columns(values: Any, frame: Frame) -> bool:
     return (
         isinstance(values, list | tuple)
         and 0 < len(values) <= len(frame.names)
-        and all(isinstance(value, str) and value in frame.names for value in values)
+        and all(isinstance(value, str) and frame.find(value) for value in values)
     )
 
 

@@ -1,0 +1,284 @@
+"""Turn one column of cells into numbers, booleans, dates or labels."""
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import listing
+from .._errors import DataError, warn
+from .numerals import Numeral, read_numeral
+from .options import Options, advice
+from .spelling import folded, tidy
+
+#: Stands for a workbook's formula whose result was never saved.
+UNSAVED = "\0unsaved"
+
+#: Missing in any column. "None" and "-" are not: the first is often a group, and either may be 0.
+MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
+#: Missing among numbers only, since "Na" or ".a" could be a label.
+_MISSING_NUMBER = re.compile(r"na|n/a|n\.a\.|-?nan|null|\.[a-z]|\\N|#NULL!|#NV", re.IGNORECASE)
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_MEASURE = re.compile(r"[-+]?\d[\d.,]* ?([^\d.,]{1,12})")
+_ENOUGH_WITNESSES = 3
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def is_numeral(cell: Any) -> bool:
+    return not isinstance(cell, str) or read_numeral(tidy(cell)) is not None
+
+
+def is_word(cell: Any) -> bool:
+    """Whether a cell is neither a number nor missing."""
+    return not is_numeral(cell) and tidy(cell) not in MISSING
+
+
+class Cells:
+    """A column's distinct cells, each text or a workbook's number, and where each occurs."""
+
+    def __init__(
+        self, name: str, cells: Sequence[Any], place: Callable[[int], str], options: Options
+    ) -> None:
+        self.name, self.place, self.options = name, place, options
+        codes, distinct = pd.factorize(np.array(cells, dtype=object))
+        self.codes = codes
+        self.counts = np.bincount(codes, minlength=len(distinct))
+        self.cells: list[Any] = [tidy(c) if isinstance(c, str) else c for c in distinct]
+        self.absent = MISSING | {tidy(value) for value in options.na_values}
+
+    def verbatim(self) -> pd.Series:
+        """Labels as written, of which only blanks and the user's `na_values` are missing."""
+        self._refuse_unsaved()
+        absent = {"", *map(tidy, self.options.na_values)}
+        return self._categories([None if str(c) in absent else str(c) for c in self.cells])
+
+    def convert(self, usual: str | None, elsewhere: Callable[[], set[str]]) -> pd.Series:
+        """The column in its proper type.
+
+        `usual` is the decimal mark that goes with the file's separator, and `elsewhere` gives the
+        marks that the file's columns show beyond doubt.
+        """
+        self._refuse_unsaved()
+        if (plain := self._plain()) is not None:
+            # A short cut for numbers as programs write them; "1-2" fails it and goes the long way.
+            with contextlib.suppress(ValueError):
+                return self._numbers(plain)
+        if not self._holds_numbers():
+            return self._words()
+        self._refuse_words()
+        decimal = self._decimal_mark(usual, elsewhere)
+        spellings = {j: numeral.under(decimal) for j, numeral in self._numerals.items()}
+        self._refuse_mixed_units(spellings)
+        return self._numbers([spellings.get(j) or "nan" for j in range(len(self.cells))])
+
+    def marks(self) -> set[str]:
+        """The decimal marks that some number here requires."""
+        return set(self._witnesses) if self._holds_numbers() else set()
+
+    def _plain(self) -> list[str] | None:
+        """The spellings, where no cell has a sign of currency, of thousands or of doubt."""
+        spellings = ["" if cell in self.absent else str(cell) for cell in self.cells]
+        joined = "\n".join(spellings) + "\n"
+        witnesses = islice(re.finditer(r"\.(?!\d{3}\D)", joined), _ENOUGH_WITNESSES)
+        point = self.options.decimal != "," and len(list(witnesses)) == _ENOUGH_WITNESSES
+        if _NOT_PLAIN.search(joined) or ("." in joined and not point):
+            return None
+        return [spelling or "nan" for spelling in spellings]
+
+    @cached_property
+    def _numerals(self) -> dict[int, Numeral]:
+        found = {
+            j: read_numeral(cell) if isinstance(cell, str) else Numeral(str(cell), str(cell))
+            for j, cell in enumerate(self.cells)
+            if cell not in self.absent
+        }
+        return {j: numeral for j, numeral in found.items() if numeral is not None}
+
+    @cached_property
+    def _strays(self) -> list[int]:
+        return [
+            j
+            for j, cell in enumerate(self.cells)
+            if not (j in self._numerals or cell in self.absent or _MISSING_NUMBER.fullmatch(cell))
+        ]
+
+    @cached_property
+    def _witnesses(self) -> dict[str, list[int]]:
+        """For each decimal mark, the cells that are numbers under it alone."""
+        found: dict[str, list[int]] = {}
+        for j, numeral in self._numerals.items():
+            if numeral.point is None or numeral.comma is None:
+                found.setdefault("." if numeral.point else ",", []).append(j)
+        return found
+
+    def _holds_numbers(self) -> bool:
+        numbers, words = list(self._numerals), self._strays
+        if all(re.fullmatch(r"\(\d\d?\)", str(self.cells[j])) for j in numbers):
+            return False  # (1) and (2) are labels rather than debts
+        most_cells = self.counts[numbers].sum() >= self.counts[words].sum()
+        return bool(most_cells) or len(numbers) > len(words)
+
+    def _refuse_unsaved(self) -> None:
+        if UNSAVED in self.cells:
+            raise DataError(
+                f"Column {self.name!r} has a formula whose result was not saved, in "
+                f"{self._place(self.cells.index(UNSAVED))}. Open the workbook in a spreadsheet "
+                "program and save it again."
+            )
+
+    def _refuse_words(self) -> None:
+        if not self._strays:
+            return
+        word, others = self.cells[self._strays[0]], self.counts[self._strays].sum() - 1
+        more = f", and other text in {others:,} more" if others else ""
+        raise DataError(
+            f"Column {self.name!r} holds numbers, but {word!r:.60} in "
+            f"{self._place(self._strays[0])}{more}. Correct the file; or, if that means "
+            f"missing, pass {advice('na_values', word[:60])}; or, if the column holds labels, "
+            f"{advice('text', self.name)}."
+        )
+
+    def _decimal_mark(self, usual: str | None, elsewhere: Callable[[], set[str]]) -> str:
+        witnesses = self._witnesses
+        if decimal := self.options.decimal:
+            for j in witnesses.get("," if decimal == "." else ".", ()):
+                raise DataError(
+                    f"Column {self.name!r} has {self._quote(j)}, which is not a number with a "
+                    f"decimal {_MARK_NAMES[decimal]}. Correct it, or leave out the option decimal."
+                )
+            return decimal
+        if len(witnesses) == 2:
+            raise DataError(
+                f"Column {self.name!r} mixes decimal marks: {self._quote(witnesses['.'][0])} and "
+                f"{self._quote(witnesses[','][0])}. Write its numbers one way."
+            )
+        doubtful = [
+            j for j, n in self._numerals.items() if n.point and n.comma and n.point != n.comma
+        ]
+        for mark, cells in witnesses.items():
+            # A slip of the keys or two must not decide the size of all the other numbers.
+            if mark != usual and len(cells) < _ENOUGH_WITNESSES and len(doubtful) > 30 * len(cells):
+                raise self._ambiguity(doubtful[0])
+        if witnesses or not doubtful:
+            return next(iter(witnesses), ".")
+        written = {"," if "," in self.cells[j] else "." for j in doubtful}
+        if written == {"."} and usual == "." and not self._points_may_group(doubtful):
+            return "."
+        shown = elsewhere()
+        # One odd column, such as answers "1,2", must not multiply another by a thousand.
+        if len(shown) == 1 and (shown == written or usual is None or usual in shown):
+            return shown.pop()
+        raise self._ambiguity(doubtful[0])
+
+    def _points_may_group(self, doubtful: list[int]) -> bool:
+        """No one format for fractions writes both 950 and 12.500, but thousands look just so."""
+        whole = any(n.point == n.comma and float(n.point or 0) for n in self._numerals.values())
+        padded = any(re.search(r"\.\d\d0", self.cells[j]) for j in doubtful)
+        return (whole and padded) or any(self._numerals[j].unit not in ("", "%") for j in doubtful)
+
+    def _ambiguity(self, j: int) -> DataError:
+        numeral = self._numerals[j]
+        return DataError(
+            f"Column {self.name!r} is ambiguous: {self._quote(j)} could be {numeral.point} or "
+            f"{numeral.comma}. For the first pass {advice('decimal', '.')}; for the second, "
+            f"{advice('decimal', ',')}."
+        )
+
+    def _refuse_mixed_units(self, spellings: dict[int, str | None]) -> None:
+        units: dict[str, int] = {}
+        unitless = (0, *number_codes(self.options))
+        for j, numeral in self._numerals.items():
+            if float(spellings[j] or 0) not in unitless:
+                units.setdefault(numeral.unit, j)
+        if "%" not in units:
+            units.pop("", None)  # a currency's sign is often on the first row alone
+        if len(units) > 1:
+            first, second, *_ = units.values()
+            raise DataError(
+                f"Column {self.name!r} mixes units: {self._quote(first)} and "
+                f"{self._quote(second)}. Put its numbers in one unit."
+            )
+
+    def _numbers(self, spellings: list[str]) -> pd.Series:
+        values = np.fromiter(map(float, spellings), float, len(spellings))
+        values[np.isin(values, number_codes(self.options))] = np.nan
+        present = ~np.isnan(values)
+        if re.search(r"[.eEiI]", "".join(spellings)) or not present.any():
+            return pd.Series(values[self.codes])
+        if np.abs(values[present]).max() < 2**53:
+            return pd.Series((values.astype(np.int64) if present.all() else values)[self.codes])
+        # Identifiers this long would run together as floats.
+        if np.abs(values[present]).max() >= 2**63:
+            return self._categories(
+                [s if p else None for s, p in zip(spellings, present, strict=True)]
+            )
+        whole = [int(s) if p else None for s, p in zip(spellings, present, strict=True)]
+        return pd.Series(pd.array(whole, dtype="int64" if present.all() else "Int64")[self.codes])
+
+    def _words(self) -> pd.Series:
+        labels = [None if cell in self.absent else str(cell) for cell in self.cells]
+        present = [label for label in labels if label is not None]
+        if not present:
+            return pd.Series(np.full(len(self.codes), np.nan))
+        if all(label.lower() in ("true", "false") for label in present):
+            truths = [label and label.lower() == "true" for label in labels]
+            kind = "boolean" if None in labels else "bool"
+            return pd.Series(pd.array(truths, dtype=kind)[self.codes])
+        if all(map(_DATE.fullmatch, present)):
+            dates = pd.to_datetime(labels, format="ISO8601", errors="coerce")
+            if dates.notna().sum() == len(present):
+                return pd.Series(dates[self.codes])
+        self._refuse_measures(present)
+        return self._categories(self._one_spelling(labels))
+
+    def _refuse_measures(self, labels: list[str]) -> None:
+        """Amounts such as "12 kg" would otherwise become one category each."""
+        units = Counter(match[1] for match in map(_MEASURE.fullmatch, labels) if match)
+        for unit, count in units.most_common(1):
+            if count > max(10, len(labels) / 2):
+                raise DataError(
+                    f"Column {self.name!r} holds numbers followed by {unit!r}. Remove that from "
+                    f"the cells, or, if they are labels, pass {advice('text', self.name)}."
+                )
+
+    def _one_spelling(self, labels: list[str | None]) -> list[str | None]:
+        """Give labels that differ only in letter case their commonest spelling."""
+        spellings: dict[str, Counter[str]] = {}
+        for label, count in zip(labels, self.counts.tolist(), strict=True):
+            if label is not None:
+                spellings.setdefault(label.casefold(), Counter())[label] += count
+        for key, counts in spellings.items():
+            # In identifiers and short codes, such as Aa and AA, the case may carry meaning.
+            if len(counts) > 1 and (len(spellings) > 50 or (len(key) <= 2 and key != "no")):
+                warn(
+                    f"In column {self.name!r}, labels that differ only in letter case, such as "
+                    f"{listing(counts, 3)}, were read as one. To keep them apart pass "
+                    f"{advice('text', self.name)}."
+                )
+                break
+        chosen = {key: max(counts, key=counts.__getitem__) for key, counts in spellings.items()}
+        return [label and chosen[label.casefold()] for label in labels]
+
+    def _categories(self, labels: Sequence[str | None]) -> pd.Series:
+        # The order picks the treated group, so it must not turn on a capital letter.
+        levels = sorted({label for label in labels if label}, key=lambda s: (folded(s), s))
+        return pd.Series(pd.Categorical(labels, categories=levels)[self.codes])
+
+    def _place(self, j: int) -> str:
+        return self.place(int(np.argmax(self.codes == j)))
+
+    def _quote(self, j: int) -> str:
+        return f"{self.cells[j]!r:.60} in {self._place(j)}"
+
+
+def number_codes(options: Options) -> list[float]:
+    """The `na_values` that are numbers, which match however the file spells them."""
+    numerals = map(read_numeral, options.na_values)
+    return [float(numeral.point) for numeral in numerals if numeral and numeral.point]

@@ -1,0 +1,36 @@
+"""Names and labels that differ only in spaces or letter case."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u00ad]")
+
+
+def tidy(text: str) -> str:
+    """The text without invisible marks, its spaces trimmed and single."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
+
+
+def folded(text: str) -> str:
+    """What all spellings of a label share."""
+    return tidy(text).casefold()
+
+
+_LOOSER: tuple[Callable[[str], str], ...] = (
+    str,
+    folded,
+    lambda text: folded(text).replace(" ", ""),
+    lambda text: folded(text).replace(" ", "_"),
+)
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[int]:
+    """The positions of the names that come closest: an exact match hides the looser ones."""
+    for key in _LOOSER:
+        target = key(wanted)
+        if found := [position for position, name in enumerate(names) if key(name) == target]:
+            return found
+    return []
