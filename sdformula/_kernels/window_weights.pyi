@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import FloatArray, IntArray
+
+def window_sizes(x: FloatArray, points: FloatArray, bandwidths: FloatArray) -> IntArray: ...
+def pair_weights(
+    x: FloatArray, points: FloatArray, bandwidths: FloatArray, biweight: bool
+) -> tuple[IntArray, NDArray[np.int32], FloatArray, FloatArray]: ...
