@@ -11,6 +11,7 @@ from ._errors import (
     SDFormulaWarning,
 )
 from ._files import read_table
+from ._monotonicity import monotonicity_test
 from ._result import TestResult
 from ._studies import rejection_rates
 from ._version import __version__
@@ -28,6 +29,7 @@ __all__ = [
     "compare",
     "datasets",
     "dominance_test",
+    "monotonicity_test",
     "potential_outcomes",
     "read_table",
     "rejection_rates",

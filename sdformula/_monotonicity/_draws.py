@@ -1,0 +1,208 @@
+"""Draws of the statistic under the null. Each class is a task: (generator, size) -> statistics."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from .._errors import DataError
+from .._kernels import window_sums
+from .._types import FloatArray, IntArray
+from ._statistic import Definition, Outcome, Weights, local_suprema, standardised_weights
+from ._windows import Windows, mid_ranks
+
+MAX_TABLE_ENTRIES = 400_000_000
+#: Steps of work in one kernel call, some tens of milliseconds.
+BATCH_WORK = 2**26
+
+
+@dataclass(frozen=True)
+class Table:
+    """The standardised weights by row, in whole `units` of each window (see window_sums.pyx)."""
+
+    weights: NDArray[np.int16]
+    offsets: NDArray[np.int32] | None
+    units: FloatArray
+
+
+def _steps(weights: Weights) -> FloatArray:
+    """The finest steps that keep a window's weights in 16 bits and their sums in 32."""
+    return np.maximum(weights.largest / 32_760, weights.absolute / 2e9)
+
+
+def rounding_error(weights: Weights, window: int) -> float:
+    """A bound, about 0.0001, on what the table's rounding does to a sum in one window.
+
+    A sum of m rows is off by at most m / 2 steps, with a standard deviation near sqrt(m) / 5.
+    """
+    size = weights.starts[window + 1] - weights.starts[window]
+    return float(2 * math.sqrt(size) * _steps(weights)[window] * weights.scales[window])
+
+
+def tabulate(weights: Weights, n: int, all_rows: int) -> Table:
+    """Lay out the weights of n rows for the draws; the limit on size is shared by `all_rows`."""
+    run, used, steps = window_sums.RUN, weights.scales > 0, _steps(weights)
+    factors = np.divide(1, steps, out=np.zeros(len(steps)), where=used)
+    runs = window_sums.count_runs(weights.starts, weights.rows, factors, n)
+    runs += runs % 2
+    all_runs = math.ceil(used.sum() / run)
+    # A full table keeps its sums in registers, which is worth twice the entries.
+    full = all_runs <= 2 * runs
+    runs = all_runs if full else runs
+    if all_rows * runs * run > MAX_TABLE_ENTRIES:
+        raise DataError(
+            f"The null draws need a table of {all_rows:,} rows by {runs * run:,} windows; the "
+            f"limit is {MAX_TABLE_ENTRIES:,} entries. Give fewer points or a narrower bandwidth."
+        )
+
+    table = _aligned_zeros(n * runs * run).reshape(n, runs, run)
+    offsets, width = None, runs * run
+    if not full:
+        # Runs that a row does not need add zeros to spare windows past the last.
+        spare = run * (all_runs + 1 + np.arange(runs, dtype=np.int32))
+        offsets, width = np.tile(spare, (n, 1)), int(spare[-1]) + run
+    window_sums.fill_table(weights.starts, weights.rows, weights.values, factors, table, offsets)
+    units = np.zeros(width)
+    units[: used.sum()] = (steps * weights.scales)[used]
+    return Table(table, offsets, units)
+
+
+def _aligned_zeros(size: int) -> NDArray[np.int16]:
+    """Zeros that start on a pair of cache lines, which is what a row of the default fills."""
+    block = np.zeros(size + 64, dtype=np.int16)
+    start = -block.ctypes.data % 128 // 2
+    return block[start : start + size]
+
+
+@dataclass(frozen=True)
+class RandomOrders:
+    """Keep X, and let Y be a random order of n distinct values.
+
+    With one covariate a window's weights change sign once, at some x*. Write Y_i = Q(U_i | X_i)
+    with uniform U_i. Under the null, sum a_i 1(Y_i <= y) <= sum a_i 1(U_i <= F(y | x*)) term by
+    term, so these draws bound the statistic for every Y, tied or not. F(y | x*) is unknown, which
+    is why they cannot be narrowed to a range of y.
+    """
+
+    table: Table
+    vector: bool = True
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        table, n = self.table, len(self.table.weights)
+        batch = max(1, min(BATCH_WORK // table.weights.size, 2**18 // n))
+        maxima = np.empty(size)
+        for start in range(0, size, batch):
+            words = generator.integers(
+                2**64, size=(min(batch, size - start), n // 2), dtype=np.uint64
+            )
+            orders = window_sums.decode_orders(words, n)
+            maxima[start : start + batch] = window_sums.running_maxima(
+                table.weights, table.offsets, table.units, orders, self.vector
+            )
+        return maxima
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Cells of rows with equal covariates, and the cell nearest to each."""
+
+    cells: IntArray
+    nearest: IntArray
+
+    def partners(self, generator: np.random.Generator) -> IntArray:
+        """Another row for each row: of its own cell if there is one, or else of the nearest.
+
+        The choice within a cell is random, because the order of the rows may follow the outcome.
+        """
+        shuffled = generator.permutation(len(self.cells))
+        rows = shuffled[np.argsort(self.cells[shuffled], kind="stable")]
+        counts = np.bincount(self.cells)
+        firsts = counts.cumsum() - counts
+        following = np.arange(1, len(rows) + 1)
+        following[firsts + counts - 1] = np.where(counts > 1, firsts, firsts[self.nearest])
+        partners = np.empty_like(rows)
+        partners[rows] = rows[following]
+        return partners
+
+
+def find_neighbours(x: FloatArray) -> Neighbours:
+    """Measure nearness on the ranks; on a line, take the next value up."""
+    if x.shape[1] == 1:
+        values, cells = np.unique(x[:, 0], return_inverse=True)
+        return Neighbours(cells, np.append(np.arange(1, len(values)), len(values) - 2))
+    distinct, cells = np.unique(mid_ranks(x), axis=0, return_inverse=True)
+    return Neighbours(cells.ravel(), KDTree(distinct).query(distinct, k=[2])[1][:, 0])
+
+
+@dataclass(frozen=True)
+class ResidualMultipliers:
+    """For order 2: sum_i a_i V_i e_i(y), with standard normal V_i.
+
+    With g_i(y) = (y - Y_i)_+ and j a neighbour of row i in x, the local residual
+    e_i = (g_i - g_j) / sqrt(2) has mean zero and the covariance of g given X_i, to first order.
+    It needs no second bandwidth, and a trend only makes it larger.
+    """
+
+    table: Table
+    neighbours: Neighbours
+    outcome: Outcome
+    vector: bool = True
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        table, outcome, n = self.table, self.outcome, len(self.table.weights)
+        values = outcome.values - np.median(outcome.values)
+        levels = np.append(outcome.levels, outcome.levels[self.neighbours.partners(generator)])
+        hinges = np.argsort(levels, kind="stable")
+        rows, signs = (hinges % n).astype(np.int32), np.where(hinges < n, 1.0, -1.0)
+        knots = values[levels[hinges]]
+        maxima = [
+            window_sums.hinge_maxima(
+                table.weights,
+                table.offsets,
+                table.units,
+                rows,
+                signs,
+                knots,
+                generator.standard_normal((n, window_sums.LANES)),
+                values[outcome.first],
+                values[outcome.last],
+                self.vector,
+            )
+            for _ in range(0, size, window_sums.LANES)
+        ]
+        return np.concatenate(maxima)[:size] / math.sqrt(2)
+
+
+@dataclass(frozen=True)
+class IndependenceBootstrap:
+    """Resample X and Y apart, with replacement, and compute the statistic afresh (section 4)."""
+
+    x: FloatArray
+    outcome: Outcome
+    windows: Windows
+    definition: Definition
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        n, maxima = len(self.x), np.empty(size)
+        for draw in range(size):
+            x_rows, y_rows = generator.integers(n, size=(2, n))
+            x_rows.sort()
+            weights = standardised_weights(self.x[x_rows], self.windows, self.definition)
+            outcome = replace(self.outcome, levels=self.outcome.levels[y_rows])
+            largest = local_suprema(weights, outcome, 1)[0].max()
+            # A resample with no usable window holds no evidence.
+            maxima[draw] = 0 if largest == -np.inf else largest
+        return maxima
+
+
+@dataclass(frozen=True)
+class Largest:
+    """The levels of a discrete variable are independent samples: draw each, and keep the most."""
+
+    tasks: Sequence[Callable[[np.random.Generator, int], FloatArray]]
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        return np.max([task(generator, size) for task in self.tasks], axis=0)

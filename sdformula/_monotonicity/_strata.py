@@ -1,0 +1,155 @@
+"""The samples that are tested apart, one for each level after the bar, and the method's limits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arguments import listing
+from .._errors import DataError
+from .._formula import Sample
+from .._kernels import window_weights
+from .._report import number
+from .._types import FloatArray
+from ._options import Options
+from ._windows import Windows, adaptive_windows, fixed_windows
+
+#: For one, two, and three or more covariates.
+MAX_ROWS = (1_000_000, 200_000, 30_000)
+MAX_LEVELS = 5_000
+MAX_WINDOWS = 5_000_000
+#: Rows summed over the windows, and pairs of them where the covariates are three or more.
+MAX_WEIGHTS, MAX_PAIRS = 80_000_000, 20_000_000_000
+#: The same for the bootstrap and order 2, whose draws cannot be cut short and cost far more.
+MAX_WEIGHTS_SLOW, MAX_PAIRS_BOOTSTRAP = 20_000_000, 500_000_000
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """The rows of one level, sorted by the first covariate once the signs are applied."""
+
+    #: As in "region = north"; empty where the formula has no bar.
+    label: str
+    level: object
+    x: FloatArray
+    y: FloatArray
+
+
+def restrict(sample: Sample, options: Options) -> Sample:
+    """Keep the rows inside `x_range`: the null says nothing of the others."""
+    covariates = sample.covariates.variables()
+    inside = np.ones(sample.nobs, dtype=bool)
+    for covariate, (low, high) in zip(covariates, options.x_ranges, strict=True):
+        inside &= (low <= covariate.values) & (covariate.values <= high)
+    if not inside.all():
+        if inside.sum() < 3:
+            spans = ", ".join(
+                f"{v.name!r} runs from {number(v.values.min())} to {number(v.values.max())}"
+                for v in covariates
+            )
+            raise DataError(
+                f"x_range holds {inside.sum()} of the rows, and the test needs 3: {spans}."
+            )
+        sample = sample.take(inside)
+    sample.require_rows(3, MAX_ROWS[min(len(covariates), 3) - 1])
+
+    for covariate in sample.covariates.variables():
+        if np.ptp(covariate.values) == 0:
+            raise DataError(
+                f"The covariate {covariate.name!r} is constant "
+                f"({covariate.label(covariate.values[0])}) in the rows used, so nothing can rise "
+                "or fall with it."
+            )
+    y, (low, high) = sample.outcomes[0], options.definition.y_range
+    if high < y.values.min() or low > y.values.max():
+        raise DataError(
+            f"y_range lies outside the data: {y.name!r} runs from {number(y.values.min())} to "
+            f"{number(y.values.max())}."
+        )
+    return sample
+
+
+def split(sample: Sample, signs: FloatArray) -> list[Stratum]:
+    """One stratum for each combination of the variables after the bar."""
+    x = np.column_stack([v.values for v in sample.covariates.variables()]) * signs
+    y = sample.outcomes[0].values
+    # Every column is a key, so that the order of the user's rows cannot change a draw.
+    rows = np.lexsort((y, *x.T[::-1]))
+    if not sample.conditions:
+        return [Stratum("", None, x[rows], y[rows])]
+
+    variables = sample.conditions.factors
+    names = [variable.name for variable in variables]
+    cells = np.zeros(sample.nobs, dtype=np.intp)
+    for variable in variables:
+        codes, labels = variable.cells()
+        cells = np.unique(cells * len(labels) + codes, return_inverse=True)[1]
+    counts = np.bincount(cells)
+    if len(counts) > MAX_LEVELS or counts[counts >= 3].sum() < sample.nobs / 2:
+        raise DataError(
+            f"The variables after '|' ({listing(names)}) must be discrete, but split "
+            f"{sample.nobs:,} rows into {len(counts):,} levels. The limit is {MAX_LEVELS:,}, and "
+            "most rows must be in a level of three or more. Group their values first."
+        )
+    strata = []
+    for own in np.split(rows[np.argsort(cells[rows], kind="stable")], counts.cumsum()[:-1]):
+        level = tuple(variable.label(variable.values[own[0]]) for variable in variables)
+        label = ", ".join(f"{name} = {value}" for name, value in zip(names, level, strict=True))
+        strata.append(Stratum(label, level if len(level) > 1 else level[0], x[own], y[own]))
+    return strata
+
+
+def place_windows(strata: list[Stratum], options: Options) -> list[tuple[Stratum, Windows]]:
+    """The strata in which every covariate varies, with their windows, if they fit the limits."""
+    points = options.points
+    if isinstance(points, np.ndarray):
+        points = points * options.signs
+    placed, n_windows, n_weights, n_pairs = [], 0, 0, 0.0
+    for stratum in strata:
+        n, d = stratum.x.shape
+        if n < 3 or not np.ptp(stratum.x, axis=0).all():
+            continue
+        if options.bandwidth is None:
+            windows = adaptive_windows(n, d)
+        else:
+            windows = fixed_windows(stratum.x, options.bandwidth, points)
+        coordinates = windows.coordinates(stratum.x)
+        sizes = window_weights.window_sizes(coordinates, windows.points, windows.bandwidths)
+        n_windows += len(sizes)
+        n_weights += int(sizes.sum())
+        n_pairs += float(np.square(sizes, dtype=float).sum()) / 2 if d > 2 else 0
+        _check_size(n_windows, n_weights, n_pairs, options)
+        placed.append((stratum, windows))
+    return placed
+
+
+def _check_size(n_windows: int, n_weights: int, n_pairs: float, options: Options) -> None:
+    bootstrap = options.calibration == "bootstrap"
+    slow = bootstrap or options.definition.order == 2
+    for count, limit, what in (
+        (n_windows, MAX_WINDOWS, "windows"),
+        (n_weights, MAX_WEIGHTS_SLOW if slow else MAX_WEIGHTS, "rows summed over its windows"),
+        (n_pairs, MAX_PAIRS_BOOTSTRAP if bootstrap else MAX_PAIRS, "pairs of rows in its windows"),
+    ):
+        if count > limit:
+            fixes = "" if options.bandwidth is None else "fewer points, a narrower bandwidth or "
+            case = "the bootstrap" if bootstrap else "order=2" if slow else "these options"
+            raise DataError(
+                f"The test would need {count:,.0f} {what}, or more; the limit with {case} is "
+                f"{limit:,}. Use {fixes}a random subsample."
+            )
+
+
+def extent(stratum: Stratum, windows: Windows, options: Options) -> float:
+    """The size, in bandwidths, of the region of the supremum: x_range, or else the points' span."""
+    spanned = windows.points if windows.given else stratum.x
+    sides = []
+    for k, (ends, sign) in enumerate(zip(options.x_ranges, options.signs, strict=True)):
+        low, high = sorted(sign * end for end in ends)
+        low = low if math.isfinite(low) else spanned[:, k].min()
+        high = high if math.isfinite(high) else spanned[:, k].max()
+        # Windows further than this from the data are empty.
+        h, column = float(windows.bandwidths[0, k]), stratum.x[:, k]
+        length = min(high, column.max() + h) - max(low, column.min() - h)
+        sides.append(max(float(length), 0) / h)
+    return math.prod(sides)
