@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._arguments import listing
 from .._errors import DataError, warn
+from .dates import is_date, read_dates
 from .numerals import Numeral, read_numeral
 from .options import Options, advice
 from .spelling import folded, tidy
@@ -25,7 +26,6 @@ MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", 
 #: Missing among numbers only, since "Na" or ".a" could be a label.
 _MISSING_NUMBER = re.compile(r"na|n/a|n\.a\.|-?nan|null|\.[a-z]|\\N|#NULL!|#NV", re.IGNORECASE)
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]* ?([^\d.,]{1,12})")
 _ENOUGH_WITNESSES = 3
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -72,7 +72,7 @@ class Cells:
                 return self._numbers(plain)
         if not self._holds_numbers():
             return self._words()
-        self._refuse_words()
+        self._refuse_words("numbers", self._strays)
         decimal = self._decimal_mark(usual, elsewhere)
         spellings = {j: numeral.under(decimal) for j, numeral in self._numerals.items()}
         self._refuse_mixed_units(spellings)
@@ -133,16 +133,17 @@ class Cells:
                 "program and save it again."
             )
 
-    def _refuse_words(self) -> None:
-        if not self._strays:
+    def _refuse_words(self, kind: str, strays: list[int]) -> None:
+        if not strays:
             return
-        word, others = self.cells[self._strays[0]], self.counts[self._strays].sum() - 1
+        word, others = str(self.cells[strays[0]]), self.counts[strays].sum() - 1
         more = f", and other text in {others:,} more" if others else ""
+        units = " A row of units is left out by the option skip." if strays[0] == 0 else ""
         raise DataError(
-            f"Column {self.name!r} holds numbers, but {word!r:.60} in "
-            f"{self._place(self._strays[0])}{more}. Correct the file; or, if that means "
-            f"missing, pass {advice('na_values', word[:60])}; or, if the column holds labels, "
-            f"{advice('text', self.name)}."
+            f"Column {self.name!r} holds {kind}, but {word!r:.60} in {self._place(strays[0])}"
+            f"{more}. Correct the file; or, if that means missing, pass "
+            f"{advice('na_values', word[:60])}; or, if the column holds labels, "
+            f"{advice('text', self.name)}.{units}"
         )
 
     def _decimal_mark(self, usual: str | None, elsewhere: Callable[[], set[str]]) -> str:
@@ -231,10 +232,10 @@ class Cells:
             truths = [label and label.lower() == "true" for label in labels]
             kind = "boolean" if None in labels else "bool"
             return pd.Series(pd.array(truths, dtype=kind)[self.codes])
-        if all(map(_DATE.fullmatch, present)):
-            dates = pd.to_datetime(labels, format="ISO8601", errors="coerce")
-            if dates.notna().sum() == len(present):
-                return pd.Series(dates[self.codes])
+        dated = [j for j, label in enumerate(labels) if label and is_date(label)]
+        if 2 * len(dated) > len(present):
+            self._refuse_words("dates", sorted({j for j, s in enumerate(labels) if s} - set(dated)))
+            return pd.Series(read_dates(self.name, labels, self.options.dayfirst)[self.codes])
         self._refuse_measures(present)
         return self._categories(self._one_spelling(labels))
 
@@ -253,7 +254,7 @@ class Cells:
         spellings: dict[str, Counter[str]] = {}
         for label, count in zip(labels, self.counts.tolist(), strict=True):
             if label is not None:
-                spellings.setdefault(label.casefold(), Counter())[label] += count
+                spellings.setdefault(folded(label), Counter())[label] += count
         for key, counts in spellings.items():
             # In identifiers and short codes, such as Aa and AA, the case may carry meaning.
             if len(counts) > 1 and (len(spellings) > 50 or (len(key) <= 2 and key != "no")):
@@ -264,7 +265,7 @@ class Cells:
                 )
                 break
         chosen = {key: max(counts, key=counts.__getitem__) for key, counts in spellings.items()}
-        return [label and chosen[label.casefold()] for label in labels]
+        return [label and chosen[folded(label)] for label in labels]
 
     def _categories(self, labels: Sequence[str | None]) -> pd.Series:
         # The order picks the treated group, so it must not turn on a capital letter.

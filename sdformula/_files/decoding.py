@@ -38,6 +38,13 @@ def decode(content: bytes, encoding: str | None) -> str:
                 f"encoding, as in {advice('encoding', 'cp1252')}."
             ) from error
         _refuse_binary(content.decode("latin-1").rstrip("\0"))
+        # A UTF-8 file with one bad byte would look to its owner like any other.
+        if len(re.findall(rb"[a-z]\xc3[\xa0-\xbf]", content)) > 1:
+            line = _line(content[: getattr(error, "start", 0)].decode("latin-1"))
+            raise DataError(
+                f"The file seems to be UTF-8, but line {line} is not. Type that line again, or "
+                f"name the file's encoding, as in {advice('encoding', 'cp1252')}."
+            ) from error
         text = _western(content)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     _refuse_binary(text)
@@ -53,11 +60,15 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
+def _line(before: str) -> int:
+    return len(re.findall(r"\r\n?|\n", before)) + 1
+
+
 def _refuse_binary(text: str) -> None:
     if "\0" in text:
         raise DataError(
-            "The file is not text, Stata, Excel or Parquet, or it is damaged: it holds zero "
-            "bytes. Save the table again as CSV."
+            "The file is not text, Stata, Excel or Parquet, or it is damaged: line "
+            f"{_line(text.partition(chr(0))[0])} holds a zero byte. Save the table again as CSV."
         )
 
 
@@ -65,7 +76,7 @@ def _western(content: bytes) -> str:
     text = content.decode("cp1252", errors="replace")
     for line in re.finditer(r"[^\0-\x7f][^\r\n]*", text):
         if odd := _NOT_WESTERN.search(text, max(line.start() - 1, 0), line.end()):
-            number = len(re.findall(r"\r\n?|\n", text[: odd.start()])) + 1
+            number = _line(text[: odd.start()])
             raise DataError(
                 f"The file is not UTF-8, and line {number} does not look like Western European "
                 f"text either (it would hold {odd[0]!r}). Name its code page, as in "

@@ -180,7 +180,7 @@ def _is_note(cells: list[Any]) -> bool:
         return False
     if re.match(r"\s*(\*|# |(sources?|notes?)\s*:)", first, re.IGNORECASE):
         return not any(map(is_numeral, cells)) or ":" in first
-    return filled(cells) == 1 and first is cells[0] and " " in first.strip()
+    return filled(cells) == 1 and first is cells[0] and bool(re.search(r"\S \S|^\W{3,}$", first))
 
 
 def _squared(body: Iterator[Row], header: list[Any], separator: str | None) -> Iterator[Row]:

@@ -14,6 +14,7 @@ _NUMERAL = re.compile(
 )
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_TYPOGRAPHY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 
 

@@ -25,6 +25,7 @@ class Options:
 
     sep: str | None
     decimal: str | None
+    dayfirst: bool | None
     encoding: str | None
     sheet: str | int | None
     header: int | None
@@ -37,6 +38,7 @@ class Options:
 def check_options(
     sep: Any = None,
     decimal: Any = None,
+    dayfirst: Any = None,
     encoding: Any = None,
     sheet: Any = None,
     header: Any = None,
@@ -62,6 +64,7 @@ def check_options(
     return Options(
         sep=sep,
         decimal=None if decimal is None else check_choice("decimal", decimal, (".", ",")),
+        dayfirst=None if dayfirst is None else check_flag("dayfirst", dayfirst),
         encoding=encoding,
         sheet=sheet,
         header=None if header is None else check_integer("header", header, 1, MAX_BYTES),

@@ -16,7 +16,7 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """What all spellings of a label share."""
-    return tidy(text).casefold()
+    return tidy(text).casefold().replace("\u2019", "'").replace("\u2013", "-")
 
 
 _LOOSER: tuple[Callable[[str], str], ...] = (

@@ -35,6 +35,7 @@ def read_table(
     columns: str | Sequence[str] | None = None,
     sep: str | None = None,
     decimal: str | None = None,
+    dayfirst: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     header: int | None = None,
@@ -59,6 +60,8 @@ def read_table(
         The character between the cells of a text file, or "tab" or "space".
     decimal : {".", ","}, optional
         The decimal mark; the other one then separates thousands.
+    dayfirst : bool, optional
+        Whether a date such as 01/02/2024 begins with the day rather than the month.
     encoding : str, optional
         The encoding of a text file that has no byte-order mark, such as "cp1251".
     sheet : str or int, optional
@@ -95,6 +98,7 @@ def read_table(
         path,
         sep=sep,
         decimal=decimal,
+        dayfirst=dayfirst,
         encoding=encoding,
         sheet=sheet,
         header=header,
@@ -108,7 +112,12 @@ def read_table(
     else:
         chosen = [(table.position("columns", name), name) for name in words("columns", columns)]
     check_size(len(table), len(chosen))
-    frame = pd.DataFrame({j: table.column(position) for j, (position, _) in enumerate(chosen)})
+    try:
+        frame = pd.DataFrame({j: table.column(position) for j, (position, _) in enumerate(chosen)})
+    except DataError as error:
+        if columns is None:
+            error.args = (f"{error} If you do not need the column, name the others in columns=.",)
+        raise
     return frame.set_axis([name for _, name in chosen], axis="columns")
 
 

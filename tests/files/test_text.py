@@ -80,6 +80,8 @@ SAVED = {
     "spaces": CLEAN.replace("age", ' "age" ').replace("30,traité", "30, traité\u00a0"),
     "letter case": CLEAN.replace("30,traité", "30,TRAITÉ"),
     "decomposed accent": CLEAN.replace("30,traité", "30,traite\u0301"),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace("37", "\uff13\uff17"),
     "end of file mark": CLEAN + "\x1a",
 }
 
@@ -144,6 +146,22 @@ def test_ambiguous_numbers(read, content, point, comma):
     assert read(content, decimal=",", columns="x")["x"][0] == comma
 
 
+@pytest.mark.parametrize(
+    "form",
+    ["%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%m/%d/%Y %I:%M %p"],
+)
+def test_dates(read, form):
+    dates = pd.to_datetime(["2024-02-01", "2023-12-31"])
+    assert read(column(*dates.strftime(form), ""))["x"][:2].tolist() == list(dates)
+
+
+def test_ambiguous_dates(read):
+    with pytest.raises(sd.DataError, match=r"'x' is ambiguous: '01/02/2024'.*--dayfirst"):
+        read(column("01/01/2024", "01/02/2024"))
+    assert read(column("01/02/2024"), dayfirst=True)["x"][0].month == 2
+    assert read(column("01/02/2024"), dayfirst=False)["x"][0].month == 1
+
+
 def test_another_column_settles_the_decimal_mark(read):
     assert read("x;y\n1.234;0,5\n")["x"][0] == 1234
     assert read("x;y\n1,234;0,5\n")["x"][0] == 1.234
@@ -168,9 +186,12 @@ def test_another_column_settles_the_decimal_mark(read):
         ('x,g\n1,a\n2,"\n3,b\n4,"\n', "Line 3 has a quote that is not closed"),
         (CLEAN + "5,116,Total\n", "line 6 holds 'Total'.*--skip 6"),
         (BODY, "no header"),
+        (column("1/31/24", "2/1/24"), "four-digit year"),
+        (column("2024-01-31", "2024-02-30"), "'2024-02-30' is not a day"),
+        (column("2024-01-31", "soon", "2024-02-01"), "holds dates, but 'soon' in row 2"),
         ("x,группа\n1,да\n".encode("cp1251"), "line 1.*--encoding"),
         (CLEAN.encode("mac_roman"), "--encoding"),
-        (CLEAN.encode() + b"1,2,\xe9\n", "--encoding"),
+        (CLEAN.encode() + b"1,2,trait\xe9\n", "line 6 is not"),
         (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
         (" \n\n", "empty"),
         (bytes(range(256)), "not text"),

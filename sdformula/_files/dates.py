@@ -1,0 +1,72 @@
+"""Dates, which left as text would be categories in the order of the alphabet."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .._errors import DataError
+from .options import advice
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_TIME = r"(?:[T ](?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?)(?: ?(?P<half>[ap])m)?)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+#: In the last form the day and the month may stand either way round.
+_FORMS = [
+    re.compile(form + _TIME, re.IGNORECASE)
+    for form in (
+        r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
+        rf"(?P<day>\d\d?)[- ]?{_NAME}[- ]?{_YEAR}",
+        rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        rf"(?P<day>\d\d?)([-/])(?P<month>\d\d?)\2{_YEAR}",
+    )
+]
+
+
+def is_date(label: str) -> bool:
+    return any(form.fullmatch(label) for form in _FORMS)
+
+
+def read_dates(name: str, labels: Sequence[str | None], dayfirst: bool | None) -> pd.DatetimeIndex:
+    """Read labels that all look like dates; None is missing."""
+    orders = (True, False) if dayfirst is None else (dayfirst,)
+    readings = [
+        pd.to_datetime(
+            [label and _iso(label, order) for label in labels], format="ISO8601", errors="coerce"
+        )
+        for order in orders
+    ]
+    faults = [
+        [label for label, bad in zip(labels, dates.isna(), strict=True) if label and bad]
+        for dates in readings
+    ]
+    valid = [dates for dates, found in zip(readings, faults, strict=True) if not found]
+    if not valid:
+        raise DataError(
+            f"Column {name!r} holds dates, but {min(faults, key=len)[0]!r} is not a day of the "
+            "calendar with a four-digit year. Write dates as 2024-01-31, or, if they are labels, "
+            f"pass {advice('text', name)}."
+        )
+    if not valid[0].equals(valid[-1]):
+        example = labels[int(((valid[0] != valid[-1]) & valid[0].notna()).argmax())]
+        raise DataError(
+            f"Column {name!r} is ambiguous: {example!r} could begin with the day or the month. "
+            "Pass read_table's dayfirst=True or False (--dayfirst or --no-dayfirst)."
+        )
+    return valid[0]
+
+
+def _iso(label: str, dayfirst: bool) -> str:
+    match = next(filter(None, (form.fullmatch(label) for form in _FORMS)))
+    year, month, day = match.group("year", "month", "day")
+    if len(year) < 4:
+        return "no century"
+    if match.re is _FORMS[-1] and not dayfirst:
+        month, day = day, month
+    number = int(month) if month.isdigit() else _MONTHS.index(month.lower()) + 1
+    hour = int(match["hour"] or 0)
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] in "pP")
+    return f"{year}-{number:02}-{int(day):02}T{hour:02}{match['rest'] or ':00'}"
