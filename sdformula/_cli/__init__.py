@@ -1,0 +1,5 @@
+"""The command line, made from the public functions' signatures and docstrings."""
+
+from .run import main
+
+__all__ = ["main"]

@@ -1,0 +1,108 @@
+"""A subcommand for each public function that takes a formula and data."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+import sdformula
+
+from .._result import TestResult
+from .options import Option, annotation, options_of
+
+#: What follows each subcommand's name in the examples of its help.
+EXAMPLES = {
+    "conditional-dominance": (
+        '"earn ~ age | treat" nsw.csv',
+        '"earn ~ age | treat" nsw.csv --dominant 0 --x-range 18,40 --plot test.png',
+    ),
+    "moment-inequality": ('"I(re75 - re78) ~ age" nsw.csv --rng 1',),
+    "dominance": (
+        '"earn ~ 1 | treat" nsw.csv --order 2',
+        '"earn ~ age + education | treat" nsw.csv --population treated --json',
+    ),
+    "potential-outcomes": (
+        '"earn ~ age | treat" nsw.csv --plot effects.png',
+        '"earn ~ age | treat" nsw.csv --show qte --probs 0.5,0.75 --csv',
+    ),
+    "compare": ('"re74 + re75 + re78 ~ 1" nsw.csv',),
+    "monotonicity": (
+        '"earn ~ age" nsw.csv',
+        '"earn ~ age | treat" nsw.csv --direction decreasing --bandwidth 5',
+    ),
+    "conditional-independence": (
+        '"re75 ~ treat | age" nsw.csv',
+        '"earn ~ treat | age + education" nsw.csv --rectangles age=2,2 --rectangles education=1,1',
+    ),
+    "fit-independence": (
+        '"education ~ age" nsw.csv',
+        '"education ~ age" nsw.csv --show test',
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    function: Callable[..., Any]
+
+    @cached_property
+    def options(self) -> list[Option]:
+        return options_of(self.function, omit=("formula", "data"))
+
+    @cached_property
+    def result(self) -> Any:
+        """The class of what the function returns."""
+        return returned(self.function)
+
+    @cached_property
+    def views(self) -> dict[str, Callable[..., Any]]:
+        """An estimate's methods that give a table or a test, for ``--show``."""
+        if self.result in (TestResult, pd.DataFrame):
+            return {}
+        return {
+            name: method
+            for name, method in inspect.getmembers(self.result, inspect.isfunction)
+            if not name.startswith("_") and returned(method) in (TestResult, pd.DataFrame)
+        }
+
+    def shown(self, view: str | None) -> Any:
+        """The class of what is printed."""
+        return returned(self.views[view]) if view else self.result
+
+    @property
+    def examples(self) -> list[str]:
+        return [
+            f"sdformula {self.name} {example}"
+            for example in EXAMPLES.get(self.name, ('"y ~ x" data.csv',))
+        ]
+
+
+def returned(function: Callable[..., Any]) -> Any:
+    return annotation(function, inspect.signature(function).return_annotation)
+
+
+def can_plot(kind: Any) -> bool:
+    return kind is not pd.DataFrame and hasattr(kind, "plot")
+
+
+def method_options(method: Callable[..., Any]) -> list[Option]:
+    return options_of(method, omit=("self", "ax"))
+
+
+def command_name(word: str) -> str:
+    return word.replace("_", "-").removesuffix("-test")
+
+
+def commands() -> dict[str, Command]:
+    """The subcommands, in the order of `EXAMPLES` and then of the alphabet."""
+    found = {
+        command_name(name): Command(command_name(name), function)
+        for name in sdformula.__all__
+        if inspect.isfunction(function := getattr(sdformula, name))
+        and list(inspect.signature(function).parameters)[:2] == ["formula", "data"]
+    }
+    return {name: found[name] for name in (*EXAMPLES, *found) if name in found}

@@ -1,0 +1,79 @@
+"""A result as text, JSON, CSV or a picture."""
+
+import io
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._errors import ArgumentError, import_extra
+from .._report import Report, describe_settings, json_ready, number
+
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+
+
+def as_text(result: Any, title: str, **options: Any) -> str:
+    if not isinstance(result, pd.DataFrame):
+        return result.summary(**options)
+    table, about = _flat(result).to_string(index=False, float_format=number), dict(result.attrs)
+    if not about:
+        return table
+    lines = [
+        ("Formula", about.pop("formula", "")),
+        *(("Warning", warning) for warning in about.pop("warnings", ())),
+        *(("Note", note) for note in about.pop("notes", ())),
+        ("Settings", describe_settings({**about.pop("settings", {}), **about})),
+    ]
+    return f"{Report(title, lines).text()}\n\n{table}"
+
+
+def as_json(result: Any) -> str:
+    if isinstance(result, pd.DataFrame):
+        return json.dumps(json_ready({**result.attrs, "table": _flat(result)}), allow_nan=False)
+    return json.dumps(result.to_dict(), allow_nan=False)
+
+
+def as_csv(result: Any) -> str:
+    table = _flat(result if isinstance(result, pd.DataFrame) else result.to_frame())
+    table = table.astype(object).map(_inert).rename(columns=_inert)
+    return table.to_csv(index=False, lineterminator="\n").removesuffix("\n")
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, with row labels such as a fit's terms as its first column."""
+    if table.index.dtype.kind == "i" and table.index.name is None:
+        return table
+    return table.rename_axis(table.index.name or "term").reset_index()
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula; an apostrophe stops it."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, with which a label in a file could drive the terminal."""
+    return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
+
+
+def check_plot(path: str) -> Path:
+    """Refuse, before any work is done, a plot that could not be saved."""
+    file = Path(os.path.expanduser(path))
+    if file.suffix.lower() not in _PICTURES:
+        raise ArgumentError(
+            f"--plot needs a name that ends in {', '.join(_PICTURES)}; got {path!r}."
+        )
+    if file.is_dir() or not file.parent.is_dir():
+        raise ArgumentError(f"--plot {path!r} must name a file in a folder that exists.")
+    import_extra("matplotlib", "plot", "--plot").use("Agg")
+    return file
+
+
+def save_plot(result: Any, file: Path, **options: Any) -> None:
+    # Drawn in full first, so that a failure leaves an older picture as it was.
+    picture = io.BytesIO()
+    result.plot(**options).figure.savefig(picture, format=file.suffix[1:].lower(), dpi=150)
+    file.write_bytes(picture.getvalue())

@@ -1,0 +1,174 @@
+"""The parsers, and with them the help."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+from .._arguments import suggestion
+from .._docstrings import read_docstring
+from .._files import read_table
+from .._result import TestResult
+from .._version import __version__
+from .commands import Command, can_plot, command_name, commands, method_options
+from .options import Option, is_figure, options_of
+
+READING = options_of(read_table, omit=("path", "columns"))
+
+_VALUES = """\
+Write a list as 1,2,3; an open end of a range as inf, -inf or none; and a value for each
+variable as NAME=VALUE, repeating the option. Give a column's name where Python would
+also take its values."""
+
+
+class UsageError(Exception):
+    """The arguments do not fit the command."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # Without abbreviations, a new option cannot change the meaning of an old script.
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
+
+
+def parse(arguments: Sequence[str]) -> tuple[Command | None, argparse.Namespace]:
+    """The subcommand, which is None for the demonstration, and what was given to it."""
+    known = commands()
+    name = command_name(arguments[0]) if arguments else ""
+    if name != "demo" and name not in known:
+        overview = _overview(known)
+        if name in ("", "help") or name.startswith("-"):
+            overview.parse_known_args(arguments[:1] if name.startswith("-") else ["--help"])
+        hint = suggestion(name, [*known, "demo"])
+        raise UsageError(f"There is no command {arguments[0]!r}.{hint} See 'sdformula --help'.")
+    command = known.get(name)
+    parser = _demo_parser() if command is None else command_parser(command)
+    given, unknown = parser.parse_known_args(_joined(arguments[1:], command))
+    if unknown:
+        word = unknown[0].partition("=")[0]
+        hint = " Put the formula, and any value that holds spaces, in quotes."
+        if word.startswith("--"):
+            hint = suggestion(word, re.findall(r"--[a-z-]+", parser.format_help()))
+        raise UsageError(f"{name} does not take {word!r}.{hint} See '{parser.prog} --help'.")
+    return command, given
+
+
+def _joined(arguments: Sequence[str], command: Command | None) -> list[str]:
+    """Let ``--x_range -1 1`` mean ``--x-range=-1,1``; argparse would take -1,1 for an option."""
+    options = [*command.options, *result_options(command), *READING] if command else []
+    lists = {option.flag for option in options if "list" in option.kinds} - {"--rng", "--na-values"}
+    valued = {option.flag for option in options if not option.is_switch}
+    result: list[str] = []
+    for word in arguments:
+        flag, equals, value = (result[-1] if result else "").partition("=")
+        figures = all(map(is_figure, word.split(",")))
+        if figures and flag in valued and not equals:
+            result[-1] += f"={word}"
+        elif figures and flag in lists and value:
+            result[-1] += f",{word}"
+        else:
+            result.append(re.sub(r"^--[\w-]+", lambda match: match[0].replace("_", "-"), word))
+    return result
+
+
+def _overview(known: dict[str, Command]) -> _Parser:
+    lines = [f"  {name}\n      {read_docstring(c.function).summary}" for name, c in known.items()]
+    examples = ["sdformula demo", *(command.examples[0] for command in known.values())][:3]
+    parser = _Parser(
+        prog="sdformula",
+        usage='sdformula COMMAND "FORMULA" FILE [options]',
+        description="Nonparametric tests of stochastic dominance, monotonicity and conditional "
+        "independence.\n\ncommands:\n" + "\n".join([*lines, f"  demo\n      {_DEMO}"]),
+        epilog=f"{_listed(examples)}\n\nFor a command's options: sdformula COMMAND --help",
+    )
+    parser.add_argument("--version", action="version", version=f"sdformula {__version__}")
+    return parser
+
+
+_DEMO = "Test whether job training raised earnings at every age, on the NSW experiment."
+
+
+def _demo_parser() -> _Parser:
+    examples = _listed(["sdformula demo --plot nsw.png"])
+    parser = _Parser(prog="sdformula demo", description=_DEMO, epilog=examples)
+    _add_output(parser, plots=True)
+    return parser
+
+
+def command_parser(command: Command) -> _Parser:
+    docstring = read_docstring(command.function)
+    parser = _Parser(
+        prog=f"sdformula {command.name}",
+        usage='%(prog)s "FORMULA" FILE [options]',
+        description=f"{docstring.summary}\n\n{docstring.description}\n\n{_listed(command.examples)}",
+        epilog=_VALUES,
+    )
+    formula = docstring.parameters["formula"].description.replace("%", "%%")
+    parser.add_argument("formula", metavar="FORMULA", help=formula)
+    parser.add_argument(
+        "data",
+        metavar="FILE",
+        help="A CSV, TSV, Stata, Excel or Parquet file; - for standard input.",
+    )
+    method = parser.add_argument_group("method")
+    output = _add_output(parser, any(can_plot(command.shown(v)) for v in (None, *command.views)))
+    reading = parser.add_argument_group("reading the file (all found from its content by default)")
+    if command.views:
+        choices = "; ".join(
+            f"{name}: {read_docstring(view).summary.rstrip('.')}"
+            for name, view in command.views.items()
+        )
+        output.add_argument(
+            "--show",
+            choices=list(command.views),
+            type=lambda word: word.replace("-", "_"),
+            help=f"Print this instead of the summary. {choices}.".replace("%", "%%"),
+        )
+    groups = (method, command.options), (output, result_options(command)), (reading, READING)
+    for group, options in groups:
+        for option in options:
+            option.add_to(group)
+    return parser
+
+
+def _add_output(parser: _Parser, plots: bool) -> Any:
+    output = parser.add_argument_group("output")
+    formats = output.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="Print the whole result as JSON.")
+    formats.add_argument("--csv", action="store_true", help="Print the main figures as CSV.")
+    words = "Save the plot; the name's ending, such as .png, .pdf or .svg, sets its format."
+    output.add_argument("--plot", metavar="FILE", help=words if plots else argparse.SUPPRESS)
+    parser.set_defaults(show=None)
+    return output
+
+
+def result_options(command: Command) -> list[Option]:
+    """The options of the result's own methods, but for those that the function has too."""
+    methods = {f"--show {name}": view for name, view in command.views.items()}
+    if can_plot(command.result):
+        methods["--plot"] = command.result.plot
+    users: dict[str, dict[str, Option]] = {}
+    for user, method in methods.items():
+        for option in method_options(method):
+            users.setdefault(option.name, {})[user] = option
+    options = []
+    for uses in users.values():
+        texts: dict[str, list[str]] = {}
+        for user, option in uses.items():
+            texts.setdefault(option.description, []).append(user)
+        description = " ".join(f"With {', '.join(who)}: {text}" for text, who in texts.items())
+        options.append(replace(option, description=description))
+    if any(command.shown(view) is TestResult for view in (None, *command.views)):
+        (alpha,) = method_options(TestResult.summary)
+        options.append(replace(alpha, description="The level of the summary's verdict."))
+    taken = {option.name for option in command.options}
+    return [option for option in options if option.name not in taken]
+
+
+def _listed(examples: Sequence[str]) -> str:
+    return "examples:\n" + "\n".join(f"  {example}" for example in examples)
