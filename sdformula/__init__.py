@@ -1,6 +1,7 @@
 """Nonparametric tests of stochastic dominance, monotonicity and conditional independence."""
 
 from . import datasets
+from ._conditional import conditional_dominance_test, moment_inequality_test
 from ._dominance import PotentialOutcomes, compare, dominance_test, potential_outcomes
 from ._errors import (
     ArgumentError,
@@ -11,6 +12,7 @@ from ._errors import (
     SDFormulaWarning,
 )
 from ._files import read_table
+from ._isotonic import concave_majorant, pava
 from ._monotonicity import monotonicity_test
 from ._result import TestResult
 from ._studies import rejection_rates
@@ -27,9 +29,13 @@ __all__ = [
     "TestResult",
     "__version__",
     "compare",
+    "concave_majorant",
+    "conditional_dominance_test",
     "datasets",
     "dominance_test",
+    "moment_inequality_test",
     "monotonicity_test",
+    "pava",
     "potential_outcomes",
     "read_table",
     "rejection_rates",
