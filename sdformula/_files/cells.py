@@ -50,7 +50,9 @@ class Cells:
         codes, distinct = pd.factorize(np.array(cells, dtype=object))
         self.codes = codes
         self.counts = np.bincount(codes, minlength=len(distinct))
-        self.cells: list[Any] = [tidy(c) if isinstance(c, str) else c for c in distinct]
+        self.cells: list[Any] = distinct.tolist()
+        if re.search(r"[^!-~]", "".join(map(str, self.cells))):
+            self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in self.cells]
         self.absent = MISSING | {tidy(value) for value in options.na_values}
 
     def verbatim(self) -> pd.Series:
@@ -138,12 +140,16 @@ class Cells:
             return
         word, others = str(self.cells[strays[0]]), self.counts[strays].sum() - 1
         more = f", and other text in {others:,} more" if others else ""
-        units = " A row of units is left out by the option skip." if strays[0] == 0 else ""
+        hint = (
+            " If that row is no observation, see the options header and skip."
+            if strays[0] == 0
+            else ""
+        )
         raise DataError(
             f"Column {self.name!r} holds {kind}, but {word!r:.60} in {self._place(strays[0])}"
             f"{more}. Correct the file; or, if that means missing, pass "
             f"{advice('na_values', word[:60])}; or, if the column holds labels, "
-            f"{advice('text', self.name)}.{units}"
+            f"{advice('text', self.name)}.{hint}"
         )
 
     def _decimal_mark(self, usual: str | None, elsewhere: Callable[[], set[str]]) -> str:

@@ -1,6 +1,7 @@
 """CSV and its relatives."""
 
 import csv
+import io
 import itertools
 import re
 from collections import Counter
@@ -35,7 +36,8 @@ def read_delimited(content: bytes, options: Options) -> Grid:
 
 def _lines(text: str) -> Iterator[str]:
     # Not str.splitlines, which also splits at form feeds and holds a second copy of the file.
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    pieces = re.finditer(r"(?s:.{1,100000})[^\n]*\n?", text)
+    return itertools.chain.from_iterable(io.StringIO(piece[0]) for piece in pieces)
 
 
 def _wanted_lines(text: str, options: Options) -> Iterator[str]:

@@ -50,11 +50,9 @@ def filled(cells: Iterable[Any]) -> int:
 def read_grid(rows: Iterable[Row], options: Options, separator: str | None) -> Grid:
     """Lay out the rows of a text file with this separator, or of a sheet if there is none."""
     line_name = "sheet row" if separator is None else "line"
-    kept = (
-        row
-        for row in rows
-        if row[0] >= (options.header or 0) and row[0] not in options.skip and not _blank(row[1])
-    )
+    if options.header or options.skip:
+        rows = (r for r in rows if r[0] >= (options.header or 0) and r[0] not in options.skip)
+    kept = (row for row in rows if row[1] and (str(row[1][0]).strip() or filled(row[1])))
     head = list(itertools.islice(kept, HEAD))
     if options.header and (not head or head[0][0] != options.header):
         raise DataError(f"header={options.header}, but the file has nothing on that {line_name}.")
@@ -94,10 +92,6 @@ def read_grid(rows: Iterable[Row], options: Options, separator: str | None) -> G
     )
 
 
-def _blank(cells: list[Any]) -> bool:
-    return not (cells and str(cells[0]).strip()) and not filled(cells)
-
-
 def _is_filler(cells: list[Any]) -> bool:
     """Whether a column without a name is empty, or only numbers the rows."""
     counts = (all(str(cell).strip() == str(j) for j, cell in enumerate(cells, k)) for k in (0, 1))
@@ -126,7 +120,9 @@ def _header_position(head: list[Row], line_name: str) -> int:
         # A row of data with a stray word gives itself away by labels that other rows have too.
         recurs = any(a == b != "" for other in others for a, b in zip(cells, other, strict=False))
         words = count(cells, is_word) - count(cells, is_numeral)
-        return not recurs, words, len(cells) == width, filled(cells), not remark, adjoins
+        prose = any(re.search(r"\S \S+ \S|: ", str(cell)) for cell in cells)
+        shape = len(cells) == width, filled(cells)
+        return not recurs, words, shape, not remark, adjoins, not prose
 
     wide = [j for j, cells in enumerate(rows) if 2 * filled(cells) > full]
     if not numeric:
@@ -188,7 +184,13 @@ def _squared(body: Iterator[Row], header: list[Any], separator: str | None) -> I
     width = len(header)
     named = max(j for j, cell in enumerate(header) if filled([cell])) + 1
     short: list[int] = []
+    spilled: list[int] = []
+    rows = 0
     for line, cells in body:
+        rows += 1
+        # One cell too many is empty if the row's last was, or lands under a padded header.
+        if separator and len(cells) > named and (named == width or cells[named].strip()):
+            spilled.append(line)
         if len(cells) != width:
             if separator and filled(cells[width:]):
                 raise DataError(
@@ -201,6 +203,12 @@ def _squared(body: Iterator[Row], header: list[Any], separator: str | None) -> I
             cells = cells[:width] + [""] * (width - len(cells))
         if cells != header or named == 1:
             yield line, cells
+    if 0 < len(spilled) < rows / 2:
+        warn(
+            f"Lines that run past the last named column: {len(spilled):,}, the first being line "
+            f"{spilled[0]}. If a cell there holds {separator!r} without quotes, the cells after it "
+            "were read into the wrong columns."
+        )
     if short:
         warn(
             f"Lines with fewer cells than the header: {len(short):,}, the first being line "

@@ -67,6 +67,7 @@ SAVED = {
     "padded title": "Earnings,,\nExported:,2024,\n,,\n" + CLEAN,
     "title as wide as the table": "Earnings, men, all states\n\n" + CLEAN,
     "title with another separator": "Earnings, men, 1978\n" + GERMAN,
+    "title that adjoins": "Earnings of men, by age, 1978 wave\n" + CLEAN,
     "comment": "# made by a, b, c\n" + CLEAN,
     "numpy header": "# " + CLEAN,
     "note": CLEAN + "\nSource: a survey, 1978\n",
@@ -211,6 +212,8 @@ def test_refusals(read, content, message):
     ("content", "message"),
     [
         (CLEAN + "5,6\n", "fewer cells.*line 6"),
+        (CLEAN + "1,234,5,\n", "past the last named column.*line 6"),
+        (CLEAN.replace("\n", ",\n") + "1,234,5,a\n", "past the last named column.*line 6"),
         (column(*range(1, 12), 66), "sum of the others.*--skip 13"),
         ("x,g\n1,AA\n2,Aa\n", "letter case.*--text g"),
     ],
