@@ -12,6 +12,7 @@ from ._errors import (
     SDFormulaWarning,
 )
 from ._files import read_table
+from ._independence import IndependenceFit, conditional_independence_test, fit_independence
 from ._isotonic import concave_majorant, pava
 from ._monotonicity import monotonicity_test
 from ._result import TestResult
@@ -23,6 +24,7 @@ __all__ = [
     "DataError",
     "DependencyError",
     "FormulaError",
+    "IndependenceFit",
     "PotentialOutcomes",
     "SDFormulaError",
     "SDFormulaWarning",
@@ -31,8 +33,10 @@ __all__ = [
     "compare",
     "concave_majorant",
     "conditional_dominance_test",
+    "conditional_independence_test",
     "datasets",
     "dominance_test",
+    "fit_independence",
     "moment_inequality_test",
     "monotonicity_test",
     "pava",

@@ -1,0 +1,142 @@
+"""Whether Z's neighbours are near enough for the p-value to mean something."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import eval_legendre
+
+from .._arguments import listing
+from .._errors import DataError, warn
+from .._types import FloatArray, IntArray
+from .conditioning import Sorted
+from .rectangles import Codes, Coordinate
+
+#: Takes a column to its differences from the means over each row's neighbours.
+Residuals: TypeAlias = Callable[[FloatArray], FloatArray]
+
+#: The `smoothing_bias` up to which each method holds its level in simulations.
+TOLERATED_BIAS = {"rectangle": 0.4, "residual": 1.25}
+#: The typical number of rows that a window of Z needs.
+FEWEST_IN_WINDOW = 6
+MOST_SCORES, MOST_FITTED_ROWS = 8, 5000
+
+
+def check_cells(rows: Sorted) -> list[str]:
+    """Refuse or warn where rows are alone in their cells of Z."""
+    n, alone = rows.triple.n, int(np.count_nonzero(np.diff(rows.edges) == 1))
+    names = listing(v.name for v in rows.triple.z if v.rectangle.atomic or v.rectangle.masses)
+    advice = "Merge categories, or condition on fewer variables."
+    if alone == n:
+        raise DataError(
+            f"No two rows agree in {names}, so no row has a neighbour to be compared with. {advice}"
+        )
+    if 2 * alone <= n:
+        return []
+    return [
+        warn(
+            f"{alone:,} of the {n:,} rows are alone in their cell of {names}, and carry no "
+            f"information: the test speaks only of the other {n - alone:,}. {advice}"
+        )
+    ]
+
+
+def check_windows(rows: Sorted, window: Codes) -> list[str]:
+    """Warn where the windows of a continuous Z are nearly empty."""
+    typical = float(np.median(window))
+    if typical >= FEWEST_IN_WINDOW or not rows.triple.continuous:
+        return []
+    return [
+        warn(
+            f"The typical window of {listing(v.name for v in rows.triple.z)} holds only "
+            f"{typical:g} of the {rows.triple.n:,} rows: too few near neighbours for the test to "
+            "hold its level or to have much power. Condition on fewer variables, or on one index "
+            "of them such as a propensity score."
+        )
+    ]
+
+
+def check_bias(rows: Sorted, residuals: Residuals, method: str) -> list[str]:
+    """Warn where Z itself, varying among neighbours, makes Y and X look dependent."""
+    if not rows.triple.continuous:
+        return []
+    bias = smoothing_bias(rows, residuals)
+    if bias <= TOLERATED_BIAS[method]:
+        return []
+    advice = "Use fewer neighbors"
+    if len(rows.triple.continuous) > 1:
+        advice = "Condition on fewer variables, or on one index of them"
+    elif method == "rectangle":
+        advice = "Use method='residual'"
+    return [
+        warn(
+            "The test may not hold its level: rows that count as neighbours still differ in "
+            f"{listing(v.name for v in rows.triple.continuous)}, enough to move both sides "
+            f"together (by about {bias:.1f} standard errors), so a small p-value may be spurious. "
+            f"{advice}."
+        )
+    ]
+
+
+def smoothing_bias(rows: Sorted, residuals: Residuals) -> float:
+    """The covariance of Y and X among neighbours that is due to Z, in standard errors.
+
+    Polynomials in the ranks of Z stand in for the means of Y's and X's ranks given Z. Strata are
+    pooled as the statistic pools them, by their squares.
+    """
+
+    def by_stratum(values: FloatArray) -> FloatArray:
+        return np.add.reduceat(values, rows.edges[:-1])
+
+    y, x = (list(itertools.islice(scores(s), MOST_SCORES)) for s in (rows.triple.y, rows.triple.x))
+    smooth = [residuals(mean) for mean in fitted_means(rows, y + x)]
+    noise = [residuals(score) ** 2 for score in y + x]
+    largest = 0.0
+    for j, k in itertools.product(range(len(y)), range(len(y), len(noise))):
+        variance = np.linalg.norm(by_stratum(noise[j] * noise[k]))
+        if variance > 1e-12:
+            bias = np.linalg.norm(by_stratum(smooth[j] * smooth[k]))
+            largest = max(largest, float(bias / np.sqrt(variance)))
+    return largest
+
+
+def scores(side: Sequence[Coordinate]) -> Iterator[FloatArray]:
+    """Mid-ranks in (-1, 1), or for categories with no order, indicators of the commonest."""
+    for variable in side:
+        levels, codes, counts = np.unique(variable.values, return_inverse=True, return_counts=True)
+        if variable.ordered:
+            yield ((2 * np.cumsum(counts) - counts) / len(codes) - 1)[codes]
+        else:
+            for level in np.argsort(-counts, kind="stable")[: min(3, len(levels) - 1)]:
+                yield (codes == level).astype(float)
+
+
+def fitted_means(rows: Sorted, responses: list[FloatArray]) -> FloatArray:
+    """Least-squares fits within strata, one line each, up to a constant in each stratum."""
+    n, ranks = rows.triple.n, list(scores(rows.triple.continuous))
+    degree = int(np.clip(n // (10 * len(ranks)), 1, 6))
+
+    def basis(at: IntArray | slice) -> Iterator[FloatArray]:
+        for rank in ranks:
+            yield from (eval_legendre(power, rank[at]) for power in range(1, degree + 1))
+        if degree > 1:
+            yield from (
+                first[at] * second[at] for first, second in itertools.combinations(ranks, 2)
+            )
+
+    chosen = np.arange(0, n, -(-n // MOST_FITTED_ROWS))
+    stratum = rows.stratum[chosen]
+
+    def within(values: FloatArray) -> FloatArray:
+        return values - np.bincount(stratum, values)[stratum] / np.bincount(stratum)[stratum]
+
+    slopes = np.linalg.lstsq(
+        np.column_stack([within(column) for column in basis(chosen)]),
+        np.column_stack([within(response[chosen]) for response in responses]),
+        rcond=1e-6,
+    )[0]
+    fitted = np.zeros((len(responses), n))
+    for slope, column in zip(slopes, basis(slice(None)), strict=True):
+        fitted += slope[:, None] * column
+    return fitted
