@@ -9,7 +9,9 @@ the pair sum is sum_i a_i 1(Y_i <= y) and the triple sum of its variance is
 sum_i K_i^2 (s_i^2 - sum_j sgn(X_i - X_j)^2 K_j^2). The rows below and above row i are summed
 apart, so a window with no ordered pair has weights of exactly zero.
 
-Throughout, x is finite and sorted by its first column, and the bandwidths are positive.
+Throughout, x is finite and the bandwidths are positive. x stacks `copies` samples of equal size
+(bootstrap resamples), each sorted by its first column. Each gets every window, so with P points
+window c P + p is point p in sample c.
 """
 
 import numpy as np
@@ -34,13 +36,13 @@ cdef struct Window:
 
 
 cdef inline Py_ssize_t rows_up_to(
-    const double[:, ::1] x, double point, double bandwidth, double limit
+    const double[:, ::1] x, Py_ssize_t low, Py_ssize_t n, double point, double h, double limit
 ) noexcept nogil:
-    """Count the rows whose first coordinate is at most `limit` bandwidths past the point."""
-    cdef Py_ssize_t low = 0, high = x.shape[0], middle
+    """The end of those of the n rows from `low` that are at most `limit` h past the point."""
+    cdef Py_ssize_t high = low + n, middle
     while low < high:
         middle = (low + high) // 2
-        if (x[middle, 0] - point) / bandwidth <= limit:
+        if (x[middle, 0] - point) / h <= limit:
             low = middle + 1
         else:
             high = middle
@@ -48,18 +50,27 @@ cdef inline Py_ssize_t rows_up_to(
 
 
 cdef Py_ssize_t find_rows(
-    const double[:, ::1] x, const double *point, const double *bandwidth, int32_t *rows
+    const double[:, ::1] x,
+    const double[:, ::1] points,
+    const double[:, ::1] bandwidths,
+    Py_ssize_t n,
+    Py_ssize_t window,
+    int32_t *rows,
 ) noexcept nogil:
-    """List a window's rows in `rows`, which has room for all of x, and count them."""
-    cdef Py_ssize_t first = rows_up_to(x, point[0], bandwidth[0], -EDGE)
-    cdef Py_ssize_t last = rows_up_to(x, point[0], bandwidth[0], EDGE)
+    """Count a window's rows, and list them in `rows`, which is NULL or has room for n."""
+    cdef Py_ssize_t p = window % points.shape[0], start = window // points.shape[0] * n
+    cdef Py_ssize_t first = rows_up_to(x, start, n, points[p, 0], bandwidths[p, 0], -EDGE)
+    cdef Py_ssize_t last = rows_up_to(x, start, n, points[p, 0], bandwidths[p, 0], EDGE)
+    if rows == NULL and x.shape[1] == 1:
+        return last - first
     cdef Py_ssize_t i, k, size = 0
     cdef int inside
     for i in range(first, last):
         inside = 1
         for k in range(1, x.shape[1]):
-            inside &= fabs(x[i, k] - point[k]) < EDGE * bandwidth[k]
-        rows[size] = <int32_t> i
+            inside &= fabs(x[i, k] - points[p, k]) < EDGE * bandwidths[p, k]
+        if rows != NULL:
+            rows[size] = <int32_t> i
         size += inside
     return size
 
@@ -145,36 +156,28 @@ cdef void sum_over_pairs(
         w.square_sum[i] += squares
 
 
-cdef int check_shapes(
-    const double[:, ::1] x, const double[:, ::1] points, const double[:, ::1] bandwidths
-) except -1:
+def window_sizes(
+    const double[:, ::1] x,
+    const double[:, ::1] points,
+    const double[:, ::1] bandwidths,
+    Py_ssize_t copies=1,
+):
+    """Count the rows in each window."""
     if not 0 < x.shape[0] < 2**31 - 1 or x.shape[1] < 1:
         raise ValueError("x needs a column, and from 1 to 2**31 - 2 rows")
+    if copies < 1 or x.shape[0] % copies:
+        raise ValueError("the copies must share the rows equally")
     if not x.shape[1] == points.shape[1] == bandwidths.shape[1]:
         raise ValueError("x, points and bandwidths need the same number of columns")
     if points.shape[0] != bandwidths.shape[0]:
         raise ValueError("each point needs a row of bandwidths")
-    return 0
-
-
-def window_sizes(
-    const double[:, ::1] x, const double[:, ::1] points, const double[:, ::1] bandwidths
-):
-    """Count the rows in each window."""
-    check_shapes(x, points, bandwidths)
-    result = np.empty(points.shape[0], dtype=np.intp)
+    result = np.empty(copies * points.shape[0], dtype=np.intp)
     cdef Py_ssize_t[::1] sizes = result
-    cdef int32_t[::1] rows = np.empty(x.shape[0], dtype=np.int32)
-    cdef Py_ssize_t p, work = 0
+    cdef Py_ssize_t p, n = x.shape[0] // copies, work = 0
     with nogil:
-        for p in range(points.shape[0]):
-            sizes[p] = (
-                rows_up_to(x, points[p, 0], bandwidths[p, 0], EDGE)
-                - rows_up_to(x, points[p, 0], bandwidths[p, 0], -EDGE)
-            )
-            if x.shape[1] > 1:
-                work += sizes[p]
-                sizes[p] = find_rows(x, &points[p, 0], &bandwidths[p, 0], &rows[0])
+        for p in range(sizes.shape[0]):
+            sizes[p] = find_rows(x, points, bandwidths, n, p, NULL)
+            work += n if x.shape[1] > 1 else 100
             if work > PATIENCE:
                 work = 0
                 with gil:
@@ -187,15 +190,17 @@ def pair_weights(
     const double[:, ::1] points,
     const double[:, ::1] bandwidths,
     bint biweight,
+    Py_ssize_t copies=1,
 ):
     """Return (starts, rows, weights, sums), with the kernel not divided by the bandwidth.
 
     Window p holds rows[starts[p]:starts[p + 1]], in rising order, and `weights` holds their a_i.
     sums[:, p] is sum K_i, sum a_i^2, the triple sum, sum |a_i| and max |a_i|.
     """
-    cdef Py_ssize_t n = x.shape[0], d = x.shape[1], n_windows = points.shape[0]
+    sizes = window_sizes(x, points, bandwidths, copies)
+    cdef Py_ssize_t n = x.shape[0], d = x.shape[1], n_windows = len(sizes)
     starts_array = np.zeros(n_windows + 1, dtype=np.intp)
-    window_sizes(x, points, bandwidths).cumsum(out=starts_array[1:])
+    sizes.cumsum(out=starts_array[1:])
     cdef const Py_ssize_t[::1] starts = starts_array
     rows_array = np.empty(starts[n_windows], dtype=np.int32)
     weights_array = np.empty(starts[n_windows])
@@ -212,17 +217,18 @@ def pair_weights(
         rank = np.unique(np.asarray(x)[:, 1], return_inverse=True)[1]
 
     cdef Window w = Window(0, &found[0], &scratch[0, 0], &scratch[1, 0], &scratch[2, 0])
-    cdef Py_ssize_t p, i, k, work = 0
+    cdef Py_ssize_t p, point, i, k, work = 0
     cdef double u, kernel, a, mass, squares, triple, absolute, largest
     with nogil:
         for p in range(n_windows):
-            w.size = find_rows(x, &points[p, 0], &bandwidths[p, 0], w.rows)
+            w.size = find_rows(x, points, bandwidths, n // copies, p, w.rows)
             if w.size == 0 or w.size != starts[p + 1] - starts[p]:
                 continue
+            point = p % points.shape[0]
             for i in range(w.size):
                 kernel = 1
                 for k in range(d):
-                    u = (x[w.rows[i], k] - points[p, k]) / bandwidths[p, k]
+                    u = (x[w.rows[i], k] - points[point, k]) / bandwidths[point, k]
                     u = 1 - u * u
                     kernel *= 0.9375 * u * u if biweight else 0.75 * u
                 w.kernel[i], w.signed_sum[i], w.square_sum[i] = kernel, 0, 0

@@ -3,7 +3,9 @@ from numpy.typing import NDArray
 
 from .._types import FloatArray, IntArray
 
-def window_sizes(x: FloatArray, points: FloatArray, bandwidths: FloatArray) -> IntArray: ...
+def window_sizes(
+    x: FloatArray, points: FloatArray, bandwidths: FloatArray, copies: int = 1
+) -> IntArray: ...
 def pair_weights(
-    x: FloatArray, points: FloatArray, bandwidths: FloatArray, biweight: bool
+    x: FloatArray, points: FloatArray, bandwidths: FloatArray, biweight: bool, copies: int = 1
 ) -> tuple[IntArray, NDArray[np.int32], FloatArray, FloatArray]: ...

@@ -186,16 +186,14 @@ class IndependenceBootstrap:
     definition: Definition
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        n, maxima = len(self.x), np.empty(size)
-        for draw in range(size):
-            x_rows, y_rows = generator.integers(n, size=(2, n))
-            x_rows.sort()
-            weights = standardised_weights(self.x[x_rows], self.windows, self.definition)
-            outcome = replace(self.outcome, levels=self.outcome.levels[y_rows])
-            largest = local_suprema(weights, outcome, 1)[0].max()
-            # A resample with no usable window holds no evidence.
-            maxima[draw] = 0 if largest == -np.inf else largest
-        return maxima
+        n = len(self.x)
+        x_rows, y_rows = generator.integers(n, size=(2, size, n))
+        x = self.x[np.sort(x_rows).ravel()]
+        weights = standardised_weights(x, self.windows, self.definition, size)
+        outcome = replace(self.outcome, levels=self.outcome.levels[y_rows.ravel()])
+        maxima = local_suprema(weights, outcome, 1)[0].reshape(size, -1).max(axis=1)
+        # A resample with no usable window holds no evidence.
+        return np.where(maxima == -np.inf, 0.0, maxima)
 
 
 @dataclass(frozen=True)

@@ -57,11 +57,16 @@ def density_constant(kernel: str, d: int) -> float:
     return 2 * (integral((cdf * k) ** 2) ** d - integral(cdf * (1 - cdf) * k**2) ** d)
 
 
-def standardised_weights(x: FloatArray, windows: Windows, definition: Definition) -> Weights:
-    """The weights a_i of each window, and the scale that makes their sum sqrt(n) U_n / sigma_n."""
-    n, d = x.shape
+def standardised_weights(
+    x: FloatArray, windows: Windows, definition: Definition, copies: int = 1
+) -> Weights:
+    """The weights a_i of each window, and the scale that makes their sum sqrt(n) U_n / sigma_n.
+
+    x may stack several resamples, each of which gets all the windows.
+    """
+    n, d, biweight = len(x) // copies, x.shape[1], definition.kernel == "biweight"
     starts, rows, values, sums = window_weights.pair_weights(
-        windows.coordinates(x), windows.points, windows.bandwidths, definition.kernel == "biweight"
+        windows.coordinates(x, copies), windows.points, windows.bandwidths, biweight, copies
     )
     mass, squares, triple, absolute, largest = sums
     # Rounding can make a triple sum that is truly zero positive, and the statistic enormous.
@@ -78,8 +83,9 @@ def standardised_weights(x: FloatArray, windows: Windows, definition: Definition
         # The process has variance sum a_i^2 / 4 at most, so the ratio of the two says how far the
         # estimate inflates it. Below about ten rows it is unbounded, and would decide the test.
         thin = used & (triple < squares / 2)
-        if not windows.given and (used & ~thin).any():
-            used, thin = used & ~thin, np.zeros_like(thin)
+        if not windows.given:
+            others = (used & ~thin).reshape(copies, -1).any(axis=1).repeat(len(windows.points))
+            used, thin = used & ~(thin & others), thin & ~others
 
     scales = np.zeros(len(used))
     scales[used] = variance[used] ** -0.5

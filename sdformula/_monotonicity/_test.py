@@ -11,7 +11,7 @@ from .._errors import DataError, warn
 from .._formula import Variable, read_sample
 from .._kernels import window_sums
 from .._report import number
-from .._resampling import Resampler, simulated_critical_value, simulated_pvalue
+from .._resampling import Resampler, draws_per_block, simulated_critical_value, simulated_pvalue
 from .._result import TestResult
 from .._types import Data, FloatArray, PerRow, Progress, Range, Rng, Workers
 from . import _draws
@@ -213,8 +213,8 @@ def _null_draws(
             _draws.IndependenceBootstrap(s.stratum.x, s.outcome, s.windows, options.definition)
             for s in scans
         ]
-        work = sum(len(s.weights.rows) + 2000 for s in scans)
-        return resampler.run(_draws.Largest(resamples), min(max(2**20 // work, 1), 64))
+        work = sum(len(s.weights.rows) + 4 * (len(s.process) + len(s.stratum.y)) for s in scans)
+        return resampler.run(_draws.Largest(resamples), draws_per_block(2 * work, 128))
 
     all_rows = sum(len(s.stratum.y) for s in scans)
     tables = [_draws.tabulate(s.weights, len(s.stratum.y), all_rows) for s in scans]

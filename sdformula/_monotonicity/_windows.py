@@ -36,17 +36,19 @@ class Windows:
     #: Whether the user chose the points.
     given: bool = False
 
-    def coordinates(self, x: FloatArray) -> FloatArray:
+    def coordinates(self, x: FloatArray, copies: int = 1) -> FloatArray:
         """The covariates on the scale of the windows."""
-        return mid_ranks(x) if self.on_ranks else x
+        return mid_ranks(x, copies) if self.on_ranks else x
 
 
-def mid_ranks(x: FloatArray) -> FloatArray:
-    """Each column's (rank - 1/2) / n, tied values sharing their mean rank."""
-    ranks = np.empty(x.shape)
+def mid_ranks(x: FloatArray, copies: int = 1) -> FloatArray:
+    """Each column's (rank - 1/2) / n, ties sharing their mean, in each of some stacked samples."""
+    ranks, n = np.empty(x.shape), len(x) // copies
     for k, column in enumerate(x.T):
-        _, level, counts = np.unique(column, return_inverse=True, return_counts=True)
-        ranks[:, k] = ((counts.cumsum() - counts / 2) / len(x))[level]
+        values, level = np.unique(column, return_inverse=True)
+        cell = level + len(values) * (np.arange(len(x)) // n)
+        counts = np.bincount(cell)
+        ranks[:, k] = ((counts.cumsum() - counts / 2) % n / n)[cell]
     return ranks
 
 

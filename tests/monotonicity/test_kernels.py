@@ -100,6 +100,19 @@ def test_each_supremum_is_attained_where_it_says(seed, n, order, y_range):
     assert_allclose(process[used], at_threshold, atol=1e-10)
 
 
+@given(seeds, st.integers(3, 50), st.integers(1, 3), st.booleans())
+def test_stacked_resamples_are_the_statistic_of_each(seed, n, d, adaptive):
+    generator, x, y = draw(seed, n, d)
+    windows = adaptive_windows(n, d) if adaptive else fixed_windows(x, np.full(d, 0.4), 5)
+    definition = Definition(y_range=(0.3, 1))
+    task = _draws.IndependenceBootstrap(x, outcome_levels(y, (0.3, 1)), windows, definition)
+    draws = task(copy.deepcopy(generator), 4)
+    for value, x_rows, y_rows in zip(draws, *generator.integers(n, size=(2, 4, n)), strict=True):
+        weights = standardised_weights(x[np.sort(x_rows)], windows, definition)
+        sums = as_matrix(weights, n) @ (y[y_rows, None] <= np.clip(y, 0.3, 1))
+        assert value == pytest.approx(sums.max() if sums.size else 0, abs=1e-9)
+
+
 @given(seeds, st.integers(2, 60))
 def test_words_decode_to_orders(seed, n):
     words = np.random.default_rng(seed).integers(2**64, size=(5, n // 2), dtype=np.uint64)
@@ -213,6 +226,7 @@ def test_kernels_refuse_what_would_read_out_of_bounds():
         (window_sums.decode_orders, (np.zeros((1, 1), dtype=np.uint64), 4), "words"),
         (window_weights.pair_weights, (x, np.zeros((1, 2)), np.ones((1, 2)), False), "columns"),
         (window_weights.window_sizes, (x, x, x[:1]), "bandwidths"),
+        (window_weights.window_sizes, (x, x, x, 2), "copies"),
     ]:
         with pytest.raises(ValueError, match=message):
             call(*arguments)
