@@ -6,7 +6,7 @@ import numpy as np
 
 import sdformula as sd
 from benchmarks.measure import COLUMNS, duration, isolated, row, seconds
-from sdformula._kernels.window_sums import has_vector_path
+from sdformula._kernels.window_sums import widest_path
 from sdformula._monotonicity._draws import RandomOrders, tabulate
 from sdformula._monotonicity._statistic import Definition, standardised_weights
 from sdformula._monotonicity._windows import adaptive_windows, fixed_windows
@@ -66,7 +66,7 @@ def against_numpy(options: Options) -> Table:
 
 @table("benchmarks")
 def vector_path(options: Options) -> Table:
-    if not has_vector_path():
+    if not widest_path():
         raise Unavailable("this processor has no AVX2")
     draws, rows = 4 if options.quick else 999, []
     for name, n, adaptive in (("100 points", 2000, False), ("adaptive", 10_000, True)):
@@ -75,13 +75,16 @@ def vector_path(options: Options) -> Table:
         weights = standardised_weights(
             x, adaptive_windows(n, 1) if adaptive else fixed, Definition()
         )
-        vector, portable = (
-            seconds(functools.partial(task, np.random.default_rng(1), draws))
-            for task in (RandomOrders(tabulate(weights, n, n), path) for path in (True, False))
+        layout = tabulate(weights, n, n)
+        # AVX-512 serves full tables only.
+        portable, *others = (
+            seconds(functools.partial(RandomOrders(layout, path), np.random.default_rng(1), draws))
+            for path in range(2 if adaptive else widest_path() + 1)
         )
-        detail = f"{duration(portable)} against {duration(vector)}"
-        rows.append(row(f"n = {n:,}, {name}", portable / vector, "x", detail=detail))
-    note = f"AVX2 against the portable path, for the {draws} draws alone, random orders included."
+        for path, vector in zip(("AVX2", "AVX-512"), others, strict=False):
+            detail = f"{duration(portable)} against {duration(vector)}"
+            rows.append(row(f"{path}, n = {n:,}, {name}", portable / vector, "x", detail=detail))
+    note = f"Against the portable path, for the {draws} draws alone, random orders included."
     return Table(COLUMNS, rows, note)
 
 

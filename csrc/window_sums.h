@@ -12,13 +12,18 @@
 #define SD_LANES 16 /* multiplier draws made side by side */
 
 typedef struct {
-    const int16_t *weights; /* rows x runs x SD_RUN */
-    const int32_t *offsets; /* rows x runs, or NULL where run k starts at window k SD_RUN */
-    const double *units;    /* one for each window */
+    const int16_t *weights;  /* rows x runs x SD_RUN, with an even number of runs */
+    const int32_t *patterns; /* each row's line of offsets; NULL for a full table */
+    const int32_t *offsets;  /* patterns x runs */
+    const double *units;     /* one for each window */
     ptrdiff_t rows, runs, windows;
 } sd_table;
 
-static int sd_has_avx2(void) { return SD_SUPPORTS("avx2"); }
+enum { SD_PORTABLE, SD_AVX2, SD_AVX512 };
+
+static int sd_widest_path(void) {
+    return SD_SUPPORTS("avx512f") ? SD_AVX512 : SD_SUPPORTS("avx2") ? SD_AVX2 : SD_PORTABLE;
+}
 
 /* The position of the lowest set bit of a word that is not zero, by de Bruijn's sequence. */
 SD_INLINE int sd_lowest_bit(uint32_t word) {
@@ -78,11 +83,14 @@ SD_INLINE void sd_step(int32_t *SD_RESTRICT sums, const int16_t *SD_RESTRICT wei
 static double sd_walk_portable(sd_table t, const int32_t *order, int32_t *sums) {
     memset(sums, 0, (size_t)t.windows * sizeof(int32_t));
     for (ptrdiff_t i = 0; i < t.rows; i++) {
-        const ptrdiff_t first = order[i] * t.runs;
-        if (!t.offsets) sd_step(sums, t.weights + first * SD_RUN, t.runs * SD_RUN);
-        else
-            for (ptrdiff_t k = first; k < first + t.runs; k++)
-                sd_step(sums + t.offsets[k], t.weights + k * SD_RUN, SD_RUN);
+        const int16_t *weights = t.weights + order[i] * t.runs * SD_RUN;
+        if (!t.patterns) {
+            sd_step(sums, weights, t.runs * SD_RUN);
+            continue;
+        }
+        const int32_t *offsets = t.offsets + t.patterns[order[i]] * t.runs;
+        for (ptrdiff_t k = 0; k < t.runs; k++)
+            sd_step(sums + offsets[k], weights + k * SD_RUN, SD_RUN);
     }
     return sd_largest(t, sums);
 }
@@ -112,13 +120,12 @@ SD_INLINE void sd_walk_runs(sd_table t, const int32_t *order, ptrdiff_t runs, in
     const ptrdiff_t ahead = 16;
     memset(sums, 0, (size_t)t.windows * sizeof(int32_t));
     for (ptrdiff_t i = 0; i < t.rows; i++) {
-        const ptrdiff_t first = order[i] * runs;
-        const ptrdiff_t later = order[i + ahead < t.rows ? i + ahead : i] * runs;
-        const int16_t *weights = t.weights + first * SD_RUN;
-        const int32_t *offsets = t.offsets + first;
-        __builtin_prefetch(t.offsets + later);
+        const ptrdiff_t later = order[i + ahead < t.rows ? i + ahead : i];
+        const int16_t *weights = t.weights + order[i] * runs * SD_RUN;
+        const int32_t *offsets = t.offsets + t.patterns[order[i]] * runs;
+        __builtin_prefetch(t.offsets + t.patterns[later] * runs);
         for (ptrdiff_t pair = 0; pair < runs; pair += 2) {
-            __builtin_prefetch(t.weights + (later + pair) * SD_RUN);
+            __builtin_prefetch(t.weights + (later * runs + pair) * SD_RUN);
             for (int half = 0; half < 2; half++) {
                 __m256i *run = (__m256i *)(sums + offsets[pair + half]);
                 const int16_t *step = weights + (pair + half) * SD_RUN;
@@ -129,31 +136,61 @@ SD_INLINE void sd_walk_runs(sd_table t, const int32_t *order, ptrdiff_t runs, in
 }
 
 SD_TARGET("avx2") static double sd_walk_avx2(sd_table t, const int32_t *order, int32_t *sums) {
-    if (t.offsets && t.runs == 8) sd_walk_runs(t, order, 8, sums); /* the default, unrolled */
-    else if (t.offsets) sd_walk_runs(t, order, t.runs, sums);
+    if (t.patterns && t.runs == 8) sd_walk_runs(t, order, 8, sums); /* the default, unrolled */
+    else if (t.patterns) sd_walk_runs(t, order, t.runs, sums);
     else
         for (ptrdiff_t first = 0; first < t.runs; first += 8) {
             switch (t.runs - first) {
-            case 1: sd_walk_panel(t, order, first, 1, sums); break;
             case 2: sd_walk_panel(t, order, first, 2, sums); break;
-            case 3: sd_walk_panel(t, order, first, 3, sums); break;
             case 4: sd_walk_panel(t, order, first, 4, sums); break;
-            case 5: sd_walk_panel(t, order, first, 5, sums); break;
             case 6: sd_walk_panel(t, order, first, 6, sums); break;
-            case 7: sd_walk_panel(t, order, first, 7, sums); break;
             default: sd_walk_panel(t, order, first, 8, sums);
             }
         }
     return sd_largest(t, sums);
 }
+
+/* A full table again, `width` pairs of runs at a time. */
+SD_TARGET("avx512f")
+SD_INLINE void sd_walk_wide_panel(sd_table t, const int32_t *order, ptrdiff_t first, int width,
+                                  int32_t *out) {
+    const __m512i zero = _mm512_setzero_si512();
+    __m512i sums[8];
+    for (int k = 0; k < width; k++) sums[k] = zero;
+    for (ptrdiff_t i = 0; i < t.rows; i++) {
+        const __m256i *pairs = (const __m256i *)(t.weights + (order[i] * t.runs + first) * SD_RUN);
+        for (int k = 0; k < width; k++) {
+            const __m512i wide = _mm512_cvtepi16_epi32(_mm256_loadu_si256(pairs + k));
+            sums[k] = _mm512_max_epi32(_mm512_add_epi32(sums[k], wide), zero);
+        }
+    }
+    for (int k = 0; k < width; k++) _mm512_storeu_si512(out + (first + 2 * k) * SD_RUN, sums[k]);
+}
+
+SD_TARGET("avx512f") static double sd_walk_avx512(sd_table t, const int32_t *order, int32_t *sums) {
+    for (ptrdiff_t first = 0; first < t.runs; first += 16) {
+        switch ((t.runs - first) / 2) {
+        case 1: sd_walk_wide_panel(t, order, first, 1, sums); break;
+        case 2: sd_walk_wide_panel(t, order, first, 2, sums); break;
+        case 3: sd_walk_wide_panel(t, order, first, 3, sums); break;
+        case 4: sd_walk_wide_panel(t, order, first, 4, sums); break;
+        case 5: sd_walk_wide_panel(t, order, first, 5, sums); break;
+        case 6: sd_walk_wide_panel(t, order, first, 6, sums); break;
+        case 7: sd_walk_wide_panel(t, order, first, 7, sums); break;
+        default: sd_walk_wide_panel(t, order, first, 8, sums);
+        }
+    }
+    return sd_largest(t, sums);
+}
 #endif
 
-/* `sums` has room for t.windows. */
-static double sd_walk(sd_table t, const int32_t *order, int32_t *sums, int vector) {
+/* `sums` has room for t.windows, and the processor has the path. */
+static double sd_walk(sd_table t, const int32_t *order, int32_t *sums, int path) {
 #if SD_X86
-    if (vector && sd_has_avx2()) return sd_walk_avx2(t, order, sums);
+    if (path >= SD_AVX512 && !t.patterns) return sd_walk_avx512(t, order, sums);
+    if (path >= SD_AVX2) return sd_walk_avx2(t, order, sums);
 #endif
-    (void)vector;
+    (void)path;
     return sd_walk_portable(t, order, sums);
 }
 
@@ -173,7 +210,8 @@ SD_INLINE void sd_add_hinges_body(sd_table t, sd_hinges h, ptrdiff_t from, ptrdi
         const double knot = h.knots[e];
         for (int l = 0; l < SD_LANES; l++) step[l] = h.signs[e] * h.multipliers[row * SD_LANES + l];
         for (ptrdiff_t k = 0; k < t.runs; k++) {
-            const ptrdiff_t offset = t.offsets ? t.offsets[row * t.runs + k] : k * SD_RUN;
+            const ptrdiff_t offset =
+                t.patterns ? t.offsets[t.patterns[row] * t.runs + k] : k * SD_RUN;
             for (int j = 0; j < SD_RUN; j++) {
                 const int16_t whole = t.weights[(row * t.runs + k) * SD_RUN + j];
                 if (!whole) continue;
@@ -205,14 +243,14 @@ static void sd_add_hinges_avx2(sd_table t, sd_hinges h, ptrdiff_t from, ptrdiff_
 
 /* Add hinges from..to-1, whose knots rise, and raise `best` to each value met at a knot. */
 static void sd_add_hinges(sd_table t, sd_hinges h, ptrdiff_t from, ptrdiff_t to, double *lines,
-                          double *best, int vector) {
+                          double *best, int path) {
 #if SD_X86
-    if (vector && sd_has_avx2()) {
+    if (path >= SD_AVX2) {
         sd_add_hinges_avx2(t, h, from, to, lines, best);
         return;
     }
 #endif
-    (void)vector;
+    (void)path;
     sd_add_hinges_body(t, h, from, to, lines, best);
 }
 

@@ -3,17 +3,19 @@
 The windows come as window_weights.pair_weights gives them: (starts, rows, weights).
 
 For the draws they are laid out by row, as a *table* of 16-bit multiples of each window's own unit.
-table[i, k] is a run of eight weights of row i, for the windows offsets[i, k], ...,
-offsets[i, k] + 7. Where offsets is None the table is full: run k starts at window 8 k. A draw
-reads the rows at random and is bound by memory, hence the short weights. Their sums are exact, so
-the vector and the portable paths agree to the last bit.
+table[i, k] is a run of eight weights of row i, for the eight windows from offsets[patterns[i], k];
+rows that are near each other share a pattern. Where patterns is None the table is full: run k
+starts at window 8 k. A draw reads the rows at random and is bound by memory, hence the short
+weights and the shared offsets. The sums are exact, so every path gives the same bits.
+
+`path` is the widest code to use: 0 is portable, 1 is AVX2 and 2 is AVX-512.
 """
 
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, floor
-from libc.stdint cimport int16_t, int32_t, uint32_t, uint64_t
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 
 
 cdef extern from "window_sums.h" nogil:
@@ -23,6 +25,7 @@ cdef extern from "window_sums.h" nogil:
 
     ctypedef struct sd_table:
         const int16_t *weights
+        const int32_t *patterns
         const int32_t *offsets
         const double *units
         Py_ssize_t rows, runs, windows
@@ -33,7 +36,7 @@ cdef extern from "window_sums.h" nogil:
         const double *knots
         const double *multipliers
 
-    int sd_has_avx2()
+    int sd_widest_path()
     int sd_lowest_bit(uint32_t)
     void sd_decode_order(const uint64_t *, Py_ssize_t, int32_t *)
     double sd_walk(sd_table, const int32_t *, int32_t *, int)
@@ -44,11 +47,13 @@ LANES = SD_LANES
 
 # Steps of work between two looks for Ctrl-C.
 cdef Py_ssize_t PATIENCE = 20_000_000
+# Added to a sum, it makes truncation round down.
+cdef int64_t SHIFT = 2_147_483_647
 
 
-def has_vector_path():
-    """Whether this processor runs the vector code."""
-    return bool(sd_has_avx2())
+def widest_path():
+    """The widest path that this processor runs."""
+    return sd_widest_path()
 
 
 cdef bint all_below(const int32_t *indices, Py_ssize_t size, Py_ssize_t limit) noexcept nogil:
@@ -75,24 +80,25 @@ cdef int check_windows(
 
 
 cdef sd_table checked_table(
-    const int16_t[:, :, ::1] table, const int32_t[:, ::1] offsets, const double[::1] units
+    const int16_t[:, :, ::1] table,
+    const int32_t[::1] patterns,
+    const int32_t[:, ::1] offsets,
+    const double[::1] units,
 ) except *:
-    cdef sd_table t
-    cdef Py_ssize_t width = units.shape[0]
-    t.rows, t.runs, t.windows = table.shape[0], table.shape[1], width
-    if t.rows < 1 or t.runs < 1 or table.shape[2] != SD_RUN or width < SD_RUN:
-        raise ValueError("the table needs at least one row, one run of eight and eight units")
-    t.weights, t.offsets, t.units = &table[0, 0, 0], NULL, &units[0]
-    if offsets is None:
-        if width != t.runs * SD_RUN:
+    cdef Py_ssize_t rows = table.shape[0], runs = table.shape[1], width = units.shape[0]
+    if rows < 1 or runs < 2 or runs % 2 or table.shape[2] != SD_RUN or width < SD_RUN:
+        raise ValueError("the table needs a row, an even number of runs of eight, and units")
+    if patterns is None:
+        if width != runs * SD_RUN:
             raise ValueError("a full table is eight windows wide for each run")
-        return t
-    if offsets.shape[0] != t.rows or offsets.shape[1] != t.runs or t.runs % 2:
-        raise ValueError("each run needs an offset, and each row an even number of runs")
-    t.offsets = &offsets[0, 0]
-    if not all_below(t.offsets, t.rows * t.runs, width - SD_RUN + 1):
+        return sd_table(&table[0, 0, 0], NULL, NULL, &units[0], rows, runs, width)
+    if offsets is None or offsets.shape[0] < 1 or offsets.shape[1] != runs:
+        raise ValueError("each run needs an offset")
+    if patterns.shape[0] != rows or not all_below(&patterns[0], rows, offsets.shape[0]):
+        raise ValueError("each row needs a pattern")
+    if not all_below(&offsets[0, 0], offsets.shape[0] * runs, width - SD_RUN + 1):
         raise ValueError("a run reaches past the table's width")
-    return t
+    return sd_table(&table[0, 0, 0], &patterns[0], &offsets[0, 0], &units[0], rows, runs, width)
 
 
 def suprema(
@@ -187,10 +193,10 @@ def fill_table(
 ):
     """Write weights times their window's factor, as whole numbers, into a table of zeros.
 
-    Windows whose factor is 0 are left out and the others numbered from 0. Runs that a row does not
-    need keep their offsets. Each rounding error is carried to the window's next row, so that the
-    errors of tied rows do not add up. Factors must keep each weight below 32,766 in size, and each
-    window's sum of them below 2^31.
+    Windows whose factor is 0 are left out and the others numbered from 0. Here `offsets` has a line
+    for every row, or is None for a full table; runs that a row does not need keep theirs. Each
+    rounding error is carried to the window's next row, so that those of tied rows do not add up.
+    Factors must keep each weight within 32,766, and each window's sum of their sizes within 2^31.
     """
     cdef Py_ssize_t n = table.shape[0], runs = table.shape[1]
     cdef bint full = offsets is None
@@ -201,12 +207,13 @@ def fill_table(
         raise ValueError("each run needs an offset")
     cdef int32_t[::1] counts = np.zeros(n, dtype=np.int32), ends = np.zeros(n, dtype=np.int32)
     cdef Py_ssize_t p, e, row, run, lane, column = 0, work = 0
-    cdef double total, rounded, written
+    cdef double weight, total
+    cdef int64_t rounded, written
     with nogil:
         for p in range(factors.shape[0]):
             if factors[p] == 0:
                 continue
-            total = written = 0
+            total, written = 0, 0
             run, lane = column // SD_RUN, column % SD_RUN
             for e in range(starts[p], starts[p + 1]):
                 row = rows[e]
@@ -217,11 +224,12 @@ def fill_table(
                         if counts[row] <= runs:
                             offsets[row, counts[row] - 1] = <int32_t> column
                     run, lane = counts[row] - 1, column + SD_RUN - ends[row]
-                total += weights[e] * factors[p]
-                rounded = floor(total + 0.5)
-                if run >= runs or not -32768 < rounded - written < 32768:
+                weight = weights[e] * factors[p]
+                total += weight
+                if run >= runs or not (fabs(weight) < 32766 and fabs(total) < SHIFT):
                     with gil:
                         raise ValueError("the weights do not fit the table")
+                rounded = <int64_t> (total + (SHIFT + 0.5)) - SHIFT
                 table[row, run, lane] = <int16_t> (rounded - written)
                 written = rounded
             column += 1
@@ -252,13 +260,15 @@ def decode_orders(const uint64_t[:, ::1] words, Py_ssize_t n):
 
 def running_maxima(
     const int16_t[:, :, ::1] table,
+    const int32_t[::1] patterns,
     const int32_t[:, ::1] offsets,
     const double[::1] units,
     const int32_t[:, ::1] orders,
-    bint vector=True,
+    int path=2,
 ):
     """For each order of the rows, the largest sum of the last few in any window, or 0."""
-    cdef sd_table t = checked_table(table, offsets, units)
+    cdef sd_table t = checked_table(table, patterns, offsets, units)
+    path = min(path, sd_widest_path())
     cdef Py_ssize_t b, count = orders.shape[0]
     if count < 1 or orders.shape[1] != t.rows:
         raise ValueError("there must be an order, with an entry for each row")
@@ -269,7 +279,7 @@ def running_maxima(
     cdef int32_t[::1] sums = np.empty(t.windows, dtype=np.int32)
     with nogil:
         for b in range(count):
-            out[b] = sd_walk(t, &orders[b, 0], &sums[0], vector)
+            out[b] = sd_walk(t, &orders[b, 0], &sums[0], path)
     return result
 
 
@@ -282,6 +292,7 @@ cdef void raise_to_lines(const double[:, :, ::1] lines, double y, double *best) 
 
 def hinge_maxima(
     const int16_t[:, :, ::1] table,
+    const int32_t[::1] patterns,
     const int32_t[:, ::1] offsets,
     const double[::1] units,
     const int32_t[::1] rows,
@@ -290,14 +301,15 @@ def hinge_maxima(
     const double[:, ::1] multipliers,
     double low,
     double high,
-    bint vector=True,
+    int path=2,
 ):
     """For each of the LANES columns of multipliers, the largest over windows and low <= y <= high
 
     of sum_e signs[e] weight[rows[e]] multipliers[rows[e]] (y - knots[e])_+, and at least 0.
     The knots must not fall.
     """
-    cdef sd_table t = checked_table(table, offsets, units)
+    cdef sd_table t = checked_table(table, patterns, offsets, units)
+    path = min(path, sd_widest_path())
     cdef Py_ssize_t size = rows.shape[0], start = 0, stop = 0
     if size < 1 or signs.shape[0] != size or knots.shape[0] != size:
         raise ValueError("there must be a hinge, and each needs a row, a sign and a knot")
@@ -313,9 +325,9 @@ def hinge_maxima(
         while stop < size and knots[stop] <= high:
             start += knots[stop] <= low
             stop += 1
-        sd_add_hinges(t, hinges, 0, start, &lines[0, 0, 0], &best[0], vector)
+        sd_add_hinges(t, hinges, 0, start, &lines[0, 0, 0], &best[0], path)
         best[:] = 0
         raise_to_lines(lines, low, &best[0])
-        sd_add_hinges(t, hinges, start, stop, &lines[0, 0, 0], &best[0], vector)
+        sd_add_hinges(t, hinges, start, stop, &lines[0, 0, 0], &best[0], path)
         raise_to_lines(lines, high, &best[0])
     return result

@@ -10,7 +10,7 @@ _Int32: TypeAlias = NDArray[np.int32]
 RUN: int
 LANES: int
 
-def has_vector_path() -> bool: ...
+def widest_path() -> int: ...
 def suprema(
     starts: IntArray,
     rows: _Int32,
@@ -33,13 +33,15 @@ def fill_table(
 def decode_orders(words: NDArray[np.uint64], n: int) -> _Int32: ...
 def running_maxima(
     table: NDArray[np.int16],
+    patterns: _Int32 | None,
     offsets: _Int32 | None,
     units: FloatArray,
     orders: _Int32,
-    vector: bool = True,
+    path: int = 2,
 ) -> FloatArray: ...
 def hinge_maxima(
     table: NDArray[np.int16],
+    patterns: _Int32 | None,
     offsets: _Int32 | None,
     units: FloatArray,
     rows: _Int32,
@@ -48,5 +50,5 @@ def hinge_maxima(
     multipliers: FloatArray,
     low: float,
     high: float,
-    vector: bool = True,
+    path: int = 2,
 ) -> FloatArray: ...

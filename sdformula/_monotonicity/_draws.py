@@ -24,6 +24,7 @@ class Table:
     """The standardised weights by row, in whole `units` of each window (see window_sums.pyx)."""
 
     weights: NDArray[np.int16]
+    patterns: NDArray[np.int32] | None
     offsets: NDArray[np.int32] | None
     units: FloatArray
 
@@ -48,7 +49,7 @@ def tabulate(weights: Weights, n: int, all_rows: int) -> Table:
     factors = np.divide(1, steps, out=np.zeros(len(steps)), where=used)
     runs = window_sums.count_runs(weights.starts, weights.rows, factors, n)
     runs += runs % 2
-    all_runs = math.ceil(used.sum() / run)
+    all_runs = 2 * math.ceil(used.sum() / (2 * run))
     # A full table keeps its sums in registers, which is worth twice the entries.
     full = all_runs <= 2 * runs
     runs = all_runs if full else runs
@@ -67,7 +68,10 @@ def tabulate(weights: Weights, n: int, all_rows: int) -> Table:
     window_sums.fill_table(weights.starts, weights.rows, weights.values, factors, table, offsets)
     units = np.zeros(width)
     units[: used.sum()] = (steps * weights.scales)[used]
-    return Table(table, offsets, units)
+    if offsets is None:
+        return Table(table, None, None, units)
+    new = np.append(True, (offsets[1:] != offsets[:-1]).any(axis=1))
+    return Table(table, new.cumsum(dtype=np.int32) - 1, offsets[new], units)
 
 
 def _aligned_zeros(size: int) -> NDArray[np.int16]:
@@ -88,7 +92,8 @@ class RandomOrders:
     """
 
     table: Table
-    vector: bool = True
+    #: The widest vector code to use; 0 forces the portable path.
+    path: int = 2
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         table, n = self.table, len(self.table.weights)
@@ -100,7 +105,7 @@ class RandomOrders:
             )
             orders = window_sums.decode_orders(words, n)
             maxima[start : start + batch] = window_sums.running_maxima(
-                table.weights, table.offsets, table.units, orders, self.vector
+                table.weights, table.patterns, table.offsets, table.units, orders, self.path
             )
         return maxima
 
@@ -149,7 +154,8 @@ class ResidualMultipliers:
     table: Table
     neighbours: Neighbours
     outcome: Outcome
-    vector: bool = True
+    #: The widest vector code to use; 0 forces the portable path.
+    path: int = 2
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         table, outcome, n = self.table, self.outcome, len(self.table.weights)
@@ -161,6 +167,7 @@ class ResidualMultipliers:
         maxima = [
             window_sums.hinge_maxima(
                 table.weights,
+                table.patterns,
                 table.offsets,
                 table.units,
                 rows,
@@ -169,7 +176,7 @@ class ResidualMultipliers:
                 generator.standard_normal((n, window_sums.LANES)),
                 values[outcome.first],
                 values[outcome.last],
-                self.vector,
+                self.path,
             )
             for _ in range(0, size, window_sums.LANES)
         ]

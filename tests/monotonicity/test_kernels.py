@@ -23,6 +23,8 @@ from tests.monotonicity import plain
 
 pytestmark = pytest.mark.kernel
 
+PATHS = (0, 1, 2)  # portable, AVX2 and AVX-512, as far as the processor has them
+
 seeds = st.integers(0, 2**32 - 1)
 kernels = st.sampled_from(["epanechnikov", "biweight"])
 y_ranges = st.sampled_from([(-np.inf, np.inf), (0.3, 0.72), (0.5, np.inf), (-np.inf, 0.4)])
@@ -147,31 +149,31 @@ def tabulated(seed, n, d, n_points):
 def check_running_maxima(generator, weights, table):
     n = len(table.weights)
     orders = np.array([generator.permutation(n) for _ in range(5)], dtype=np.int32)
-    vector, portable = (
-        window_sums.running_maxima(table.weights, table.offsets, table.units, orders, path)
-        for path in (True, False)
-    )
-    assert_array_equal(vector, portable)
+    layout = table.weights, table.patterns, table.offsets, table.units
+    portable, *others = (window_sums.running_maxima(*layout, orders, path) for path in PATHS)
+    assert_array_equal(others, [portable] * 2)
     bound = max(_draws.rounding_error(weights, p) for p in np.flatnonzero(weights.scales))
-    assert_allclose(vector, plain.running_maxima(as_matrix(weights, n), orders), atol=bound, rtol=0)
+    assert_allclose(
+        portable, plain.running_maxima(as_matrix(weights, n), orders), atol=bound, rtol=0
+    )
     return bound
 
 
 @given(seeds, st.integers(3, 300), st.integers(1, 3), st.just(0) | st.integers(1, 150))
-def test_running_maxima_on_both_paths(seed, n, d, n_points):
+def test_running_maxima_on_every_path(seed, n, d, n_points):
     generator, _, _, weights, table = tabulated(seed, n, d, n_points)
     check_running_maxima(generator, weights, table)
 
 
-@pytest.mark.parametrize("runs", range(1, 18))
+@pytest.mark.parametrize("runs", range(2, 20, 2))
 def test_every_width_of_a_full_table(runs):
     generator = np.random.default_rng(runs)
     table = generator.integers(-32767, 32768, size=(30, runs, 8), dtype=np.int16)
     orders = np.array([generator.permutation(30) for _ in range(3)], dtype=np.int32)
-    for window, vector in itertools.product(range(8 * runs), (True, False)):
+    for window, path in itertools.product(range(8 * runs), PATHS):
         units = (np.arange(8 * runs) == window).astype(float)
         assert_array_equal(
-            window_sums.running_maxima(table, None, units, orders, vector),
+            window_sums.running_maxima(table, None, None, units, orders, path),
             plain.running_maxima(table.reshape(30, -1).T[[window]], orders),
         )
 
@@ -193,7 +195,7 @@ def test_multiplier_draws_on_both_paths(seed, n, d, n_points, y_range):
     neighbours, outcome = _draws.find_neighbours(x), outcome_levels(y, y_range)
     vector, portable = (
         _draws.ResidualMultipliers(table, neighbours, outcome, path)(copy.deepcopy(generator), 11)
-        for path in (True, False)
+        for path in (1, 0)
     )
     assert_array_equal(vector, portable)
 
@@ -212,13 +214,18 @@ def test_kernels_refuse_what_would_read_out_of_bounds():
     starts, rows, ones = np.array([0, 3]), order[0], np.ones(3)
     x, lanes = np.zeros((3, 1)), np.zeros((3, window_sums.LANES))
     for call, arguments, message in [
-        (window_sums.running_maxima, (table, None, units, order + 1), "does not exist"),
-        (window_sums.running_maxima, (table, None, units, order - 1), "does not exist"),
-        (window_sums.running_maxima, (table, None, units[:8], order), "full table"),
-        (window_sums.running_maxima, (table, offsets + 9, units, order), "past the table"),
-        (window_sums.running_maxima, (table, offsets[:2], units, order), "needs an offset"),
-        (window_sums.hinge_maxima, (table, None, units, rows + 1, ones, ones, lanes, 0, 1), "row"),
-        (window_sums.hinge_maxima, (table, None, units, rows, ones, ones, x, 0, 1), "LANES"),
+        (window_sums.running_maxima, (table, None, None, units, order + 1), "does not exist"),
+        (window_sums.running_maxima, (table, None, None, units, order - 1), "does not exist"),
+        (window_sums.running_maxima, (table, None, None, units[:8], order), "full table"),
+        (window_sums.running_maxima, (table, rows, offsets + 9, units, order), "past the table"),
+        (window_sums.running_maxima, (table, rows, offsets[:2], units, order), "needs a pattern"),
+        (window_sums.running_maxima, (table, rows, None, units, order), "needs an offset"),
+        (
+            window_sums.hinge_maxima,
+            (table, None, None, units, rows + 1, ones, ones, lanes, 0, 1),
+            "row",
+        ),
+        (window_sums.hinge_maxima, (table, None, None, units, rows, ones, ones, x, 0, 1), "LANES"),
         (window_sums.suprema, (starts + 1, rows, ones, rows, ones, 0, 2, False), "starts"),
         (window_sums.suprema, (starts, rows, ones, rows, ones, 0, 3, False), "positions"),
         (window_sums.count_runs, (starts, rows, ones[:1], 2), "does not exist"),
