@@ -22,12 +22,17 @@ def nsw():
 
 
 @pytest.fixture
-def paper_data():
-    """Reads nsw, nsw_dw or psid from the folder that SDFORMULA_PAPER_DATA names."""
+def paper_folder():
     folder = os.environ.get("SDFORMULA_PAPER_DATA")
-    if not folder:
+    return Path(folder) if folder else None
+
+
+@pytest.fixture
+def paper_data(paper_folder):
+    """Reads nsw, nsw_dw or psid from the folder that SDFORMULA_PAPER_DATA names."""
+    if paper_folder is None:
         pytest.skip("the papers' samples: set SDFORMULA_PAPER_DATA to their folder")
-    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")
+    return lambda name: pd.read_csv(paper_folder / f"{name}.csv")
 
 
 @pytest.fixture(autouse=True)

@@ -39,12 +39,19 @@ class Peak:
         return (majorant(self.ranks.positions, curve) - curve) / math.sqrt(len(self.row_weights))
 
     def locate(self) -> tuple[int, int, int]:
-        """The knot of the largest gap, and the first and last knots of the stretch around it."""
+        """The knot of the largest gap, and the ends of the stretch around it that causes it.
+
+        Of the stretches under the same chord of the majorant, it is the one whose moments have
+        the largest sum: the curve's slope rises most across it.
+        """
         curve = self.process.curve(self.row_weights, self.threshold)
         knot = int(self.gaps(self.threshold)[1:-1].argmax()) + 1
         vertices = majorant_vertices(self.ranks.positions, curve)
         after = int(np.searchsorted(vertices, knot))
-        return knot, int(vertices[after - 1]) + 1, max(int(vertices[after]) - 1, knot)
+        start, stop = int(vertices[after - 1]), max(int(vertices[after]), knot + 1)
+        slopes = np.diff(curve) / np.diff(self.ranks.positions)
+        first = knot - int(slopes[start:knot][::-1].argmin())
+        return knot, first, knot + int(slopes[knot:stop].argmax())
 
     def location(self, covariates: list[Variable]) -> dict[str, Any]:
         """For an index made of `covariates`, it includes their means over the stretch."""
@@ -67,10 +74,11 @@ class Peak:
         shown, y = np.array([0]), None
         if self.thresholds is not None:
             evenly = np.linspace(0, len(self.thresholds) - 1, _PLOT_THRESHOLDS).round().astype(int)
-            # The first and last few would let an outlier squeeze the picture.
-            shown = np.union1d(
-                evenly[1:-1] if len(self.thresholds) > 200 else evenly, [self.threshold]
-            )
+            # An outlier would squeeze the rest of the picture.
+            values = self.thresholds[evenly]
+            low, high = np.quantile(values, [0.05, 0.95])
+            near = (values >= low - (high - low) / 2) & (values <= high + (high - low) / 2)
+            shown = np.union1d(evenly[near], [self.threshold])
             y = self.thresholds[shown]
         gaps = np.array([self.gaps(threshold)[knots] for threshold in shown])
         x = self.ranks.values[knots]
@@ -130,6 +138,6 @@ class GapPanel:
             ax.plot([], [], color=RED, label="above the 5% critical value")
         if top > 0:
             row, column = np.unravel_index(self.gaps.argmax(), self.gaps.shape)
-            style = {"color": "white", "markeredgecolor": "black", "markersize": 9}
-            ax.plot(self.x[column], y[row], "X", label="largest gap", **style)  # type: ignore[arg-type]
+            x, at = self.x[column], y[row]
+            ax.plot(x, at, "X", color="w", mec="black", ms=9, clip_on=False, label="largest gap")
         ax.set_ylabel(literal(self.y_name))

@@ -1,0 +1,55 @@
+# Every target that needs the environment creates it, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard csrc/*)
+
+.PHONY: demo test lint sanitize packages benchmarks evidence clean
+
+demo: .venv/demo
+	$(BIN)/sdformula demo --plot demo.png
+
+test: .venv/dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint csrc
+	$(BIN)/mypy
+
+# The kernels' property tests on a copy built with bounds checks, ASan and UBSan (needs GCC).
+sanitize: .venv/dev
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -R sdformula csrc tests evidence benchmarks tools r_bridge conftest.py setup.py \
+		pyproject.toml README.md LICENSE build/sanitize
+	find build/sanitize -name '*.so' -delete
+	cd build/sanitize && SDFORMULA_CHECKED=1 ../../$(BIN)/python setup.py -q build_ext --inplace -j 2
+	cd build/sanitize && LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		../../$(BIN)/python -m pytest -q --capture=sys -m kernel tests
+
+# A wheel, an sdist and a git URL, each installed in a clean environment and run from elsewhere.
+packages: .venv/dev
+	$(BIN)/python -m tools.check_packages $(ARGS)
+
+benchmarks: .venv/dev
+	$(BIN)/pip install --quiet --requirement benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks --write $(ARGS)
+
+# DATA names the folder of the papers' samples; without it their applications are left as they are.
+evidence: .venv/dev
+	$(BIN)/python -m evidence --write $(if $(DATA),--data "$(DATA)") $(ARGS)
+
+clean:
+	rm -rf .venv build dist *.egg-info demo.png sdformula/_kernels/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/demo: pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[plot,examples]'
+	touch $@
+
+.venv/dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/demo
