@@ -100,7 +100,7 @@ def compare(
         standard errors are more than 5% larger.
     grid : {"auto", "exact"} or int
         The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
-        takes 256 quantiles where there are covariates and more than about 3,000 rows.
+        takes 256 quantiles where there are covariates and more than 5,000 rows.
     weights : str, array_like or None
         Sampling weights: a column's name or values. Their scale does not matter.
     cluster : str, array_like or None
@@ -170,7 +170,7 @@ def compare(
         notes += [f"{first} and {second}: {note}" for note in (*fit.notes, *contrast.notes())]
         warnings += [*fit.warnings, *contrast.warnings]
 
-    block_size = max(1, min(2**23 // sample.nobs, max(32, pairs[0].process.batch)))
+    block_size = max(1, min(2**24 // sample.nobs, max(32, pairs[0].process.batch)))
     draws = resampler.run(_SharedDraws(design.multipliers("normal"), pairs), block_size)
     observed = np.array([norm.statistic for pair in pairs for norm in pair.norms])
     raw = np.array([simulated_pvalue(*test) for test in zip(observed, draws.T, strict=True)])

@@ -1,5 +1,6 @@
 """What a test compares: two curves whose difference the null keeps at or below zero."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,7 @@ from .processes import (
     covariance,
     standard_errors,
 )
-from .thresholds import MAX_ORDER, MAX_POINTS, check_points, check_scale, within
+from .thresholds import MAX_EXACT_ROWS, MAX_ORDER, check_points, check_scale, within
 
 _DEFAULT_PROBS = {"quantile": (0.1, 0.9), "lorenz": (0.0, 1.0)}
 _PROB_STEP = 0.005
@@ -107,6 +108,7 @@ class Contrast:
             return np.append(gaps, 0.0)
         return (np.append(gaps, 0.0) + np.append(0.0, gaps)) / 2
 
+    @functools.cached_property
     def largest_error(self) -> float:
         """The largest standard error of the difference, over a few dozen of the points."""
         probes = np.unique(self.points[np.linspace(0, len(self.points) - 1, 33).astype(np.intp)])
@@ -114,28 +116,31 @@ class Contrast:
 
     def process(self, by_row: bool = False) -> Process:
         """The fastest way to draw; `by_row` demands one that takes a multiplier for each row."""
-        fit = self.fit
-        if self.target.probs is None and not fit.adjusted:
-            merge = not by_row and fit.design.independent and fit.groups is not None
-            arms = self.dominant, self.other
-            return StepProcess(arms, self.points, self.target.order, fit.multipliers, merge)
-        if by_row or len(self.points) > min(fit.sample.nobs / 2, MAX_POINTS + 100):
+        fit, size = self.fit, len(self.points)
+        stepwise = self.target.probs is None
+        # The covariance costs rows times points squared, and frees the draws from the rows.
+        most = min(fit.sample.nobs / 2, 600 if fit.sample.nobs <= MAX_EXACT_ROWS else np.inf)
+        if not by_row and size <= most and (fit.adjusted or not stepwise):
+            return GaussianProcess(covariance(self.difference, fit.multipliers))
+        if not stepwise:
             return InfluenceProcess(self.difference, fit.multipliers)
-        return GaussianProcess(covariance(self.difference, fit.multipliers))
+        merge = fit.groups is not None and fit.design.independent and not (by_row or fit.adjusted)
+        arms, order = (self.dominant, self.other), self.target.order
+        return StepProcess(arms, self.points, order, fit.knots, fit.multipliers, merge)
 
     def _difference(self, points: FloatArray) -> Difference:
         def curve(arm: Arm) -> Curve:
             if self.target.probs is None:
-                return Distribution(arm, points, self.target.order, self.fit.thresholds)
+                return Distribution(arm, points, self.target.order, self.fit.knots)
             kind = Quantile if self.target.name == "quantile" else Lorenz
-            return kind(arm, points, self.fit.thresholds)
+            return kind(arm, points, self.fit.knots)
 
         if self.target.probs is None:
             return Difference(curve(self.dominant), curve(self.other))
         return Difference(curve(self.other), curve(self.dominant))
 
     def _regular(self, probs: FloatArray) -> FloatArray:
-        first, second = (Quantile(arm, probs, self.fit.thresholds) for arm in self.fit.arms)
+        first, second = (Quantile(arm, probs, self.fit.knots) for arm in self.fit.arms)
         regular = first.regular & second.regular
         found = (
             f"a quantile of {self.fit.outcome_name} falls on a mass point or an isolated value, "

@@ -28,37 +28,47 @@ class Curve(Protocol):
         """A new array, points by rows."""
 
 
-class Distribution:
-    """The distribution function integrated order - 1 times (sections 4.2 and 5.5).
+class Conditional:
+    """An arm's adjustment C(z | X_i), integrated order - 1 times.
 
-    An adjustment is tabulated at `thresholds` and at the points, and held level between them.
+    It is tabulated at `knots` and at the points, and held level between them.
     """
 
-    def __init__(self, arm: Arm, points: FloatArray, order: int, thresholds: FloatArray) -> None:
+    def __init__(self, arm: Arm, points: FloatArray, order: int, knots: FloatArray) -> None:
+        assert arm.adjustment is not None
+        self.adjustment, self.order = arm.adjustment, order
+        needs_path = order > 1 or arm.adjustment.monotone
+        self.knots = np.union1d(knots if needs_path else [], points)
+        self.where = np.searchsorted(self.knots, points)
+        self.coefficients = arm.coefficients(self.knots)
+        self.top = int(np.searchsorted(self.knots, knots[-1]))
+
+    def __call__(self, rows: Rows) -> FloatArray:
+        """A new array, points by rows."""
+        monotone = self.adjustment.monotone
+        fitted = self.coefficients @ self.adjustment.basis[rows].T
+        if monotone:
+            fitted[self.top :] = 1.0
+        result = np.empty((len(self.where), fitted.shape[1]))
+        kernels.integrate_conditional(fitted, self.knots, self.order, monotone, self.where, result)
+        return result
+
+
+class Distribution:
+    """The distribution function integrated order - 1 times (sections 4.2 and 5.5)."""
+
+    def __init__(self, arm: Arm, points: FloatArray, order: int, knots: FloatArray) -> None:
         self.arm, self.points, self.order = arm, points, order
         self.estimate = arm.integrated(points, order)
-        self.width = len(points)
-        if arm.adjustment is not None:
-            needs_path = order > 1 or arm.adjustment.monotone
-            self.knots = np.union1d(thresholds if needs_path else [], points)
-            self.where = np.searchsorted(self.knots, points)
-            self.coefficients = arm.coefficients(self.knots)
-            self.top = int(np.searchsorted(self.knots, thresholds[-1]))
-            self.width = max(self.width, len(self.knots))
+        self.conditional = Conditional(arm, points, order, knots) if arm.adjustment else None
+        self.width = max(len(points), len(self.conditional.knots) if self.conditional else 0)
 
     def influence(self, rows: Rows) -> FloatArray:
-        arm, adjustment = self.arm, self.arm.adjustment
-        outcome, weight, share = arm.outcome[rows], arm.weight[rows], arm.share[rows]
-        if adjustment is None:
+        outcome, weight, share = self.arm.outcome[rows], self.arm.weight[rows], self.arm.share[rows]
+        if self.conditional is None:
             result, loading = np.zeros((len(self.points), len(outcome))), weight
         else:
-            result, loading = np.empty((len(self.points), len(outcome))), adjustment.loading[rows]
-            fitted = self.coefficients @ adjustment.basis[rows].T
-            if adjustment.monotone:
-                fitted[self.top :] = 1.0
-            kernels.integrate_conditional(
-                fitted, self.knots, self.order, adjustment.monotone, self.where, result
-            )
+            result, loading = self.conditional(rows), self.conditional.adjustment.loading[rows]
         kernels.influence(
             result, self.points, self.estimate, self.order, outcome, weight, loading, share
         )
@@ -68,14 +78,14 @@ class Distribution:
 class Quantile:
     """The quantile function (section 4.3). Where it is not `regular` its influence is left 0."""
 
-    def __init__(self, arm: Arm, probs: FloatArray, thresholds: FloatArray) -> None:
+    def __init__(self, arm: Arm, probs: FloatArray, knots: FloatArray) -> None:
         positions = arm.quantile_positions(probs)
         self.estimate = arm.values[positions]
         self.on_mass_point: BoolArray = mass_points(arm)[positions]
         height = density(arm, self.estimate)
         self.regular: BoolArray = ~self.on_mass_point & (height > 0)
         self.slope = np.divide(-1.0, height, out=np.zeros(len(probs)), where=self.regular)
-        self.distribution = Distribution(arm, self.estimate, 1, thresholds)
+        self.distribution = Distribution(arm, self.estimate, 1, knots)
         self.width = self.distribution.width
 
     def influence(self, rows: Rows) -> FloatArray:
@@ -90,7 +100,7 @@ class Lorenz:
     The numerator is stationary in q, so the quantile's own error drops out, and the density too.
     """
 
-    def __init__(self, arm: Arm, probs: FloatArray, thresholds: FloatArray) -> None:
+    def __init__(self, arm: Arm, probs: FloatArray, knots: FloatArray) -> None:
         quantiles, top = arm.values[arm.quantile_positions(probs)], arm.values[-1]
         self.mean = float(arm.masses @ arm.values)
         if arm.values[0] < 0 or self.mean <= 0:
@@ -98,7 +108,7 @@ class Lorenz:
                 "A Lorenz curve needs non-negative outcomes with a positive mean; for "
                 f"{arm.name} the least is {arm.values[0]:g} and the mean {self.mean:g}."
             )
-        self.integral = Distribution(arm, np.append(quantiles, top), 2, thresholds)
+        self.integral = Distribution(arm, np.append(quantiles, top), 2, knots)
         self.width = self.integral.width
         self.estimate = (probs * quantiles - self.integral.estimate[:-1]) / self.mean
         self.estimate[probs == 1] = 1.0

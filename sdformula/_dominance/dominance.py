@@ -99,7 +99,7 @@ def dominance_test(
         standard errors are more than 5% larger.
     grid : {"auto", "exact"} or int
         The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
-        takes 256 quantiles where there are covariates and more than about 3,000 rows.
+        takes 256 quantiles where there are covariates and more than 5,000 rows.
     weights : str, array_like or None
         Sampling weights: a column's name or values. Their scale does not matter.
     cluster : str, array_like or None

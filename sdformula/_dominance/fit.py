@@ -26,7 +26,7 @@ from .curves import Distribution, Stack
 from .overlap import check_overlap, check_weights, diagnostics
 from .processes import covariance
 from .series import power_series
-from .thresholds import check_grid, check_scale, choose_thresholds
+from .thresholds import check_grid, check_scale, choose_knots, choose_thresholds
 
 MAX_ROWS = 20_000_000
 MAX_DEGREE = 10
@@ -105,6 +105,8 @@ class Fit:
     design: Design
     arms: tuple[Arm, Arm]
     thresholds: FloatArray
+    #: Where adjustments are tabulated.
+    knots: FloatArray
     settings: dict[str, Any]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -199,6 +201,7 @@ def fit_arms(
         design,
         (arms[0], arms[1]),
         thresholds,
+        choose_knots(outcome),
         settings | design.settings,
         tuple(notes),
         tuple(warnings),
@@ -232,9 +235,8 @@ def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dom
     pooled = np.concatenate([first.outcome, second.outcome])
     thresholds = _thresholds(sample, pooled, model.grid, False, settings)
     warnings = (*design.warnings, *check_weights(first))
-    return Fit(
-        sample, design, (first, second), thresholds, settings | design.settings, (), warnings
-    )
+    settings |= design.settings
+    return Fit(sample, design, (first, second), thresholds, thresholds, settings, (), warnings)
 
 
 def _thresholds(

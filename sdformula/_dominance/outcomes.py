@@ -96,7 +96,7 @@ class PotentialOutcomes:
         points, positions = np.unique(self._points(at), return_inverse=True)
         reach = max(points[-1], fit.thresholds[-1]) - min(points[0], fit.thresholds[0])
         check_scale(fit.outcome_name, reach, order)
-        treated, control = (Distribution(arm, points, order, fit.thresholds) for arm in fit.arms)
+        treated, control = (Distribution(arm, points, order, fit.knots) for arm in fit.arms)
         # Where a tail holds few rows, their absence also shrinks the standard error. The uniform
         # band allows for that with the effect of a row or two more.
         power = (points - fit.thresholds[0]).clip(min=0) ** (order - 1) / math.factorial(order - 1)
@@ -148,7 +148,7 @@ class PotentialOutcomes:
         """
         given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
         points, positions = np.unique(given, return_inverse=True)
-        treated, control = (Quantile(arm, points, self._fit.thresholds) for arm in self._fit.arms)
+        treated, control = (Quantile(arm, points, self._fit.knots) for arm in self._fit.arms)
         frames = self._bands(treated, control, level)
         for frame, curves in zip(
             frames.values(), ([treated], [control], [treated, control]), strict=True
@@ -187,7 +187,7 @@ class PotentialOutcomes:
         """
         given = np.arange(21) / 20 if probs is None else check_points("probs", probs, "lorenz")
         points, positions = np.unique(given, return_inverse=True)
-        treated, control = (Lorenz(arm, points, self._fit.thresholds) for arm in self._fit.arms)
+        treated, control = (Lorenz(arm, points, self._fit.knots) for arm in self._fit.arms)
         frames = self._bands(treated, control, level)
         for name, frame in frames.items():
             _clip(frame, -1.0 if name == "difference" else 0.0, 1.0)
@@ -341,7 +341,7 @@ def potential_outcomes(
         standard errors are more than 5% larger.
     grid : {"auto", "exact"} or int
         The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
-        takes 256 quantiles where there are covariates and more than about 3,000 rows.
+        takes 256 quantiles where there are covariates and more than 5,000 rows.
     weights : str, array_like or None
         Sampling weights: a column's name or values. Their scale does not matter.
     cluster : str, array_like or None

@@ -1,15 +1,17 @@
 """Three ways to draw the multiplier process sum_i V_i influence_i of a curve (section 4.2)."""
 
-from collections.abc import Iterator
-from typing import Any, Protocol
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from .._kernels import distribution as kernels
 from .._resampling import Multipliers
-from .._types import FloatArray
+from .._types import FloatArray, IntArray
 from .arms import Arm
-from .curves import Curve
+from .curves import Conditional, Curve, Rows
 
 
 class Process(Protocol):
@@ -63,27 +65,21 @@ class GaussianProcess:
 
 
 class InfluenceProcess:
-    """Multiplies out the influences, a chunk of rows at a time, for any number of points."""
+    """Multiplies out the influences, a chunk of rows at a time."""
 
     def __init__(self, curve: Curve, multipliers: Multipliers) -> None:
         self.curve, self.multipliers = curve, multipliers
-        # Each batch rebuilds the influences, so batches are large.
-        self.batch = int(np.clip(2**23 // multipliers.n, 8, 250))
+        self.batch = _large_batch(multipliers.n)
 
     def __call__(self, multipliers: FloatArray) -> FloatArray:
-        step = rows_per_chunk(self.curve.width)
-        total = np.zeros((len(multipliers), len(self.curve.estimate)))
-        for start in range(0, multipliers.shape[1], step):
-            rows = slice(start, start + step)
-            total += multipliers[:, rows] @ self.curve.influence(rows).T
-        return total
+        return _multiplied(multipliers, self.curve.influence, self.curve.width)
 
 
 class StepProcess:
-    """The difference of two arms with known weights: one running sum a draw, for any thresholds.
+    """The difference of two distribution functions at any number of thresholds, by running sums.
 
-    With `merge`, the rows of an arm that share a value share one multiplier, which leaves the law
-    unchanged where the multipliers are independent and normal and the arms have no row in common.
+    With `merge`, the rows of an arm that share a value share one multiplier. That keeps the law if
+    multipliers are independent and normal, and the arms have no adjustment and no row in common.
     """
 
     def __init__(
@@ -91,41 +87,80 @@ class StepProcess:
         arms: tuple[Arm, Arm],
         points: FloatArray,
         order: int,
+        knots: FloatArray,
         multipliers: Multipliers,
         merge: bool,
     ) -> None:
-        entries: list[tuple[Any, ...]] = []
-        for side, arm in enumerate(arms):
-            rows = np.flatnonzero(arm.member)
-            outcome, weight = arm.outcome[rows], arm.weight[rows]
-            entry = outcome, weight, weight, rows
-            if merge:
-                root = np.sqrt(np.bincount(np.searchsorted(arm.values, outcome), weight**2))
-                entry = arm.values, root, arm.masses, rows[: len(root)]
-            entries.append((*entry, np.full(len(entry[0]), side)))
         extra = np.setdiff1d(points, np.concatenate([arm.values for arm in arms]))
-        none = np.zeros(len(extra), dtype=np.intp)
-        entries.append((extra, none, none, none, none))  # points where no outcome lies
-        columns = [np.concatenate(column) for column in zip(*entries, strict=True)]
-        ascending = np.argsort(columns[0], kind="stable")
-        value, jump, mass, self.unit, self.side = (column[ascending] for column in columns)
-        if merge:
-            self.unit, multipliers = np.arange(len(value)), Multipliers(len(value), "normal")
-        self.knots, self.knot = np.unique(value, return_inverse=True)
-        self.jump, self.mass = jump * (1 - 2 * self.side), mass * (1 - 2 * self.side)
-        #: Each multiplier's weight in each arm's total.
-        self.totals = [
-            np.bincount(self.unit, jump * (self.side == side), multipliers.n) for side in (0, 1)
+        none = np.zeros(len(extra))  # a point where no outcome lies is an entry without weight
+        entries = [
+            *(_entries(arm, merge) for arm in arms),
+            (extra, none, none, none.astype(np.intp)),
         ]
-        self.columns = None if len(points) == len(self.knots) else self.knots.searchsorted(points)
-        self.order, self.multipliers = order, multipliers
-        self.batch = int(np.clip(2**15 // multipliers.n, 4, 256))
+        value, jump, mass, unit = (np.concatenate(part) for part in zip(*entries, strict=True))
+        ascending = np.argsort(value, kind="stable")
+        self.side = np.repeat([0, 1, 0], [len(entry[0]) for entry in entries])[ascending]
+        sign = 1 - 2 * self.side
+        self.jump, self.mass = sign * jump[ascending], sign * mass[ascending]
+        self.values, self.position = np.unique(value[ascending], return_inverse=True)
+        self.columns = None if len(points) == len(self.values) else self.values.searchsorted(points)
+        self.order = order
+        if merge:
+            self.unit, self.multipliers = np.arange(len(value)), Multipliers(len(value), "normal")
+            self.shares = [jump[ascending] * (self.side == side) for side in (0, 1)]
+        else:
+            self.unit, self.multipliers = unit[ascending], multipliers
+            self.shares = [arm.share for arm in arms]
+
+        self.adjustments = [
+            (direction, Conditional(arm, knots, 1, knots))
+            for direction, arm in zip((1.0, -1.0), arms, strict=True)
+            if arm.adjustment is not None
+        ]
+        self.knot = np.searchsorted(knots, self.values, side="right") - 1
+        # Without adjustments a batch should stay in the cache.
+        n = self.multipliers.n
+        self.batch = _large_batch(n) if self.adjustments else int(np.clip(2**15 // n, 4, 256))
 
     def __call__(self, multipliers: FloatArray) -> FloatArray:
-        centers = np.column_stack([multipliers @ total for total in self.totals])
-        result = np.empty((len(multipliers), len(self.knots)))
+        centers = np.column_stack([multipliers @ share for share in self.shares])
+        result = np.empty((len(multipliers), len(self.values)))
         kernels.centered_steps(
-            multipliers, self.unit, self.jump, self.mass, self.side, centers, self.knot, result
+            multipliers, self.unit, self.jump, self.mass, self.side, centers, self.position, result
         )
-        kernels.integrate(result, self.knots, self.order)
+        if self.adjustments:
+            width = len(self.adjustments[0][1].knots)
+            result += _multiplied(multipliers, self._adjustment, width).take(self.knot, axis=1)
+        kernels.integrate(result, self.values, self.order)
         return result if self.columns is None else result.take(self.columns, axis=1)
+
+    def _adjustment(self, rows: Rows) -> FloatArray:
+        terms = []
+        for direction, conditional in self.adjustments:
+            terms.append(conditional(rows))
+            terms[-1] *= direction * conditional.adjustment.loading[rows]
+        return functools.reduce(operator.iadd, terms)
+
+
+def _entries(arm: Arm, merge: bool) -> tuple[FloatArray, FloatArray, FloatArray, IntArray]:
+    """Each entry's outcome, the weight on its multiplier, its mass, and its row."""
+    rows = np.flatnonzero(arm.member)
+    outcome, weight = arm.outcome[rows], arm.weight[rows]
+    if not merge:
+        return outcome, weight, weight, rows
+    roots = np.sqrt(np.bincount(np.unique(outcome, return_inverse=True)[1], weight**2))
+    return arm.values, roots, arm.masses, rows[: len(roots)]
+
+
+def _large_batch(n: int) -> int:
+    """Draws a batch where each batch rebuilds the rows' terms."""
+    return int(np.clip(2**24 // n, 4, 250))
+
+
+def _multiplied(
+    multipliers: FloatArray, terms: Callable[[Rows], FloatArray], width: int
+) -> FloatArray:
+    step = rows_per_chunk(width)
+    chunks = (slice(start, start + step) for start in range(0, multipliers.shape[1], step))
+    products = (multipliers[:, rows] @ terms(rows).T for rows in chunks)
+    return functools.reduce(operator.iadd, products)

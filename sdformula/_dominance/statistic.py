@@ -41,11 +41,11 @@ class Norm:
         # deviation is 1, as with two equal groups. That deviation is the unit here.
         slow = math.log(math.log(max(n, 16)))
         if recenter == "selective":
-            margin = 0.1 * math.sqrt(slow) * contrast.largest_error()
+            margin = 0.1 * math.sqrt(slow) * contrast.largest_error
             self.shift = np.where(estimate < -margin, estimate, 0.0)
             self.settings["recenter_margin"] = margin
         elif recenter == "contact":
-            margin = slow * contrast.largest_error()
+            margin = slow * contrast.largest_error
             contact = np.abs(estimate) < margin
             self.shift = np.where(contact | ~contact.any(), 0.0, -np.inf)
             self.settings |= {"recenter_margin": margin, "contact_share": float(contact.mean())}

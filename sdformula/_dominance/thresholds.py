@@ -13,8 +13,9 @@ from .._types import FloatArray
 MAX_ORDER = 20
 MAX_POINTS = 2000
 AUTO_QUANTILES = 256
-#: With covariates a draw costs rows times thresholds: the most that is automatic, and allowed.
-AUTO_EXACT_CELLS, MAX_EXACT_CELLS = 10**7, 4 * 10**8
+#: With covariates, the most rows for which every outcome is a threshold: by default, and at all.
+AUTO_EXACT_ROWS, MAX_EXACT_ROWS = 5000, 200_000
+_EXACT_KNOTS = 512
 
 
 def check_grid(grid: Any) -> str | int:
@@ -32,17 +33,25 @@ def choose_thresholds(
     """The thresholds, and "exact" or the number of quantiles that they come from."""
     ordered = np.sort(outcomes)
     distinct = np.unique(ordered)
-    cells = len(outcomes) * len(distinct) if adjusted else 0
-    if grid == "exact" and cells > MAX_EXACT_CELLS:
+    costly = adjusted and len(distinct) > _EXACT_KNOTS
+    if grid == "exact" and costly and len(outcomes) > MAX_EXACT_ROWS:
         raise DataError(
-            f"With covariates, grid='exact' allows {MAX_EXACT_CELLS:,} rows times distinct "
-            f"outcomes, and the data have {cells:,}. Give a number of quantiles, such as grid=1000."
+            f"With covariates, grid='exact' allows {MAX_EXACT_ROWS:,} rows, and the data have "
+            f"{len(outcomes):,}. Give a number of quantiles, such as grid=1000."
         )
-    if grid == "auto" and cells > AUTO_EXACT_CELLS:
+    if grid == "auto" and costly and len(outcomes) > AUTO_EXACT_ROWS:
         grid = AUTO_QUANTILES
     if isinstance(grid, str) or grid >= len(distinct):
         return distinct, "exact"
     return quantile_grid(ordered, grid), grid
+
+
+def choose_knots(outcomes: FloatArray) -> FloatArray:
+    """Where F(z | x) is tabulated. It moves little between quantiles, unlike the indicators."""
+    distinct = np.unique(outcomes)
+    if len(distinct) <= _EXACT_KNOTS:
+        return distinct
+    return quantile_grid(np.sort(outcomes), AUTO_QUANTILES)
 
 
 def quantile_grid(ordered: FloatArray, size: int) -> FloatArray:
