@@ -125,8 +125,11 @@ class Weighting:
         basis = self.propensity.effect.basis
         source = self.sampling * self._inverse_chance() / len(basis)
         identity = np.eye(basis.shape[1])
-        adjustment = Adjustment(basis, source, identity, self.target - arm.weight, monotone=True)
-        return replace(arm, share=self.target, adjustment=adjustment)
+        share = self.target
+        if self.on_treated:  # section 6 divides both terms by the controls' total weight
+            share = self.sampling * ~self.member / self._raw_weight().sum()
+        adjustment = Adjustment(basis, source, identity, share - arm.weight, monotone=True)
+        return replace(arm, share=share, adjustment=adjustment)
 
     def with_sandwich_effect(self, arm: Arm) -> Arm:
         """The delta method on the model's coefficients, which holds for any number of terms."""

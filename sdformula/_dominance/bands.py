@@ -1,31 +1,36 @@
 """Standard errors, and pointwise and uniform bands, for two curves and their difference."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from .._errors import ArgumentError
 from .._resampling import Multipliers, Resampler, simulated_critical_value
 from .._types import FloatArray
-from .curves import Curve, Stack, difference
-from .processes import GaussianProcess, covariance
+from .arms import Arm
+from .curves import Curve, Quantile, Stack, difference
+from .processes import GaussianProcess, pooled_influence
 
 CURVES = ("treated", "control", "difference")
+_LEAST_FREEDOM = 4
+#: The expected count that a cell can have and still be empty once in a thousand samples.
+_UNSEEN_ROWS = 7
 
 
 @dataclass(frozen=True, eq=False)
 class _LargestRatios:
-    """For each draw, the largest ratio of each curve's process to its scale."""
+    """For each draw, the largest ratio of each curve's process to its standard error."""
 
     process: GaussianProcess
-    inverse_scales: FloatArray
+    inverse_errors: FloatArray
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         first, second = np.hsplit(self.process(self.process.multipliers(generator, size)), 2)
         draws = np.stack([first, second, first - second], axis=1)
-        return np.abs(draws * self.inverse_scales).max(axis=2)
+        return np.abs(draws * self.inverse_errors).max(axis=2)
 
 
 def bands(
@@ -34,36 +39,97 @@ def bands(
     multipliers: Multipliers,
     resampler: Resampler,
     level: float,
-    cushions: FloatArray | float = 0.0,
+    floors: FloatArray | None = None,
 ) -> dict[str, pd.DataFrame]:
     """A frame for each of CURVES. A uniform band holds over all the points of its curve.
 
-    Its width is in proportion to the standard error plus the curve's row of `cushions`.
+    It is the simulated sup-t band, widened where few rows carry a standard error. `floors`, by
+    curve, are its least half-widths.
     """
-    joint, size = covariance(Stack(treated, control), multipliers), len(treated.estimate)
-    first, second = np.split(np.diag(joint), 2)
-    errors = np.sqrt([first, second, (first + second - 2 * np.diag(joint, size)).clip(min=0)])
+    joint, (second, third, fourth) = _moments(Stack(treated, control), multipliers)
+    errors = np.sqrt(second)
     errors[errors < 1e-9 * errors.max()] = 0.0  # rounding, where a curve cannot vary
-    scales = errors + cushions
-    inverse = np.divide(1.0, scales, out=np.zeros_like(scales), where=errors > 0)
+    inverse = np.divide(1.0, errors, out=np.zeros_like(errors), where=errors > 0)
     ratios = resampler.run(_LargestRatios(GaussianProcess(joint), inverse), 256)
+    skewness = (third * inverse**3).clip(-1, 1)
+    freedom = 2 / (fourth * inverse**4).clip(1e-9, 2 / _LEAST_FREEDOM)  # Satterthwaite's
 
     normal = float(ndtri((1 + level) / 2))
     estimates = treated.estimate, control.estimate, difference(treated.estimate, control.estimate)
     frames = {}
     for j, (name, estimate) in enumerate(zip(CURVES, estimates, strict=True)):
-        critical = simulated_critical_value(ratios[:, j], 1 - level)
+        critical = max(simulated_critical_value(ratios[:, j], 1 - level), normal)
         if np.isinf(critical):
             raise ArgumentError(f"level={level:g} needs more draws; raise n_resamples.")
-        pointwise, uniform = normal * errors[j], max(critical, normal) * scales[j]
+        # Student's quantile, or on the skewed side the Cornish-Fisher one of a t-statistic.
+        student = stdtrit(freedom[j], ndtr(critical))
+        lean = skewness[j] * (2 * critical**2 + 1) / 6
+        widths = np.maximum(student, [critical - lean, critical + lean]) * errors[j]
+        below, above = widths if floors is None else np.maximum(widths, floors[j])
         frames[name] = pd.DataFrame(
             {
                 "estimate": estimate,
                 "se": errors[j],
-                "lower": estimate - pointwise,
-                "upper": estimate + pointwise,
-                "uniform_lower": estimate - uniform,
-                "uniform_upper": estimate + uniform,
+                "lower": estimate - normal * errors[j],
+                "upper": estimate + normal * errors[j],
+                "uniform_lower": estimate - below,
+                "uniform_upper": estimate + above,
             }
         )
     return frames
+
+
+def _moments(stack: Stack, multipliers: Multipliers) -> tuple[FloatArray, FloatArray]:
+    """The joint covariance, and the sums of powers 2, 3 and 4 of each of CURVES' influences."""
+    size = len(stack.first.estimate)
+    joint, sums = np.zeros((2 * size, 2 * size)), np.zeros((3, 3, size))
+    for chunk in pooled_influence(stack, multipliers):
+        joint += chunk @ chunk.T
+        for j, part in enumerate((chunk[:size], chunk[size:], chunk[:size] - chunk[size:])):
+            squares = part * part
+            sums[0, j] += squares.sum(axis=1)
+            sums[1, j] += np.einsum("pi,pi->p", squares, part)
+            sums[2, j] += np.einsum("pi,pi->p", squares, squares)
+    # Neighbouring filtered terms are nearly equal, so a block of them counts as one.
+    return joint, sums * multipliers.block_length ** np.array([0, 0.5, 1])[:, None, None]
+
+
+def tail_floors(arms: tuple[Arm, Arm], points: FloatArray, order: int) -> FloatArray:
+    """Beyond an arm's last row its standard error vanishes, yet a few rows' mass may lie there."""
+    floors = []
+    for arm in arms:
+        typical = (np.abs(arm.weight) ** 3).sum() * arm.effective_rows
+        # Unseen rows may lie as far below the least outcome as the lowest tenth reach above it.
+        start = 2 * arm.values[0] - arm.values[arm.quantile_positions(np.array([0.1]))[0]]
+        height = (points - start).clip(min=0) ** (order - 1) / math.factorial(order - 1)
+        floors.append(_UNSEEN_ROWS * typical * height)
+    return np.array([*floors, np.maximum(*floors)])
+
+
+def invert_bands(frames: dict[str, pd.DataFrame], quantiles: tuple[Quantile, Quantile]) -> None:
+    """Carry uniform bands through the quantile functions themselves, not along their tangents.
+
+    That frees an arm's band from the density estimate, and skews it as the outcome is skewed. The
+    difference's band stretches with the arms', each by its share of the variance.
+    """
+    sides = {"uniform_lower": -1.0, "uniform_upper": 1.0}
+    variances = np.array([frames[name]["se"] ** 2 for name in CURVES[:2]])
+    shares = variances / variances.sum(axis=0).clip(min=1e-300)
+    stretch = np.zeros((2, *shares.shape))
+    for j, quantile in enumerate(quantiles):
+        frame, arm = frames[CURVES[j]], quantile.distribution.arm
+        for side, (column, sign) in enumerate(sides.items()):
+            width = np.abs(frame[column].to_numpy() - quantile.estimate)
+            moved = width > 0
+            probs = quantile.probs[moved] - sign * width[moved] / quantile.slope[moved]
+            bound = arm.values[arm.quantile_positions(probs)]
+            bound[(probs <= 0) | (probs > 1)] = sign * np.inf  # beyond what the data can show
+            frame.loc[moved, column] = bound
+            stretch[side, j, moved] = np.abs(bound - quantile.estimate[moved]) / width[moved]
+    effect = frames["difference"]
+    for side, column in enumerate(sides):
+        factor = np.sqrt(shares[0] * stretch[side, 0] ** 2 + shares[1] * stretch[1 - side, 1] ** 2)
+        effect[column] = effect["estimate"] + factor * (effect[column] - effect["estimate"])
+    for frame in frames.values():
+        frame["uniform_lower"] = np.minimum(frame["uniform_lower"], frame["lower"])
+        frame["uniform_upper"] = np.maximum(frame["uniform_upper"], frame["upper"])

@@ -96,8 +96,8 @@ def compare(
         Weight by the inverse of the score, or average a regression within each group.
     variance : {"auto", "series", "sandwich"}
         How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
-        method on the model's coefficients ("sandwich"). "auto" takes the first unless the second's
-        standard errors are more than 5% larger.
+        method on the model's coefficients ("sandwich"). For distribution functions "auto" takes the
+        first unless the second's standard errors are over 5% larger; otherwise it takes the second.
     grid : {"auto", "exact"} or int
         The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
         takes 256 quantiles where there are covariates and more than 5,000 rows.
@@ -146,6 +146,7 @@ def compare(
         trim=trim,
         variance=variance,
         grid=grid,
+        order=compared.distribution_order,
     )
     if model.propensity.model == "known":
         raise ArgumentError("compare fits a propensity for each pair, so it takes no known scores.")

@@ -21,7 +21,7 @@ from .processes import (
     covariance,
     standard_errors,
 )
-from .thresholds import MAX_EXACT_ROWS, MAX_ORDER, check_points, check_scale, within
+from .thresholds import MAX_EXACT_ROWS, MAX_ORDER, check_points, within
 
 _DEFAULT_PROBS = {"quantile": (0.1, 0.9), "lorenz": (0.0, 1.0)}
 _PROB_STEP = 0.005
@@ -35,6 +35,10 @@ class Target:
     order: int
     y_range: tuple[float, float]
     probs: FloatArray | None
+
+    @property
+    def distribution_order(self) -> int | None:
+        return self.order if self.probs is None else None
 
 
 def read_target(target: str, order: int, y_range: Any, probs: Any) -> Target:
@@ -64,7 +68,6 @@ class Contrast:
         self.fit, self.dominant, self.other, self.target = fit, dominant, other, target
         self.warnings: list[str] = []
         if target.probs is None:
-            check_scale(fit.outcome_name, fit.spread, target.order)
             self.points = within(fit.thresholds, *target.y_range)
         elif target.name == "quantile":
             self.points = self._regular(target.probs)

@@ -80,7 +80,7 @@ class Quantile:
 
     def __init__(self, arm: Arm, probs: FloatArray, knots: FloatArray) -> None:
         positions = arm.quantile_positions(probs)
-        self.estimate = arm.values[positions]
+        self.probs, self.estimate = probs, arm.values[positions]
         self.on_mass_point: BoolArray = mass_points(arm)[positions]
         height = density(arm, self.estimate)
         self.regular: BoolArray = ~self.on_mass_point & (height > 0)

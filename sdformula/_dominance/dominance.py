@@ -95,8 +95,8 @@ def dominance_test(
         Weight by the inverse of the score, or average a regression within each group.
     variance : {"auto", "series", "sandwich"}
         How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
-        method on the model's coefficients ("sandwich"). "auto" takes the first unless the second's
-        standard errors are more than 5% larger.
+        method on the model's coefficients ("sandwich"). For distribution functions "auto" takes the
+        first unless the second's standard errors are over 5% larger; otherwise it takes the second.
     grid : {"auto", "exact"} or int
         The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
         takes 256 quantiles where there are covariates and more than 5,000 rows.
@@ -144,6 +144,7 @@ def dominance_test(
         trim=trim,
         variance=variance,
         grid=grid,
+        order=compared.distribution_order,
     )
     resampler = Resampler(n_resamples, rng, workers, progress)
     sample, notes = read_rows(formula, data, model, weights, cluster, missing)

@@ -22,9 +22,9 @@ from .._propensity import (
 from .._resampling import Multipliers
 from .._types import BoolArray, Data, FloatArray
 from .arms import Arm, Weighting, imputed_arm, weighted_arm
-from .curves import Distribution, Stack
+from .curves import Difference, Distribution
 from .overlap import check_overlap, check_weights, diagnostics
-from .processes import covariance
+from .processes import standard_errors
 from .series import power_series
 from .thresholds import check_grid, check_scale, choose_knots, choose_thresholds
 
@@ -45,6 +45,8 @@ class Model:
     trim: float | None
     variance: str
     grid: str | int
+    #: The order of the distribution functions under test; None for estimates and other tests.
+    order: int | None
 
     @property
     def on_treated(self) -> bool:
@@ -60,19 +62,23 @@ def read_model(
     trim: float | None,
     variance: str,
     grid: Any,
+    order: int | None = None,
 ) -> Model:
     """Check the options before any data are read."""
     choice = read_propensity(propensity)
     if choice.model == "series":
         choice, degree = PropensityChoice("logit"), 2 if degree is None else degree
+    if check_choice("variance", variance, ("auto", "series", "sandwich")) == "auto" and not order:
+        variance = "sandwich"
     model = Model(
         check_choice("population", population, ("all", "treated")),
         check_choice("estimator", estimator, ("ipw", "imputation")),
         choice,
         None if degree is None else check_integer("degree", degree, 1, MAX_DEGREE),
         None if trim is None else check_between("trim", trim, 0, 0.5),
-        check_choice("variance", variance, ("auto", "series", "sandwich")),
+        variance,
         check_grid(grid),
+        order,
     )
     if degree is not None and estimator == "ipw" and choice.model in ("constant", "known"):
         raise ArgumentError(f"degree= has no use with a {choice.model} propensity; omit it.")
@@ -128,10 +134,6 @@ class Fit:
     def outcome_name(self) -> str:
         return " and ".join(outcome.name for outcome in self.sample.outcomes)
 
-    @property
-    def spread(self) -> float:
-        return float(self.thresholds[-1] - self.thresholds[0])
-
 
 def fit_arms(
     sample: Sample, model: Model, block_length: Any, treated: Any = None, dominant: Any = None
@@ -178,15 +180,16 @@ def fit_arms(
         for j in reweighted if basis.kept else ():
             member = ways[j].member
             arms[j] = imputed_arm(names[j], outcome, member, basis.columns, design.weights, target)
-    thresholds = _thresholds(sample, outcome, model.grid, bool(basis.kept), settings)
+    thresholds = _thresholds(sample, arms, model, bool(basis.kept), settings)
     if model.estimator == "ipw" and basis.kept:
         series, sandwich = list(arms), list(arms)
         for j in reweighted:
             series[j] = ways[j].with_series_effect(arms[j])
             sandwich[j] = ways[j].with_sandwich_effect(arms[j])
         variance = model.variance
-        if variance == "auto":
-            variance = _choose_variance(series, sandwich, design.multipliers("normal"), notes)
+        if variance == "auto" and model.order:
+            multipliers = design.multipliers("normal")
+            variance = _choose_variance(series, sandwich, model.order, multipliers, notes)
         arms, settings["variance"] = series if variance == "series" else sandwich, variance
 
     if basis.kept or basis.dropped:
@@ -201,7 +204,7 @@ def fit_arms(
         design,
         (arms[0], arms[1]),
         thresholds,
-        choose_knots(outcome),
+        choose_knots(arms) if basis.kept else thresholds,
         settings | design.settings,
         tuple(notes),
         tuple(warnings),
@@ -232,21 +235,20 @@ def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dom
         for outcome in read_pair(sample, treated, dominant)
     )
     settings: dict[str, Any] = {}
-    pooled = np.concatenate([first.outcome, second.outcome])
-    thresholds = _thresholds(sample, pooled, model.grid, False, settings)
+    thresholds = _thresholds(sample, [first, second], model, False, settings)
     warnings = (*design.warnings, *check_weights(first))
     settings |= design.settings
     return Fit(sample, design, (first, second), thresholds, thresholds, settings, (), warnings)
 
 
 def _thresholds(
-    sample: Sample, pooled: FloatArray, grid: str | int, adjusted: bool, settings: dict[str, Any]
+    sample: Sample, arms: list[Arm], model: Model, adjusted: bool, settings: dict[str, Any]
 ) -> FloatArray:
-    name, spread = sample.outcomes[0].name, float(np.ptp(pooled))
+    thresholds, settings["grid"] = choose_thresholds(arms, model.grid, adjusted)
+    name, spread = sample.outcomes[0].name, float(np.ptp(thresholds))
     if spread == 0:
-        raise DataError(f"The outcome {name!r} is {pooled[0]:g} in every row: nothing varies.")
-    check_scale(name, spread, 1)
-    thresholds, settings["grid"] = choose_thresholds(pooled, grid, adjusted)
+        raise DataError(f"The outcome {name!r} is {thresholds[0]:g} in every row: nothing varies.")
+    check_scale(name, spread, model.order or 1)
     return thresholds
 
 
@@ -297,25 +299,20 @@ def _trimmed(
 
 
 def _choose_variance(
-    series: list[Arm], sandwich: list[Arm], multipliers: Multipliers, notes: list[str]
+    series: list[Arm], sandwich: list[Arm], order: int, multipliers: Multipliers, notes: list[str]
 ) -> str:
     """The paper's process, unless it is narrower than the one that holds for a short series."""
-    points = np.unique(np.quantile(series[0].outcome, np.linspace(0, 1, 17), method="lower"))
+    points = choose_thresholds(series, 33)[0]
 
-    def variances(arms: list[Arm]) -> FloatArray:
-        first, second = (Distribution(arm, points, 1, points) for arm in arms)
-        joint = covariance(Stack(first, second), multipliers)
-        blocks = joint.reshape(2, len(points), 2, len(points))
-        contrasts = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, -1.0]])
-        curves = np.einsum("ca,apbq,cb->cpq", contrasts, blocks, contrasts)
-        # Pointwise variances matter at order 1, and the variance of the sum at higher orders.
-        return np.concatenate([np.trace(curves, axis1=1, axis2=2), curves.sum(axis=(1, 2))])
+    def size(arms: list[Arm]) -> float:
+        gap = Difference(*(Distribution(arm, points, order, points) for arm in arms))
+        return float(np.linalg.norm(standard_errors(gap, multipliers)))
 
-    ratio = float(np.sqrt((variances(sandwich) / variances(series).clip(min=1e-20)).max()))
-    if ratio <= _SANDWICH_MARGIN:
+    narrow, wide = size(series), size(sandwich)
+    if wide <= _SANDWICH_MARGIN * narrow or narrow == 0:
         return "series"
     notes.append(
-        f"The sandwich variance is used: its standard errors are up to {ratio - 1:.0%} above those "
-        "of Donald and Hsu's process, which variance='series' gives."
+        f"The sandwich variance is used: its standard errors are {wide / narrow - 1:.0%} above "
+        "those of Donald and Hsu's process, which variance='series' gives."
     )
     return "sandwich"

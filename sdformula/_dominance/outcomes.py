@@ -18,7 +18,7 @@ from .._resampling import Resampler
 from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
 from .._version import __version__
 from . import wording
-from .bands import bands
+from .bands import bands, invert_bands, tail_floors
 from .curves import Curve, Distribution, Lorenz, Quantile
 from .density import density, mass_points
 from .fit import Fit, fit_arms, read_model, read_rows
@@ -97,12 +97,7 @@ class PotentialOutcomes:
         reach = max(points[-1], fit.thresholds[-1]) - min(points[0], fit.thresholds[0])
         check_scale(fit.outcome_name, reach, order)
         treated, control = (Distribution(arm, points, order, fit.knots) for arm in fit.arms)
-        # Where a tail holds few rows, their absence also shrinks the standard error. The uniform
-        # band allows for that with the effect of a row or two more.
-        power = (points - fit.thresholds[0]).clip(min=0) ** (order - 1) / math.factorial(order - 1)
-        rows = [(np.abs(arm.weight) ** 3).sum() * arm.effective_rows for arm in fit.arms]
-        cushions = np.outer([*rows, max(rows)], power)
-        frames = self._bands(treated, control, level, cushions)
+        frames = self._bands(treated, control, level, tail_floors(fit.arms, points, order))
         for name, frame in frames.items():
             most = 1.0 if order == 1 else math.inf
             _clip(frame, -most if name == "difference" else 0.0, most)
@@ -150,6 +145,7 @@ class PotentialOutcomes:
         points, positions = np.unique(given, return_inverse=True)
         treated, control = (Quantile(arm, points, self._fit.knots) for arm in self._fit.arms)
         frames = self._bands(treated, control, level)
+        invert_bands(frames, (treated, control))
         for frame, curves in zip(
             frames.values(), ([treated], [control], [treated, control]), strict=True
         ):
@@ -229,15 +225,15 @@ class PotentialOutcomes:
     def _points(self, at: ArrayLike | None) -> FloatArray:
         if at is not None:
             return check_points("at", at)
-        return choose_thresholds(self._fit.arms[0].outcome, 101, adjusted=False)[0]
+        return choose_thresholds(self._fit.arms, 101)[0]
 
     def _bands(
-        self, treated: Curve, control: Curve, level: float, cushions: FloatArray | float = 0.0
+        self, treated: Curve, control: Curve, level: float, floors: FloatArray | None = None
     ) -> dict[str, pd.DataFrame]:
         level = check_between("level", level, 0, 1)
         draws = self.settings["n_resamples"]
         resampler = Resampler(draws, self.seed, self._threads, self._progress)
-        return bands(treated, control, self._fit.multipliers, resampler, level, cushions)
+        return bands(treated, control, self._fit.multipliers, resampler, level, floors)
 
     def _panel(self, kind: str) -> Panel:
         if kind == "overlap":
@@ -298,7 +294,6 @@ def potential_outcomes(
     trim: float | None = None,
     estimator: Literal["ipw", "imputation"] = "ipw",
     variance: Literal["auto", "series", "sandwich"] = "auto",
-    grid: Literal["auto", "exact"] | int = "auto",
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -337,11 +332,8 @@ def potential_outcomes(
         Weight by the inverse of the score, or average a regression within each group.
     variance : {"auto", "series", "sandwich"}
         How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
-        method on the model's coefficients ("sandwich"). "auto" takes the first unless the second's
-        standard errors are more than 5% larger.
-    grid : {"auto", "exact"} or int
-        The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
-        takes 256 quantiles where there are covariates and more than 5,000 rows.
+        method on the model's coefficients ("sandwich"). "auto" takes the second, since the first
+        is too narrow where the model has few terms.
     weights : str, array_like or None
         Sampling weights: a column's name or values. Their scale does not matter.
     cluster : str, array_like or None
@@ -380,7 +372,7 @@ def potential_outcomes(
         degree=degree,
         trim=trim,
         variance=variance,
-        grid=grid,
+        grid="auto",
     )
     resampler = Resampler(n_resamples, rng, workers, progress)
     sample, notes = read_rows(formula, data, model, weights, cluster, missing)
@@ -391,6 +383,7 @@ def potential_outcomes(
         )
     fit = fit_arms(sample, model, block_length, treated)
     assert fit.groups is not None
+    settings = {name: value for name, value in fit.settings.items() if name != "grid"}
     return PotentialOutcomes(
         formula=formula,
         nobs=fit.sample.nobs,
@@ -398,7 +391,7 @@ def potential_outcomes(
         group_sizes=FrozenDict(fit.groups.sizes()),
         overlap=fit.overlap,
         seed=resampler.seed,
-        settings=FrozenDict(fit.settings, n_resamples=resampler.n_resamples),
+        settings=FrozenDict(settings, n_resamples=resampler.n_resamples),
         notes=(*notes, *fit.notes, *wording.mass_point_notes(fit)),
         warnings=fit.warnings,
         _fit=fit,

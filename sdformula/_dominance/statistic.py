@@ -51,7 +51,7 @@ class Norm:
             self.settings |= {"recenter_margin": margin, "contact_share": float(contact.mean())}
         elif recenter == "delta":
             # By homogeneity, (norm(D + e Z) - norm(D)) / e = norm(D / e + Z) - norm(D / e).
-            step = self.settings["delta_step"] = n ** (-1 / 3)
+            step = self.settings["delta_step"] = n ** (-1 / 6)
             self.shift = estimate / (step * math.sqrt(n))
             self.offset = float(self(np.zeros((1, len(estimate))))[0])
 

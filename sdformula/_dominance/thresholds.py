@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._arguments import check_integer
 from .._errors import ArgumentError, DataError
 from .._types import FloatArray
+from .arms import Arm
 
 MAX_ORDER = 20
 MAX_POINTS = 2000
@@ -28,41 +30,43 @@ def check_grid(grid: Any) -> str | int:
 
 
 def choose_thresholds(
-    outcomes: FloatArray, grid: str | int, adjusted: bool
+    arms: Sequence[Arm], grid: str | int, adjusted: bool = False
 ) -> tuple[FloatArray, str | int]:
     """The thresholds, and "exact" or the number of quantiles that they come from."""
-    ordered = np.sort(outcomes)
-    distinct = np.unique(ordered)
+    distinct, n = np.union1d(arms[0].values, arms[1].values), len(arms[0].outcome)
     costly = adjusted and len(distinct) > _EXACT_KNOTS
-    if grid == "exact" and costly and len(outcomes) > MAX_EXACT_ROWS:
+    if grid == "exact" and costly and n > MAX_EXACT_ROWS:
         raise DataError(
             f"With covariates, grid='exact' allows {MAX_EXACT_ROWS:,} rows, and the data have "
-            f"{len(outcomes):,}. Give a number of quantiles, such as grid=1000."
+            f"{n:,}. Give a number of quantiles, such as grid=1000."
         )
-    if grid == "auto" and costly and len(outcomes) > AUTO_EXACT_ROWS:
+    if grid == "auto" and costly and n > AUTO_EXACT_ROWS:
         grid = AUTO_QUANTILES
     if isinstance(grid, str) or grid >= len(distinct):
         return distinct, "exact"
-    return quantile_grid(ordered, grid), grid
+    return _quantile_grid(arms, distinct, grid), grid
 
 
-def choose_knots(outcomes: FloatArray) -> FloatArray:
+def choose_knots(arms: Sequence[Arm]) -> FloatArray:
     """Where F(z | x) is tabulated. It moves little between quantiles, unlike the indicators."""
-    distinct = np.unique(outcomes)
+    distinct = np.union1d(arms[0].values, arms[1].values)
     if len(distinct) <= _EXACT_KNOTS:
         return distinct
-    return quantile_grid(np.sort(outcomes), AUTO_QUANTILES)
+    return _quantile_grid(arms, distinct, AUTO_QUANTILES)
 
 
-def quantile_grid(ordered: FloatArray, size: int) -> FloatArray:
-    """Evenly spaced order statistics, then ranks 1, 2, 4, ... within each outermost cell.
+def _quantile_grid(arms: Sequence[Arm], distinct: FloatArray, size: int) -> FloatArray:
+    """Quantiles of the arms' even mixture, and the 1st, 2nd, 4th, ... values from each end.
 
     The finer tails keep long, thinly filled cells out of the integrals.
     """
-    last = len(ordered) - 1
-    tail = 2 ** np.arange(max(0, math.ceil(math.log2(last / (size - 1)))))
-    even = np.linspace(0, last, size).round().astype(np.intp)
-    return np.unique(ordered[np.concatenate([even, tail, last - tail])])
+    mixture, last = np.zeros(len(distinct)), len(distinct) - 1
+    for arm in arms:
+        mixture[np.searchsorted(distinct, arm.values)] += np.abs(arm.masses)
+    levels = np.cumsum(mixture) / mixture.sum()
+    even = np.searchsorted(levels, np.linspace(0, 1, size) - 1e-10).clip(max=last)
+    tail = 2 ** np.arange(math.ceil(math.log2(last / (size - 1))) + 1) - 1
+    return distinct[np.unique(np.concatenate([even, tail, last - tail]))]
 
 
 def within(thresholds: FloatArray, low: float, high: float) -> FloatArray:
@@ -76,8 +80,8 @@ def within(thresholds: FloatArray, low: float, high: float) -> FloatArray:
 
 
 def check_scale(name: str, spread: float, power: int) -> None:
-    """Refuse units in which the variance of a curve that grows as spread^power overflows."""
-    if abs(power * math.log10(spread)) > 120:
+    """Refuse units in which fourth moments of a curve that grows as spread^power overflow."""
+    if abs(power * math.log10(spread)) > 60:
         raise DataError(
             f"{name!r} spans {spread:.3g}, too extreme a scale to raise to the power {power}. "
             "Rescale it, or lower the order."

@@ -59,7 +59,8 @@ def series_influence(outcome, terms, treated, population):
     n = len(outcome)
     score = logit(terms, treated, np.ones(n))
     below = moment(outcome, np.unique(outcome), 1)
-    share = treated / treated.sum() if population == "treated" else np.full(n, 1 / n)
+    odds = ((1 - treated) * score / (1 - score)).sum()
+    share = treated / odds if population == "treated" else np.full(n, 1 / n)
     inverses = [treated / score, (1 - treated) / (1 - score)]
     result = []
     for inverse, weight in zip(
@@ -72,4 +73,7 @@ def series_influence(outcome, terms, treated, population):
             weight[:, None] * (below - conditional)
             + share[:, None] * (conditional - weight @ below)
         )
+    if population == "treated":
+        weight = treated / treated.sum()
+        result[0] = weight[:, None] * (below - weight @ below)
     return result
