@@ -248,7 +248,7 @@ def _thresholds(
     name, spread = sample.outcomes[0].name, float(np.ptp(thresholds))
     if spread == 0:
         raise DataError(f"The outcome {name!r} is {thresholds[0]:g} in every row: nothing varies.")
-    check_scale(name, spread, model.order or 1)
+    check_scale(name, spread, model.order or 1, moment=2 if model.order else 4)
     return thresholds
 
 

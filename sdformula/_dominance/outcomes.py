@@ -95,7 +95,7 @@ class PotentialOutcomes:
         fit, order = self._fit, check_integer("order", order, 1, MAX_ORDER)
         points, positions = np.unique(self._points(at), return_inverse=True)
         reach = max(points[-1], fit.thresholds[-1]) - min(points[0], fit.thresholds[0])
-        check_scale(fit.outcome_name, reach, order)
+        check_scale(fit.outcome_name, reach, order, moment=4)
         treated, control = (Distribution(arm, points, order, fit.knots) for arm in fit.arms)
         frames = self._bands(treated, control, level, tail_floors(fit.arms, points, order))
         for name, frame in frames.items():

@@ -79,11 +79,11 @@ def within(thresholds: FloatArray, low: float, high: float) -> FloatArray:
     return np.unique(thresholds.clip(low, high))
 
 
-def check_scale(name: str, spread: float, power: int) -> None:
-    """Refuse units in which fourth moments of a curve that grows as spread^power overflow."""
-    if abs(power * math.log10(spread)) > 60:
+def check_scale(name: str, spread: float, order: int, moment: int) -> None:
+    """Refuse units in which that moment of a curve that grows as spread^order overflows."""
+    if abs(order * moment * math.log10(spread)) > 240:
         raise DataError(
-            f"{name!r} spans {spread:.3g}, too extreme a scale to raise to the power {power}. "
+            f"{name!r} spans {spread:.3g}, too extreme a scale for order {order}. "
             "Rescale it, or lower the order."
         )
 
