@@ -123,7 +123,10 @@ def invert_bands(frames: dict[str, pd.DataFrame], quantiles: tuple[Quantile, Qua
             moved = width > 0
             probs = quantile.probs[moved] - sign * width[moved] / quantile.slope[moved]
             bound = arm.values[arm.quantile_positions(probs)]
-            bound[(probs <= 0) | (probs > 1)] = sign * np.inf  # beyond what the data can show
+            # The last outcome is a bound only if some rows are sure to lie beyond the quantile.
+            tail = (quantile.probs if sign < 0 else 1 - quantile.probs)[moved]
+            unbounded = (np.abs(probs - 0.5) > 0.5) & (tail * arm.effective_rows < _UNSEEN_ROWS)
+            bound[unbounded] = sign * np.inf
             frame.loc[moved, column] = bound
             stretch[side, j, moved] = np.abs(bound - quantile.estimate[moved]) / width[moved]
     effect = frames["difference"]

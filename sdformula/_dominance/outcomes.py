@@ -132,7 +132,8 @@ class PotentialOutcomes:
         """Both quantile functions and the difference.
 
         Where a quantile falls on a value that many rows share, such as zero earnings, the column
-        `mass_point` is true, and the standard error and the bounds are missing.
+        `mass_point` is true, and the standard error and the bounds are missing. A uniform bound is
+        infinite where the tail holds too few rows to give one.
 
         Parameters
         ----------
@@ -238,7 +239,7 @@ class PotentialOutcomes:
     def _panel(self, kind: str) -> Panel:
         if kind == "overlap":
             return overlap_panel(self._fit)
-        probs = {"quantile": np.arange(5, 96) / 100, "lorenz": np.arange(101) / 100}
+        probs = {"quantile": np.arange(10, 91) / 100, "lorenz": np.arange(101) / 100}
         source = "quantile" if kind == "qte" else kind
         return estimate_panel(self._fit, kind, getattr(self, source)(probs.get(source)))
 

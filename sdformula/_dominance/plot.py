@@ -47,17 +47,22 @@ class CurvesPanel:
             label, values = self.difference
             ax.axhline(0, color=GREY, linewidth=0.8)
             ax.plot(self.points, values, "k", drawstyle=style, linewidth=1.2, label=literal(label))
+        bounds = np.array([band[1:] for band in self.bands], dtype=float)
+        far = 2 * np.abs(bounds[np.isfinite(bounds)]).max(initial=0)  # stands for no bound
         for position, (label, lower, upper) in enumerate(self.bands):
             ax.fill_between(
                 self.points,
-                lower,
-                upper,
+                lower.clip(min=-far),
+                upper.clip(max=far),
                 step="post" if self.steps else None,
                 color=GREY,
                 alpha=0.25 + 0.2 * position,
                 linewidth=0,
                 label=label,
             )
+        if np.isinf(bounds).any():
+            low, high = ax.get_ylim()
+            ax.set_ylim(max(low, -0.6 * far), min(high, 0.6 * far))
         if self.marks is not None:
             ax.plot(*self.marks[1:], "o", color=RED, markersize=4, label=self.marks[0])
         ax.set(title=self.title[0].upper() + self.title[1:], xlabel=literal(self.xlabel))
@@ -70,6 +75,7 @@ def contrast_panel(contrast: Contrast, peak: int, margin: float) -> CurvesPanel:
     shown = np.linspace(0, len(contrast.points) - 1, _MOST_POINTS).astype(np.intp)
     shown = np.union1d(shown, [peak])
     target, names = contrast.target, (contrast.dominant.name, contrast.other.name)
+    curves = dict(zip(names, contrast.curves, strict=True))
     points, gap = contrast.points[shown], contrast.estimate[shown]
     minuend, subtrahend = names if target.probs is None else names[::-1]
     band = "one-sided 95% uniform bounds", gap - margin, gap + margin
@@ -78,7 +84,7 @@ def contrast_panel(contrast: Contrast, peak: int, margin: float) -> CurvesPanel:
         curve_name(target.name, target.order),
         contrast.fit.outcome_name if target.probs is None else "probability",
         points,
-        tuple((name, curve[shown]) for name, curve in zip(names, contrast.curves, strict=True)),
+        tuple((arm.name, curves[arm.name][shown]) for arm in contrast.fit.arms),
         (f"({minuend}) - ({subtrahend})", gap),
         (band,) if np.isfinite(margin) else (),
         mark if contrast.estimate[peak] > 0 else None,
