@@ -66,7 +66,7 @@ class Command:
         return {
             name: method
             for name, method in inspect.getmembers(self.result, inspect.isfunction)
-            if not name.startswith("_") and returned(method) in (TestResult, pd.DataFrame)
+            if not name.startswith(("_", "to_")) and returned(method) in (TestResult, pd.DataFrame)
         }
 
     def shown(self, view: str | None) -> Any:

@@ -35,11 +35,18 @@ class Option:
     def is_switch(self) -> bool:
         return "flag" in self.kinds and self.kinds <= {"flag", "none"}
 
+    @property
+    def typable(self) -> bool:
+        """Whether text can stand for a value; it cannot for a function."""
+        return bool(self.words or self.kinds - {"none"})
+
     def add_to(self, group: Any) -> None:
         """Only what the user types reaches the function, so its own defaults hold."""
-        text = self.description.replace("`", "").replace("%", "%%")
+        text = help_text(self.description)
         if self.default not in (None, inspect.Parameter.empty):
             text += f" [default: {self.default}]"
+        if not self.typable:
+            text = argparse.SUPPRESS
         settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if not self.is_switch:
             settings = {"action": "append", "metavar": self._placeholder()}
@@ -66,6 +73,8 @@ class Option:
         """The argument for what was typed. The function checks it, and words the error."""
         if isinstance(given, bool):
             return given
+        if not self.typable:
+            raise ArgumentError(f"{self.name} takes a Python object, so it works only in Python.")
         pairs = [text.rpartition("=") for text in given]
         if "mapping" in self.kinds and all(name for name, _, _ in pairs):
             return {name.strip(): _items(text) for name, _, text in pairs}
@@ -90,6 +99,11 @@ class Option:
             return text
         alone = "list" in self.kinds and "number" not in self.kinds and is_figure(text)
         return [value] if alone and isinstance(value, int | float) else value
+
+
+def help_text(description: str) -> str:
+    """A docstring's words without their markup, and safe from argparse's % formatting."""
+    return description.replace("`", "").replace("%", "%%")
 
 
 def is_figure(text: str) -> bool:

@@ -36,8 +36,8 @@ def as_json(result: Any) -> str:
     return json.dumps(result.to_dict(), allow_nan=False)
 
 
-def as_csv(result: Any) -> str:
-    table = _flat(result if isinstance(result, pd.DataFrame) else result.to_frame())
+def as_csv(result: Any, **options: Any) -> str:
+    table = _flat(result if isinstance(result, pd.DataFrame) else result.to_frame(**options))
     table = table.astype(object).map(_inert).rename(columns=_inert)
     return table.to_csv(index=False, lineterminator="\n").removesuffix("\n")
 

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
+import pandas as pd
+
 from .._arguments import suggestion
 from .._docstrings import read_docstring
 from .._files import read_table
-from .._result import TestResult
 from .._version import __version__
 from .commands import Command, can_plot, command_name, commands, method_options
-from .options import Option, is_figure, options_of
+from .options import Option, help_text, is_figure, options_of
 
 READING = options_of(read_table, omit=("path", "columns"))
 
@@ -108,8 +109,8 @@ def command_parser(command: Command) -> _Parser:
         description=f"{docstring.summary}\n\n{docstring.description}\n\n{_listed(command.examples)}",
         epilog=_VALUES,
     )
-    formula = docstring.parameters["formula"].description.replace("%", "%%")
-    parser.add_argument("formula", metavar="FORMULA", help=formula)
+    formula = docstring.parameters["formula"].description
+    parser.add_argument("formula", metavar="FORMULA", help=help_text(formula))
     parser.add_argument(
         "data",
         metavar="FILE",
@@ -127,7 +128,7 @@ def command_parser(command: Command) -> _Parser:
             "--show",
             choices=list(command.views),
             type=lambda word: word.replace("-", "_"),
-            help=f"Print this instead of the summary. {choices}.".replace("%", "%%"),
+            help=help_text(f"Print this instead of the summary. {choices}."),
         )
     groups = (method, command.options), (output, result_options(command)), (reading, READING)
     for group, options in groups:
@@ -149,25 +150,25 @@ def _add_output(parser: _Parser, plots: bool) -> Any:
 
 def result_options(command: Command) -> list[Option]:
     """The options of the result's own methods, but for those that the function has too."""
-    methods = {f"--show {name}": view for name, view in command.views.items()}
-    if can_plot(command.result):
-        methods["--plot"] = command.result.plot
-    users: dict[str, dict[str, Option]] = {}
-    for user, method in methods.items():
+    methods = [(f"--show {name}", view) for name, view in command.views.items()]
+    for kind in dict.fromkeys(command.shown(view) for view in (None, *command.views)):
+        if kind is not pd.DataFrame:
+            methods += [("", kind.summary), *([("--plot", kind.plot)] if can_plot(kind) else [])]
+    options: dict[str, Option] = {}
+    users: dict[str, dict[str, list[str]]] = {}
+    for user, method in methods:
         for option in method_options(method):
-            users.setdefault(option.name, {})[user] = option
-    options = []
-    for uses in users.values():
-        texts: dict[str, list[str]] = {}
-        for user, option in uses.items():
-            texts.setdefault(option.description, []).append(user)
+            options.setdefault(option.name, option)
+            if user and option.description:
+                users.setdefault(option.name, {}).setdefault(option.description, []).append(user)
+    for name, texts in users.items():
         description = " ".join(f"With {', '.join(who)}: {text}" for text, who in texts.items())
-        options.append(replace(option, description=description))
-    if any(command.shown(view) is TestResult for view in (None, *command.views)):
-        (alpha,) = method_options(TestResult.summary)
-        options.append(replace(alpha, description="The level of the summary's verdict."))
+        options[name] = replace(options[name], description=description)
+    if "alpha" in options:
+        description = "The significance level of a verdict or a confidence interval."
+        options["alpha"] = replace(options["alpha"], description=description)
     taken = {option.name for option in command.options}
-    return [option for option in options if option.name not in taken]
+    return [option for option in options.values() if option.name not in taken]
 
 
 def _listed(examples: Sequence[str]) -> str:

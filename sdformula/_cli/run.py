@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from .._arguments import check_between
+from .._conditional import conditional_dominance_test
 from .._errors import ArgumentError, SDFormulaError, SDFormulaWarning
 from .._files import Table, open_table
-from .._result import TestResult
 from ..datasets import nsw
-from .commands import Command, can_plot, commands, method_options
+from .commands import Command, can_plot, method_options
 from .options import Option
 from .output import as_csv, as_json, as_text, check_plot, printable, save_plot
 from .parser import READING, UsageError, parse, result_options
@@ -72,7 +72,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def _demonstrate(given: argparse.Namespace) -> None:
     plot = None if given.plot is None else check_plot(given.plot)
     data = nsw()
-    result = commands()["conditional-dominance"].function("earn ~ age | treat", data, rng=1)
+    result = conditional_dominance_test("earn ~ age | treat", data, rng=1)
     _print(result, given, "")
     if plot:
         save_plot(result, plot)
@@ -80,10 +80,13 @@ def _demonstrate(given: argparse.Namespace) -> None:
 
 def _run(command: Command, given: argparse.Namespace) -> None:
     shown = command.shown(given.show)
+    printer = getattr(
+        shown, "to_dict" if given.json else "to_frame" if given.csv else "summary", None
+    )
     uses = {
         "view": method_options(command.views[given.show]) if given.show else [],
         "plot": method_options(shown.plot) if given.plot and can_plot(shown) else [],
-        "summary": method_options(shown.summary) if shown is TestResult else [],
+        "print": method_options(printer) if printer and shown is not pd.DataFrame else [],
     }
     _check_output(command, given, {option.name for each in uses.values() for option in each})
     _protect(0 if given.data == "-" else os.path.expanduser(given.data), given.plot)
@@ -94,12 +97,12 @@ def _run(command: Command, given: argparse.Namespace) -> None:
         typed = (option for option in options if option.name in given)
         return {o.name: o.value(getattr(given, o.name), table.names) for o in typed}
 
-    summary = values(uses["summary"])
-    check_between("alpha", summary.get("alpha", 0.05), 0, 1)
+    printing = values(uses["print"])
+    check_between("alpha", printing.get("alpha", 0.05), 0, 1)
     result = command.function(given.formula, table, **values(command.options))
     if given.show:
         result = getattr(result, given.show)(**values(uses["view"]))
-    _print(result, given, f"sdformula {command.name}", **summary)
+    _print(result, given, f"sdformula {command.name}", **printing)
     if plot:
         save_plot(result, plot, **values(uses["plot"]))
 
@@ -145,5 +148,7 @@ def _print(result: Any, given: argparse.Namespace, title: str, **options: Any) -
     if given.json:
         text = as_json(result)
     else:
-        text = printable(as_csv(result) if given.csv else as_text(result, title, **options))
+        text = printable(
+            as_csv(result, **options) if given.csv else as_text(result, title, **options)
+        )
     print(text, flush=True)

@@ -20,6 +20,8 @@ from sdformula._cli.parser import parse
 ROOT = Path(__file__).parents[2]
 #: The public functions that are neither tests nor estimators of a formula.
 NO_COMMAND = {"concave_majorant", "pava", "read_table", "rejection_rates"}
+#: Arguments that can only be functions.
+PYTHON_ONLY = {"refit"}
 PUBLIC = [name for name in sd.__all__ if inspect.isfunction(getattr(sd, name))]
 TEST = 'dominance "earn ~ 1 | treat" nsw.csv --n-resamples 99 --rng 1'
 
@@ -52,9 +54,9 @@ def test_every_function_has_a_command_and_every_argument_an_option(run, name):
     options = {option.name: option for option in command.options}
     for argument in list(inspect.signature(command.function).parameters)[2:]:
         option = options[argument]
-        assert re.search(rf"^  {option.flag}[ ,]", text, re.MULTILINE)
+        assert bool(re.search(rf"^  {option.flag}[ ,]", text, re.MULTILINE)) == option.typable
         assert option.description, f"the docstring does not describe {argument}"
-        assert option.words or option.kinds - {"none"}, f"no text can stand for {argument}"
+        assert option.typable or argument in PYTHON_ONLY
 
 
 def documented_commands():
@@ -91,6 +93,14 @@ def test_tables(run, nsw):
     assert "seed=7" in run(pairs)
 
 
+def test_alpha_reaches_the_intervals_or_is_refused(run, nsw):
+    line = 'fit-independence "education ~ age" nsw.csv --alpha 0.2'
+    (row,) = csv.DictReader(io.StringIO(run(f"{line} --csv")))
+    expected = sd.fit_independence("education ~ age", nsw).conf_int(0.2)
+    assert (row["term"], float(row["lower"])) == ("age", expected["lower"]["age"])
+    assert "--alpha has no effect" in run(f"{line} --json", 2)
+
+
 @pytest.mark.parametrize(
     ("typed", "expected"),
     [
@@ -105,6 +115,16 @@ def test_tables(run, nsw):
         ("dominance --weights 2020", "2020"),
         ("dominance --weights a,b", "a,b"),
         ("dominance --grid 50", 50),
+        ("conditional-dominance --no-center", False),
+        ("conditional-dominance --index 1,-0.5", (1, -0.5)),
+        ("conditional-dominance --index 'I(a==1) + b'", "I(a==1) + b"),
+        ("moment-inequality --jacobian b,a", ("b", "a")),
+        ("moment-inequality --jacobian b --jacobian 2020", ("b", "2020")),
+        ("monotonicity --direction increasing,decreasing", ("increasing", "decreasing")),
+        ("monotonicity --x-range 1,2 --x-range 3,4", ([1, 2], [3, 4])),
+        ("monotonicity --bandwidth a=2 --bandwidth b=0.5", {"a": 2, "b": 0.5}),
+        ("conditional-independence --rectangles a=0,inf", {"a": [0, float("inf")]}),
+        ("fit-independence --start -1", (-1,)),
         ("dominance --recenter none", "none"),
         ("dominance --no-progress", False),
         ("dominance --seed 18446744073709551617", 2**64 + 1),
@@ -198,6 +218,12 @@ def test_as_a_program(run):
     assert appended.returncode == 1
     assert "is the input file" in appended.stderr
     assert path.read_text() == before
+
+
+def test_demo(run, nsw):
+    expected = sd.conditional_dominance_test("earn ~ age | treat", nsw, rng=1)
+    assert run("demo --plot nsw.png") == expected.summary() + "\n"
+    assert Path("nsw.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_version(run):
