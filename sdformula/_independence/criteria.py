@@ -3,33 +3,68 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._kernels.rectangles import swept_process
 from .._kernels.residuals import neighbor_runs, product_sums
 from .._types import FloatArray, IntArray
 from .measure import DEFAULT_POINTS, member_sets, unchanged
-from .rectangles import Coordinate, encode_all, spread
+from .rectangles import Codes, Coordinate, encode_all, spread
 from .residual import default_neighbors
 
 #: Thresholds of each side, whose pairs fill one tile of the kernel; and stretches of the index.
 THRESHOLDS, STRETCHES = 8, 4
+#: A typical quadrant with less than this share of the rows is nearly empty.
+EMPTY_QUADRANT = 0.05
+#: The smallest eigenvalue of the covariates' correlations; for two, a correlation of 0.8.
+NEARLY_COLLINEAR = 0.2
 
 
 class ErrorDependence:
-    """Criterion (17): sqrt(n) (F(e, x) - F(e) F(x)) at the sample's points, for any errors e."""
+    """Criterion (17): sqrt(n) (F(e, x) - F(e) F(x)) at the sample's points, for any errors e.
 
-    def __init__(self, x: FloatArray, tie_breaker: FloatArray) -> None:
-        n = len(x)
+    With `margins`, each point bounds only one or two of the covariates.
+    """
+
+    def __init__(self, x: FloatArray, tie_breaker: FloatArray, margins: bool) -> None:
+        n, self.margins = len(x), margins
         m = min(n, DEFAULT_POINTS)
         #: The rows that serve as points: all, or an even selection that row order cannot change.
         self.rows: IntArray = np.lexsort([tie_breaker, *x.T[::-1]])[np.arange(m) * n // m]
         codes, low, high = encode_all([Coordinate("", column) for column in x.T])
+        #: For each covariate and point, the row whose value is the upper bound.
+        self.bounds = np.tile(self.rows, (len(codes), 1))
+        if margins:
+            self.bounds = marginal_bounds(codes, self.rows)
         self.first, self.last = np.zeros(m, np.intc), np.full(m, n, np.intc)
+        upper = np.take_along_axis(high, self.bounds, axis=1)
         self.members, self.sizes = member_sets(
-            codes, low[:, self.rows], high[:, self.rows], self.first, self.last
+            codes, low[:, self.rows], upper, self.first, self.last
         )
         self.unchanged = unchanged(n)
+
+    @classmethod
+    def suited_to(
+        cls, x: FloatArray, tie_breaker: FloatArray, margins: bool | None = None
+    ) -> "ErrorDependence":
+        """The paper's empirical measure, unless the covariates are many or nearly collinear.
+
+        Its quadrants are then nearly empty or nearly alike, and both the estimate and its sandwich
+        are poor. The margins of the decorrelated covariates, which state the same restriction,
+        take their place. `margins` forces the choice.
+        """
+        if x.shape[1] == 1 or margins is False:
+            return cls(x, tie_breaker, False)
+        centred = x - x.mean(axis=0)
+        size = np.linalg.norm(centred, axis=0)
+        size[size == 0] = 1
+        values, vectors = np.linalg.eigh((centred / size).T @ (centred / size))
+        if margins is None and values[0] > NEARLY_COLLINEAR:
+            empirical = cls(x, tie_breaker, False)
+            if np.median(empirical.sizes) >= EMPTY_QUADRANT * len(x) + 1:
+                return empirical
+        root = (vectors / np.sqrt(np.maximum(values, 1e-12))) @ vectors.T / size[:, None]
+        # Column by column, so that equal rows stay exactly equal.
+        return cls(sum(map(np.outer, centred.T, root), np.zeros_like(x)), tie_breaker, True)
 
     def __call__(self, errors: FloatArray) -> FloatArray:
         order = np.argsort(errors)
@@ -69,8 +104,9 @@ class ErrorDependence:
         for part, in_x in self._centred_members(n):
             gamma = density[part, None] * (in_x @ centred) / n
             hessian += gamma.T @ gamma / m
-            in_x *= (errors <= at[part, None]) - below[part, None]
-            influence += in_x.T @ gamma / m
+            influence -= in_x.T @ (below[part, None] * gamma / m)
+            in_x *= errors <= at[part, None]
+            influence += in_x.T @ (gamma / m)
         terms = np.linalg.lstsq(hessian, influence.T, rcond=1e-14)[0] / scale[:, None]
         return terms @ terms.T / (n * (n - len(scale)))
 
@@ -83,7 +119,20 @@ class ErrorDependence:
             yield part, inside - self.sizes[part, None] / n
 
 
-def threshold_codes(values: FloatArray) -> NDArray[np.intc]:
+def marginal_bounds(codes: Codes, rows: IntArray) -> IntArray:
+    """Points that take turns to bound one covariate, or a pair, at their own row's value."""
+    p, points = len(codes), np.arange(len(rows))
+    top = codes.argmax(axis=1)[:, None]
+    # The largest value bounds nothing, which would waste the ones of a dummy: take the next.
+    below_top = np.where(codes == codes.max(axis=1, keepdims=True), -1, codes).argmax(axis=1)
+    own = np.where(codes[:, rows] == codes.max(axis=1, keepdims=True), below_top[:, None], rows)
+    one, turn = points % p, points // p
+    other = np.where(turn % 2, (one + 1 + turn // 2 % (p - 1)) % p, one)
+    covariate = np.arange(p)[:, None]
+    return np.where((covariate == one) | (covariate == other), own, top)
+
+
+def threshold_codes(values: FloatArray) -> Codes:
     """How many of `THRESHOLDS` evenly spaced quantiles lie below each value."""
     ordered = np.sort(values)
     # The largest value would be a threshold that no row exceeds.
@@ -100,7 +149,7 @@ _LOW = np.zeros_like(_HIGH)
 
 
 def conditional_dependence(
-    y_codes: Sequence[NDArray[np.intc]], x: Sequence[FloatArray], z: FloatArray
+    y_codes: Sequence[Codes], x: Sequence[FloatArray], z: FloatArray
 ) -> FloatArray:
     """n^(-1/2) sum_i r^Y_i(y) r^X_i(x) on a grid, with residuals from the neighbours in z.
 

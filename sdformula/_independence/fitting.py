@@ -16,14 +16,15 @@ from .columns import as_column
 from .fit_result import IndependenceFit
 from .models import ErrorModel, IndexModel, LinearModel
 from .rectangles import QUADRANT, Coordinate, default_rectangle
+from .residual import default_neighbors
 from .search import BootstrapEstimates, Minimum, minimise
 from .specification import Specification
 from .testing import vector_name
 from .user_models import UserErrorModel, UserFunction, UserTripleModel
 
 MIN_ROWS, MAX_ROWS, MAX_PARAMETERS = 20, 1_000_000, 30
-#: The criterion passes this multiple of its mean under the model about once in 10,000 samples.
-IMPLAUSIBLE = 10
+#: Under a true model the minimum almost never passes this multiple of the criterion's mean.
+IMPLAUSIBLE = 5
 
 AnyModel: TypeAlias = LinearModel | IndexModel | UserErrorModel | UserTripleModel
 
@@ -140,9 +141,7 @@ def fit_independence(
             "start": tuple(restriction.normalised(initial).tolist()),
             "restarts": restarts,
             "evaluations": minimum.evaluations,
-            "points": len(restriction.dependence.rows)
-            if isinstance(restriction, ErrorModel)
-            else None,
+            **measure_settings(restriction),
             "covariance": kind,
             "n_resamples": resampler.n_resamples if kind == "bootstrap" else None,
         },
@@ -268,6 +267,13 @@ def estimate_covariance(
     if kind == "sandwich" and isinstance(model, ErrorModel):
         return model.dependence.sandwich(model.errors(params), model.gradient(params))
     return np.full((len(params), len(params)), np.nan)
+
+
+def measure_settings(model: AnyModel) -> dict[str, Any]:
+    if not isinstance(model, ErrorModel):
+        return {"neighbors": int(default_neighbors(model.n))}
+    measure = "margins" if model.dependence.margins else "empirical"
+    return {"measure": measure, "points": len(model.dependence.rows)}
 
 
 def doubts(sample: Sample, model: AnyModel, minimum: Minimum) -> list[str]:

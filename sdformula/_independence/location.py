@@ -96,7 +96,8 @@ class Strongest:
             side, along, y_label = triple.z, triple.continuous[:1] or triple.z, "local covariance"
         else:
             title = f"Share of rows with {self._words(triple.y)}"
-            side, along, y_label = triple.x, triple.x[:1], "share, less that in all rows"
+            side, y_label = triple.x, "share, less that in all rows"
+            along = (min(side, key=lambda variable: self._inside([variable]).mean()),)
         group, positions, labels = self._groups(along)
         size = np.bincount(group)
         means = np.bincount(group, values) / size
@@ -143,7 +144,8 @@ class Strongest:
         return inside
 
     def _words(self, side: Sequence[Coordinate]) -> str:
-        return " and ".join(self._interval(self.variables[variable.name]) for variable in side)
+        binding = [variable for variable in side if not self._inside([variable]).all()] or side
+        return " and ".join(self._interval(self.variables[variable.name]) for variable in binding)
 
     def _interval(self, variable: Variable) -> str:
         lower, upper = self.ends[variable.name]

@@ -25,7 +25,8 @@ def whitener(columns: FloatArray, names: Sequence[str], problem: str) -> FloatAr
     redundant = np.abs(np.diag(triangle)) <= 1e-6 * np.linalg.norm(triangle, axis=0)
     if redundant.any():
         raise DataError(problem.format(repr(names[int(redundant.argmax())])))
-    return np.linalg.inv(triangle) / size[:, None]
+    # The signs that QR gives depend on the order of the rows; the search must not.
+    return np.linalg.inv(triangle) * np.sign(np.diag(triangle)) / size[:, None]
 
 
 COLLINEAR = "{} is constant, or a combination of the terms before it. Take it out of the formula."
@@ -41,9 +42,9 @@ class ErrorModel(ABC):
     #: Whether the error is the outcome less a function of x, as the sandwich needs.
     additive = True
 
-    def __init__(self, y: FloatArray, x: FloatArray) -> None:
+    def __init__(self, y: FloatArray, x: FloatArray, margins: bool | None = None) -> None:
         self.y, self.x, self.n = y, x, len(y)
-        self.dependence = ErrorDependence(x, y)
+        self.dependence = ErrorDependence.suited_to(x, y, margins)
 
     @abstractmethod
     def errors(self, params: FloatArray) -> FloatArray:
@@ -59,7 +60,7 @@ class ErrorModel(ABC):
 
     def take(self, rows: IntArray) -> "ErrorModel":
         taken = copy.copy(self)
-        ErrorModel.__init__(taken, self.y[rows], self.x[rows])
+        ErrorModel.__init__(taken, self.y[rows], self.x[rows], self.dependence.margins)
         return taken
 
     def with_outcome(self, y: FloatArray) -> "ErrorModel":
@@ -106,7 +107,7 @@ class LinearModel(ErrorModel):
         design[:, -1] /= np.sqrt(self.n)
         fit = design.T @ self.y
         candidates = [self.whitener @ fit[:-1]]
-        for _ in range(20):
+        for _ in range(10):
             errors = self.y - design @ fit
             if np.abs(errors).max() <= 1e-11 * np.ptp(self.y):
                 raise DataError(
@@ -128,7 +129,7 @@ class IndexModel:
     def __init__(self, y: FloatArray, x: FloatArray, names: Sequence[str]) -> None:
         self.y, self.n = y, len(y)
         self.whitener = whitener(x, names, COLLINEAR) * np.sqrt(self.n)
-        self.white = (x - x.mean(axis=0)) @ self.whitener
+        self.white = np.asfortranarray((x - x.mean(axis=0)) @ self.whitener)
         self.y_codes = threshold_codes(y)
         self.ranks = next(scores([Coordinate("", y)]))
         self._refer_to(np.eye(x.shape[1])[0])
@@ -155,7 +156,7 @@ class IndexModel:
         length = np.linalg.norm(params)
         ordered = self.ranks[np.argsort(self.white @ params)]
         noise = min(float(np.mean(np.diff(ordered) ** 2) / (2 * np.var(ordered))), 0.9)
-        angle = min(np.sqrt(max(noise, 1e-3) / (1 - noise) / self.n), 0.15)
+        angle = min(np.sqrt(max(noise, 1e-3) / (1 - noise) / self.n), 0.08)
         return self._across(params / length) * (length * angle)
 
     def normalised(self, params: FloatArray) -> FloatArray:

@@ -89,9 +89,9 @@ def encode_all(
 def spread(values: FloatArray) -> float:
     """The standard deviation, or the interquartile range's estimate of it where that is smaller."""
     size = float(np.abs(values).max()) or 1.0
-    lower, upper = np.quantile(values / size, [0.25, 0.75])
-    deviation = float(np.std(values / size))
-    return size * (min(deviation, float(upper - lower) / 1.349) or deviation or 1.0)
+    ordered, quarter = np.sort(values) / size, (len(values) - 1) // 4
+    middle, deviation = float(ordered[-1 - quarter] - ordered[quarter]), float(ordered.std())
+    return size * (min(deviation, middle / 1.349) or deviation or 1.0)
 
 
 def regular_spread(variable: Coordinate) -> float:

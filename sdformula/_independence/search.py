@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,13 @@ from .._types import FloatArray, IntArray
 
 #: In units of rough standard errors: the reach of the differences and of the first simplex, the
 #: simplex at which a search ends, and the move below which a restart confirms the estimate.
-REACH, SIMPLEX, TOLERANCE, SETTLED = 3.0, 1.0, 0.03, 0.5
+REACH, SIMPLEX, TOLERANCE, SETTLED = 6.0, 1.0, 0.03, 0.5
+
+#: Up to this many rows, the steps add visibly to the spread of several parameters.
+ROUGH_UP_TO = 2000
+
+#: The process at an offset from the start, in steps.
+Process: TypeAlias = Callable[[FloatArray], FloatArray | None]
 
 
 class Model(Protocol):
@@ -65,12 +71,12 @@ def _rescaled(steps: FloatArray, move: FloatArray) -> tuple[FloatArray, FloatArr
     return steps / size[:, None], move / size
 
 
-def descend(
-    model: Model, start: FloatArray, steps: FloatArray, tolerance: float = TOLERANCE
-) -> Minimum:
-    """Gauss-Newton on a smoothed process, then Nelder-Mead on the criterion itself."""
-    from scipy.optimize import minimize
+def descend(model: Model, start: FloatArray, steps: FloatArray) -> Minimum:
+    """Gauss-Newton on a smoothed process, then Nelder-Mead on the criterion itself.
 
+    A simplex alone stalls among the criterion's small steps once there are more than a few
+    parameters.
+    """
     evaluations, size = 0, steps.shape[1]
 
     def process(offset: FloatArray) -> FloatArray | None:
@@ -78,8 +84,18 @@ def descend(
         evaluations += 1
         return model.process(start + steps @ offset)
 
-    offset = gauss_newton(process, size)
-    result = minimize(
+    offset, root = np.zeros(size), gauss_newton(process, size)
+    if root is not None and mean_square(process(root)) < mean_square(process(offset)):
+        offset = root
+    result = nelder_mead(process, offset, TOLERANCE)
+    return Minimum(start + steps @ result.x, float(result.fun), bool(result.success), evaluations)
+
+
+def nelder_mead(process: Process, offset: FloatArray, tolerance: float) -> Any:
+    from scipy.optimize import minimize
+
+    size = len(offset)
+    return minimize(
         # A finite ceiling keeps the simplex's arithmetic free of inf - inf.
         lambda offset: min(mean_square(process(offset)), 1e300),
         offset,
@@ -92,51 +108,66 @@ def descend(
             "adaptive": size > 2,
         },
     )
-    return Minimum(start + steps @ result.x, float(result.fun), bool(result.success), evaluations)
 
 
-def gauss_newton(process: Callable[[FloatArray], FloatArray | None], size: int) -> FloatArray:
-    """Follow slopes taken across several standard errors, which see past the small steps (23).
+def gauss_newton(process: Process, size: int) -> FloatArray | None:
+    """Solve the first-order condition Gamma'A = 0, starting from zero; None if that fails.
 
-    A simplex alone stalls among those steps once there are more than a few parameters.
+    As in (23), Gamma is a slope across several standard errors, which sees past the small steps.
+    A move that turns back halves those after it, so the iteration ends on a step function too.
     """
-    offset = np.zeros(size)
-    current = process(offset)
-    for _ in range(20):
-        ends = [
-            (process(offset + reach), process(offset - reach)) for reach in REACH * np.eye(size)
-        ]
-        slopes = [
-            (up - down) / (2 * REACH) for up, down in ends if not (up is None or down is None)
-        ]
-        if current is None or len(slopes) < size:
+    offset = previous = centre = np.zeros(size)
+    gain, inverse = 1.0, _inverse_slopes(process, centre)
+    for _ in range(60):
+        current = process(offset)
+        if current is None or inverse is None:
             break
-        move = -np.linalg.lstsq(np.array(slopes).T, current, rcond=1e-6)[0]
-        for share in (1, 0.5, 0.25):
-            trial = process(offset + share * move)
-            if mean_square(trial) < mean_square(current):
-                offset, current = offset + share * move, trial
-                break
-        else:
-            break
-        if np.abs(move).max() < REACH / 2:
-            break
-    return offset
+        move = -inverse @ current
+        if move @ previous < 0:
+            gain /= 2
+        move *= min(gain, 4 * REACH / (np.abs(move).max() or 1))
+        offset, previous = offset + move, move
+        if np.abs(move).max() < 2 * TOLERANCE:
+            return offset
+        if np.abs(offset - centre).max() > 2 * REACH:
+            centre, inverse = offset, _inverse_slopes(process, offset)
+    return None
+
+
+def _inverse_slopes(process: Process, centre: FloatArray) -> FloatArray | None:
+    slopes = []
+    for reach in REACH * np.eye(len(centre)):
+        up, down = process(centre + reach), process(centre - reach)
+        if up is None or down is None:
+            return None
+        slopes.append((up - down) / (2 * REACH))
+    gamma = np.array(slopes)
+    return np.linalg.pinv(gamma @ gamma.T, 1e-10, hermitian=True) @ gamma
 
 
 @dataclass(frozen=True)
 class BootstrapEstimates:
-    """The estimate in samples of rows drawn with replacement."""
+    """The estimate in samples of rows drawn with replacement.
+
+    Each solves the first-order condition. A search that only goes downhill would stop among the
+    small steps near its start, the sample's own estimate, and understate the spread.
+    """
 
     model: Model
     params: FloatArray
     steps: FloatArray
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        estimates = []
-        for _ in range(size):
-            model = self.model.take(generator.integers(0, self.model.n, self.model.n))
-            # A spread needs less precision than an estimate does.
-            found = descend(model, self.params, self.steps, 0.25)
-            estimates.append(self.model.normalised(found.params))
-        return np.array(estimates)
+        n = self.model.n
+        samples = (self.model.take(generator.integers(0, n, n)) for _ in range(size))
+        return np.array([self.model.normalised(self._estimate(sample)) for sample in samples])
+
+    def _estimate(self, sample: Model) -> FloatArray:
+        def process(offset: FloatArray) -> FloatArray | None:
+            return sample.process(self.params + self.steps @ offset)
+
+        size = self.steps.shape[1]
+        root = gauss_newton(process, size)
+        if root is None or (size > 1 and sample.n <= ROUGH_UP_TO):
+            root = nelder_mead(process, np.zeros(size) if root is None else root, SETTLED).x
+        return self.params + self.steps @ root

@@ -10,6 +10,7 @@ from .._resampling import Resampler, draws_per_block, simulated_pvalue
 from .._result import TestResult
 from .._types import FloatArray
 from .conditioning import Sorted, Triple
+from .criteria import ErrorDependence
 from .location import Strongest
 from .models import ErrorModel, IndexModel
 from .rectangles import Coordinate
@@ -75,10 +76,13 @@ class Specification:
         while any(variable.name == name for variable in self.covariates):
             name += "'"
         variables = [Variable(name, errors - np.median(errors)), *self.covariates]
+        # The evidence is told in the covariates' own units, also where the criterion mixes them.
+        told = ErrorDependence(model.x, model.y, model.dependence.margins)
+        bounds = [told.rows, *told.bounds]
         first, *others = map(Coordinate.of, variables)
-        points = [variable.values[model.dependence.rows] for variable in variables]
+        points = [v.values[row] for v, row in zip(variables, bounds, strict=True)]
         rows = Sorted.of(Triple((first,), tuple(others), ()))
-        strongest = Strongest(rows, variables, points, model.dependence(errors))
+        strongest = Strongest(rows, variables, points, told(errors))
         return TestResult(
             statistic=statistic,
             pvalue=simulated_pvalue(statistic, draws),
