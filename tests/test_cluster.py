@@ -17,7 +17,7 @@ CALLS = [
     (sd.moment_inequality_test, "I(re75 - re74) ~ age"),
     (sd.dominance_test, "earn ~ age | treat"),
     (sd.monotonicity_test, "earn ~ age"),
-    # (sd.conditional_independence_test, "earn ~ treat | age"),
+    (sd.conditional_independence_test, "earn ~ treat | age"),
 ]
 
 

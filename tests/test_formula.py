@@ -197,7 +197,7 @@ def test_too_many_dummies_are_refused_before_they_are_built():
     [
         ([1, 0, 1, 0], 1),
         ([True, False, True, False], True),
-        (["b", "a", "b", "a"], "b"),
+        (["Treated", "control", "Treated", "control"], "Treated"),
         (pd.Categorical(["a", "b", "a", "b"], categories=["b", "a", "unused"]), "a"),
     ],
 )

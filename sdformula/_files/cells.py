@@ -16,7 +16,7 @@ from .._errors import DataError, warn
 from .dates import is_date, read_dates
 from .numerals import Numeral, read_numeral
 from .options import Options, advice
-from .spelling import folded, tidy
+from .spelling import folded, label_order, tidy
 
 #: Stands for a workbook's formula whose result was never saved.
 UNSAVED = "\0unsaved"
@@ -275,7 +275,7 @@ class Cells:
 
     def _categories(self, labels: Sequence[str | None]) -> pd.Series:
         # The order picks the treated group, so it must not turn on a capital letter.
-        levels = sorted({label for label in labels if label}, key=lambda s: (folded(s), s))
+        levels = sorted({label for label in labels if label}, key=label_order)
         return pd.Series(pd.Categorical(labels, categories=levels)[self.codes])
 
     def _place(self, j: int) -> str:

@@ -19,6 +19,11 @@ def folded(text: str) -> str:
     return tidy(text).casefold().replace("\u2019", "'").replace("\u2013", "-")
 
 
+def label_order(text: str) -> tuple[str, str]:
+    """Labels sort without regard to case, so that case does not decide which group is treated."""
+    return folded(text), text
+
+
 _LOOSER: tuple[Callable[[str], str], ...] = (
     str,
     folded,

@@ -15,6 +15,7 @@ from .._errors import DataError, FormulaError, SDFormulaError
 from .._types import BoolArray
 from .frames import Frame
 from .parsing import alias, spelling, unalias
+from .variables import as_categories
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 #: Calls that leave some rows without a value on purpose.
@@ -33,7 +34,7 @@ def _categories(values: Any, levels: Sequence[Any] | None = None) -> pd.Series:
     """``C(x)``: treat x as categories; `levels` sets their order."""
     series = pd.Series(values)
     if levels is None:
-        return series.astype("category")
+        return as_categories(series)
     if not isinstance(levels, list | tuple):
         raise FormulaError("C(x, levels=[...]) takes the levels as a list, and no contrasts.")
     unknown = series[series.notna() & ~series.isin(levels)].unique()

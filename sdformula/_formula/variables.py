@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._arguments import listing
 from .._errors import DataError
+from .._files import label_order
 from .._types import BoolArray, FloatArray, IntArray
 
 #: The most columns, dummies included, and the most cells that one part may expand to.
@@ -94,7 +95,7 @@ def as_variable(name: str, series: pd.Series, rows: IntArray) -> Variable:
             _refuse(name, np.abs(values) >= _LARGEST, rows, f"beyond {_LARGEST:g} in size")
         return Variable(name, values, "boolean" if series.dtype.kind == "b" else "numeric")
     declared = isinstance(series.dtype, pd.CategoricalDtype)
-    categories = series.astype("category").cat.remove_unused_categories().cat
+    categories = as_categories(series).cat.remove_unused_categories().cat
     ordered = categories.ordered or series.dtype.kind in "mM"
     levels = tuple(_label(level) for level in categories.categories)
     if not declared and series.dtype.kind not in "mM":
@@ -102,6 +103,17 @@ def as_variable(name: str, series: pd.Series, rows: IntArray) -> Variable:
     return Variable(
         name, categories.codes.to_numpy(), "ordered" if ordered else "categorical", levels
     )
+
+
+def as_categories(series: pd.Series) -> pd.Series:
+    """Sorted categories, unless the column has its own. Text sorts as it does from a file."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series
+    series = series.astype("category")
+    levels = series.cat.categories
+    if pd.api.types.infer_dtype(levels) != "string":
+        return series
+    return series.cat.reorder_categories(sorted(levels, key=label_order))
 
 
 def _label(value: Any) -> Any:
