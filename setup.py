@@ -1,11 +1,13 @@
 """Compile each csrc/NAME.pyx to sdformula._kernels.NAME; pyproject.toml holds the rest."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
 
 # `make sanitize` sets this to restore bounds checks and add the sanitizers.
 CHECKED = os.environ.get("SDFORMULA_CHECKED") == "1"
@@ -32,7 +34,20 @@ extensions = [
     for source in sorted(Path("csrc").glob("*.pyx"))
 ]
 
+
+class BuildWithR(build_py):
+    """Put the R package inside the wheel, where sdformula.r finds it."""
+
+    def run(self):
+        super().run()
+        if not self.editable_mode:
+            target = Path(self.build_lib, "sdformula", "r", "r_bridge")
+            shutil.rmtree(target, ignore_errors=True)
+            shutil.copytree("r_bridge", target, ignore=shutil.ignore_patterns("tests", ".*"))
+
+
 setup(
+    cmdclass={"build_py": BuildWithR},
     ext_modules=cythonize(
         extensions,
         build_dir="build/checked" if CHECKED else "build/cython",
@@ -44,5 +59,5 @@ setup(
             "wraparound": False,
             "cdivision": True,
         },
-    )
+    ),
 )

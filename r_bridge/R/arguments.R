@@ -1,0 +1,176 @@
+# From the arguments of an exported function to those of its Python namesake.
+
+# Arguments that may name columns of the data without quotes, as the weights of lm() do.
+row_arguments <- c("weights", "cluster", "propensity", "jacobian", "influence", "subset")
+
+# The arguments that were given, each as what was written and a function that gives its value.
+# Those left out take Python's own defaults.
+given_arguments <- function(env, formals) {
+  describe <- function(symbol, expression) {
+    force(symbol)
+    list(expression = expression, value = function() eval(symbol, env))
+  }
+  given <- list()
+  for (name in setdiff(names(formals), "...")) {
+    symbol <- as.name(name)
+    required <- identical(formals[[name]], quote(expr = )) && !name %in% c("data", "subset")
+    if (required || !eval(as.call(list(missing, symbol)), env)) {
+      given[[name]] <- describe(symbol, eval(call("substitute", symbol), env))
+      if (required) given[[name]]$value()
+    }
+  }
+  if ("..." %in% names(formals)) {
+    dots <- as.list(eval(quote(substitute(list(...))), env))[-1]
+    if (length(dots) && (is.null(names(dots)) || !all(nzchar(names(dots))))) {
+      refuse("argument", "Give further arguments by name.")
+    }
+    for (j in seq_along(dots)) {
+      given[[names(dots)[j]]] <- describe(call("...elt", j), dots[[j]])
+    }
+  }
+  given
+}
+
+# Whether an expression uses one of the columns; other$age does not use age.
+uses_columns <- function(expression, columns) {
+  if (is.name(expression)) {
+    return(as.character(expression) %in% columns)
+  }
+  if (!is.call(expression) || is_call_to(expression, c("~", "function", "::"))) {
+    return(FALSE)
+  }
+  operands <- if (is_call_to(expression, c("$", "@"))) expression[2] else expression[-1]
+  any(vapply(as.list(operands), uses_columns, NA, columns))
+}
+
+# The arguments of a function that takes a formula and data. `caller` is the environment and
+# `written` the call in which the user gave them.
+model_arguments <- function(given, call, caller, written) {
+  formula <- given$formula$value()
+  data <- if (!is.null(given[["data"]])) given[["data"]]$value()
+  frame <- new_frame(data)
+  per_row <- given[intersect(names(given), row_arguments)]
+  mentioned <- unlist(lapply(per_row, function(argument) all.vars(argument$expression)))
+  if (inherits(formula, "formula")) {
+    read_columns(frame, c(all.vars(formula), mentioned))
+    call$formula <- enc2utf8(deparse1(formula))
+    arguments <- list(formula = translate_formula(frame, formula))
+  } else if (is.character(formula) && length(formula) == 1) {
+    words <- regmatches(formula, gregexpr("`[^`]*`|[[:alnum:]_.]+", formula))[[1]]
+    read_columns(frame, c(gsub("`", "", words), mentioned))
+    arguments <- list(formula = formula)
+  } else {
+    refuse(
+      "formula", "The formula comes first, as in earn ~ age | treat; got ", class(formula)[1], "."
+    )
+  }
+
+  value_of <- function(name) {
+    expression <- given[[name]]$expression
+    if (!name %in% row_arguments || !uses_columns(expression, frame$names)) {
+      return(given[[name]]$value())
+    }
+    # What came through another function's dots was written where the formula was.
+    direct <- is.character(formula) || any(vapply(as.list(written), identical, NA, expression))
+    eval(expression, frame$data, if (direct) caller else environment(formula))
+  }
+  if (!is.null(given[["subset"]]) && !is.null(subset <- value_of("subset"))) {
+    frame$rows <- chosen_rows(frame, subset)
+  }
+  for (name in setdiff(names(given), c("formula", "data", "subset"))) {
+    arguments[name] <- list(model_argument(frame, name, value_of(name), given[[name]]$expression))
+  }
+  arguments$data <- frame_reference(frame, call)
+  arguments
+}
+
+model_argument <- function(frame, name, value, expression) {
+  if (inherits(value, "formula")) {
+    return(formula_argument(frame, name, value))
+  }
+  if (name %in% row_arguments && NROW(value) > 1) {
+    if (is.character(value) && length(value) < max(frame$n, 0) && all(value %in% frame$names)) {
+      return(value)
+    }
+    check_length(frame, value, name)
+    if (name %in% c("weights", "cluster") && is.name(expression) && is.null(dim(value))) {
+      return(add_column(frame, label_of(expression), value)) # so that the result names it
+    }
+    return(plain_column(take_rows(frame, value), name))
+  }
+  # Names count where they are the data's, and not where quantile() has put them.
+  named <- is.atomic(value) && !is.null(names(value))
+  if (named && (name == "start" || any(names(value) %in% names(frame$columns)))) {
+    return(as.list(value))
+  }
+  value
+}
+
+# A one-sided formula: arithmetic for an index, the terms of a model, or else a list of columns.
+formula_argument <- function(frame, name, formula) {
+  right <- formula[[length(formula)]]
+  if (name == "index") {
+    read_columns(frame, all.vars(right))
+    return(paste0("(", quote_name(add_variable(frame, right, environment(formula))), ")"))
+  }
+  terms <- expand_terms(frame, right, environment(formula))
+  if (name == "propensity") {
+    return(paste("~", terms_text(terms)))
+  }
+  if (!length(terms) || any(lengths(terms) > 1)) {
+    refuse(
+      "argument", "As a formula, ", name, " lists variables, as in ~ a + I(b * c); got ",
+      deparse1(formula), "."
+    )
+  }
+  unlist(terms)
+}
+
+# R's functions in the form that Python calls them in.
+adapt_functions <- function(arguments) {
+  if (is.function(arguments[["test"]]) && is.function(arguments[["simulate"]])) {
+    # Python supplies a seed for each replication, and the data never leave R.
+    arguments$test <- replication(arguments$test, arguments$simulate)
+    arguments$simulate <- identity
+  }
+  if (is.function(arguments[["model"]])) {
+    arguments$model <- with_named_parameters(arguments$model, names(arguments[["start"]]))
+  }
+  arguments
+}
+
+replication <- function(test, simulate) {
+  force(test)
+  force(simulate)
+  function(seed) {
+    set.seed(seed)
+    data <- if (needs_argument(simulate)) simulate(seed) else simulate()
+    result <- test(data)
+    pvalue <- if (is.list(result)) result[["p.value"]] else result
+    if (is.null(pvalue)) class(result)[1] else pvalue
+  }
+}
+
+with_named_parameters <- function(model, labels) {
+  force(model)
+  force(labels)
+  function(params, data) unname(model(stats::setNames(params, labels), data))
+}
+
+needs_argument <- function(fun) {
+  first <- utils::head(formals(args(fun)), 1)
+  length(first) && names(first) != "..." && identical(first[[1]], quote(expr = ))
+}
+
+# This goes around the whole call, since reticulate stores the generator's state when it returns.
+keeping_generator <- function(code) {
+  saved <- globalenv()$.Random.seed
+  on.exit(
+    if (is.null(saved)) {
+      suppressWarnings(rm(".Random.seed", envir = globalenv()))
+    } else {
+      assign(".Random.seed", saved, envir = globalenv())
+    }
+  )
+  code
+}

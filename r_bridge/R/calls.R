@@ -1,0 +1,104 @@
+# One call to Python. sdformula/r/_calls.py is the other half.
+
+# What a call collects on its way: the R functions that Python may call back, and their conditions.
+new_call <- function(written, functions = list()) {
+  list2env(list(written = written, functions = functions, warnings = list()), parent = emptyenv())
+}
+
+# The body of every exported function: call the Python function of that name.
+call_function <- function(name) {
+  formals <- formals(sys.function(sys.parent()))
+  call <- new_call(sys.call(sys.parent()))
+  given <- given_arguments(parent.frame(), formals)
+  arguments <- if ("formula" %in% names(formals)) {
+    model_arguments(given, call, parent.frame(2), call$written)
+  } else {
+    lapply(given, function(argument) argument$value())
+  }
+  arguments <- with_defaults(adapt_functions(arguments), formals)
+  around <- if (is.function(arguments[["simulate"]])) keeping_generator else identity
+  around(ask_python(call, name, arguments))
+}
+
+# The body of every method: call the method of that name on the result's Python object.
+call_method <- function(name, result) {
+  formals <- formals(sys.function(sys.parent()))[-1]
+  call <- new_call(sys.call(sys.parent()), attr(result, "functions"))
+  given <- given_arguments(parent.frame(), formals)
+  arguments <- lapply(given, function(argument) argument$value())
+  arguments <- with_defaults(arguments, formals, any(lengths(call$functions) > 0))
+  ask <- function(size = NULL) ask_python(call, name, arguments, attr(result, "state"), size)
+  if (name != "plot") {
+    return(ask())
+  }
+  draw_plot(ask)
+  invisible(result)
+}
+
+with_defaults <- function(arguments, formals, calls_r = any(vapply(arguments, is.function, NA))) {
+  # Drawing the seed from R's generator is what makes set.seed() work.
+  if ("rng" %in% names(formals) && is.null(arguments[["rng"]])) {
+    arguments$rng <- sample.int(.Machine$integer.max, 1)
+  }
+  if ("workers" %in% names(formals) && calls_r) {
+    arguments$workers <- 1 # R has one thread
+  }
+  arguments
+}
+
+ask_python <- function(call, name, arguments, state = NULL, size = NULL) {
+  arguments <- Map(plain_value, arguments, names(arguments), list(call))
+  request <- list(
+    name = name, arguments = arguments, formula = call$formula, state = state, size = size
+  )
+  reply <- unserialize(python_exchange()(pack(request), function(message) call_back(call, message)))
+
+  from_python <- function(problem, kind) {
+    new_condition(problem$message, problem$class, kind, brief(call$written))
+  }
+  warnings <- c(call$warnings, lapply(reply$warnings, from_python, "warning"))
+  for (each in warnings[!duplicated(lapply(warnings, conditionMessage))]) {
+    warning(each)
+  }
+  if (!is.null(reply$interrupted) || inherits(call$failure, "interrupt")) {
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+    invokeRestart("abort")
+  }
+  if (!is.null(call$failure)) {
+    stop(call$failure)
+  }
+  if (!is.null(reply$error)) {
+    stop(from_python(reply$error, "error"))
+  }
+  finish_result(reply$value, call)
+}
+
+pack <- function(value) {
+  serialize(value, NULL, xdr = FALSE, version = 2)
+}
+
+# The call without its arguments, which under do.call() hold all the data.
+brief <- function(written) {
+  if (!is.function(written[[1]])) written[1]
+}
+
+# Run an R function for Python. No condition may unwind through Python, so each waits in `call`.
+call_back <- function(call, message) {
+  keep_failure <- function(condition) {
+    call$failure <- condition
+    NULL
+  }
+  keep_warning <- function(condition) {
+    call$warnings[[conditionMessage(condition)]] <- condition
+    tryInvokeRestart("muffleWarning")
+  }
+  run <- function() {
+    request <- unserialize(message)
+    value <- do.call(call$functions[[request[[1]]]], request[-1])
+    list(plain_value(as_columns(value), "The value of a function", call))
+  }
+  pack(tryCatch(
+    withCallingHandlers(run(), warning = keep_warning),
+    error = keep_failure, interrupt = keep_failure
+  ))
+}

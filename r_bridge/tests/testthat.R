@@ -1,0 +1,4 @@
+library(testthat)
+library(sdformula)
+
+test_check("sdformula")

@@ -1,0 +1,83 @@
+test_that("rejection_rates seeds R's functions, and restores the generator", {
+  seen <- numeric()
+  simulate <- function() rnorm(20, 0.3)
+  test <- function(data) {
+    result <- t.test(data)
+    seen <<- c(seen, result$p.value)
+    result
+  }
+  set.seed(1)
+  state <- .Random.seed
+  rates <- rejection_rates(test, simulate, 30, alpha = c(0.1, 0.5), rng = 1, workers = 2)
+  expect_identical(.Random.seed, state)
+  expect_identical(rates$rate, c(mean(seen <= 0.1), mean(seen <= 0.5)))
+  expect_length(unique(seen), 30)
+  rejection_rates(test, simulate, 30, rng = 1)
+  expect_identical(seen[1:30], seen[31:60])
+})
+
+test_that("rejection_rates runs this package's tests", {
+  simulate <- function() data.frame(first = rnorm(40, -2), second = rnorm(40))
+  test <- function(data) dominance_test(first + second ~ 1, data, n_resamples = 39)
+  expect_identical(rejection_rates(test, simulate, 3, alpha = 0.05)$rate, 1)
+})
+
+test_that("the conditions of an R function come back as they were", {
+  failure <- errorCondition("no data", class = "own_error")
+  expect_error(rejection_rates(identity, function() stop(failure), 2), class = "own_error")
+  doubtful <- function() {
+    warning(warningCondition("doubt", class = "own_warning"))
+    0.5
+  }
+  expect_warning(rejection_rates(identity, doubtful, 2), class = "own_warning")
+  expect_error(rejection_rates(identity, function() list(), 2), "test must return")
+})
+
+set.seed(1)
+line <- data.frame(x = runif(60, 1, 3), z = rnorm(60))
+line$y <- 2 * line$x - line$z + rexp(60) / 4
+
+test_that("a fit has coef, vcov, confint and tidy", {
+  fit <- fit_independence(y ~ x + I(-z), line)
+  expect_equal(coef(fit), c(x = 2, "I(-z)" = 1), tolerance = 0.1)
+  expect_identical(sqrt(diag(vcov(fit))), fit$bse)
+  expect_equal(confint(fit, level = 0.9), confint.default(fit, level = 0.9))
+  expect_equal(confint(fit, "x"), confint.default(fit, "x"))
+  expect_identical(nobs(fit), 60L)
+  tidied <- broom::tidy(fit, conf.int = TRUE)
+  expect_identical(tidied$term, c("x", "I(-z)"))
+  expect_equal(tidied$conf.low, unname(confint(fit)[, 1]))
+  expect_output(print(fit), "y ~ x + I(-z)", fixed = TRUE)
+})
+
+test_that("a model may be an R function, and is kept with the fit", {
+  errors <- function(params, data) data$y + data$z - params[["slope"]] * data$x
+  fit <- fit_independence(y ~ x + z, line, model = errors, start = c(slope = 1))
+  expect_equal(coef(fit), c(slope = 2), tolerance = 0.1)
+  restored <- unserialize(serialize(fit, NULL))
+  expect_s3_class(specification_test(restored, n_resamples = 2, workers = 2), "htest")
+
+  triple <- function(params, data) list(y = data$y, x = data$z, z = data$x + params * data$z)
+  fit <- fit_independence(y ~ x + z, line, model = triple, start = -0.3, covariance = "none")
+  expect_equal(unname(coef(fit)), -0.5, tolerance = 0.2)
+
+  broken <- function(params, data) stop("no such model")
+  expect_error(fit_independence(y ~ x, line, model = broken, start = 1), "no such model")
+})
+
+test_that("refit gets each bootstrap sample as a data frame", {
+  line$kind <- factor(ifelse(line$z > 0, "b", "a"), c("b", "a"))
+  run <- function(refit) {
+    conditional_independence_test(y ~ kind | x, line, refit = refit, n_resamples = 5, rng = 1)
+  }
+  samples <- list()
+  unchanged <- run(function(sample) {
+    samples <<- c(samples, list(sample))
+    sample
+  })
+  expect_named(samples[[1]], c("y", "kind", "x"))
+  expect_identical(levels(samples[[1]]$kind), c("b", "a"))
+  expect_same(run(function(sample) list(y = sample$y)), unchanged)
+  moved <- run(function(sample) list(y = residuals(lm(y ~ x, sample))))
+  expect_false(identical(moved$null_distribution, unchanged$null_distribution))
+})

@@ -1,0 +1,70 @@
+test_that("a test is an htest that prints, summarises and tidies", {
+  result <- conditional_dominance_test(earn ~ age | treat, men, dominant = 0, rng = 1)
+  expect_s3_class(result, "htest")
+  expect_equal(unname(result$statistic), 0.094935044, tolerance = 1e-7)
+  expect_output(print(result), "The null is rejected at the 5% level")
+  expect_output(print(summary(result, alpha = 0.001)), "not rejected at the 0.1% level")
+  expect_identical(critical_value(result, 0.1), sort(result$null_distribution)[900])
+  expect_identical(data.frame(result)$pvalue, result$p.value)
+  tidied <- broom::tidy(result)
+  expect_identical(tidied$p.value, result$p.value)
+  expect_identical(tidied$alternative, result$alternative_hypothesis)
+})
+
+test_that("set.seed repeats a run, and rng leaves R's generator alone", {
+  run <- function(...) dominance_test(earn ~ 1 | treat, men, n_resamples = 9, ...)
+  set.seed(1)
+  first <- run()
+  second <- run()
+  set.seed(1)
+  expect_identical(run(), first)
+  expect_false(identical(first$null_distribution, second$null_distribution))
+  state <- .Random.seed
+  expect_same(run(rng = second$seed), second)
+  expect_identical(.Random.seed, state)
+})
+
+test_that("curves are data frames, also after saveRDS", {
+  path <- tempfile()
+  saveRDS(potential_outcomes(earn ~ 1 | treat, men, n_resamples = 19), path)
+  outcomes <- readRDS(path)
+  trained <- men$earn[men$treat == 1]
+  expect_equal(cdf(outcomes, 5000)$estimate[1], mean(trained <= 5000))
+  expect_equal(quantile(outcomes, 0.75)$estimate[1], unname(quantile(trained, 0.75, type = 1)))
+  effects <- qte(outcomes, c(0.1, 0.75))
+  expect_identical(effects$mass_point, c(TRUE, FALSE))
+  expect_identical(effects$se[1], NA_real_)
+  expect_s3_class(lorenz(outcomes), "data.frame")
+  expect_identical(nrow(density(outcomes, at = 5000)), 3L)
+  expect_error(cdf(outcomes, levl = 0.9), "levl", class = "sdformula_error")
+})
+
+test_that("a plot is drawn on R's device, with names as they are", {
+  men[["$ earned $"]] <- men$earn
+  result <- conditional_dominance_test(`$ earned $` ~ age | treat, men, n_resamples = 99)
+  path <- tempfile(fileext = ".pdf")
+  pdf(path, compress = FALSE, useKerning = FALSE)
+  margins <- par("mar")
+  expect_invisible(plot(result))
+  expect_identical(par("mar"), margins)
+  dev.off()
+  page <- readLines(path, warn = FALSE)
+  for (label in c("(Null distribution) Tj", "$ earned $")) {
+    expect_true(any(grepl(label, page, fixed = TRUE, useBytes = TRUE)), label = label)
+  }
+})
+
+test_that("Python's errors and warnings are R's conditions", {
+  error <- tryCatch(quick(earn ~ 1 | region), error = identity)
+  expect_s3_class(error, c("sdformula_data_error", "sdformula_error", "error", "condition"), TRUE)
+  expect_match(conditionMessage(error), "^'region' must mark exactly two groups")
+  expect_error(quick(earn ~ 1 | treat, order = 1.5), class = "sdformula_argument_error")
+  for (again in 1:2) {
+    expect_warning(
+      result <- quick(earn ~ 1 | treat, cluster = region), "^Few clusters: 'region'",
+      class = "sdformula_warning"
+    )
+  }
+  expect_match(result$warnings, "^Few clusters")
+  expect_error(pava(), '"y" is missing')
+})

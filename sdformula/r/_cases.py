@@ -1,0 +1,127 @@
+"""The problems that `crosscheck` gives to both sides, and sdformula's answers to them."""
+
+import itertools
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import sdformula
+
+from .._arguments import check_choice
+from .._design import without_zero_weights
+from .._errors import DataError, FormulaError, SDFormulaWarning
+from .._formula import read_sample
+from .._groups import is_paired, read_groups, read_pair
+from .._propensity import MODELS
+from .._types import Data, FloatArray, PerRow
+
+#: R's solvers take time quadratic in the rows, and the statistic needs one fit for each threshold.
+MAX_ROWS, MAX_FITTED_VALUES = 20_000, 5_000_000
+
+OPTIONS = {
+    "order": 1,
+    "target": "distribution",
+    "propensity": "series",
+    "center": True,
+    "ties": "mid",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One of sdformula's functions, and the arrays and options that references.R takes for it."""
+
+    function: str
+    inputs: dict[str, Any]
+
+    def answer(self) -> FloatArray:
+        if self.function != "conditional_dominance_test":
+            return getattr(sdformula, self.function)(**self.inputs)
+        options = {name: self.inputs[name] for name in OPTIONS}
+        data = {name: values for name, values in self.inputs.items() if name not in OPTIONS}
+        formula = "y ~ x | dominant"
+        if "other" in data:
+            formula = "y + other ~ x"
+            del options["propensity"], options["center"]
+        weights = None if np.all(np.equal(data["weights"], 1)) else "weights"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SDFormulaWarning)  # they are about the p-value
+            result = sdformula.conditional_dominance_test(
+                formula, data, weights=weights, grid="exact", n_resamples=1, rng=0, **options
+            )
+        return np.array([result.statistic])
+
+
+def built_in_cases() -> list[Case]:
+    """Small seeded problems with and without weights and ties, in both directions."""
+    generator = np.random.default_rng(2013)
+
+    def draw(n: int, tied: bool) -> tuple[FloatArray, FloatArray]:
+        x = generator.integers(8, size=n) if tied else generator.permutation(n)
+        return x.astype(float), (generator.normal(size=n) + np.sin(4 * x / n)).round(3 - 2 * tied)
+
+    cases = []
+    for tied, weighting, increasing in itertools.product((False, True), range(3), (True, False)):
+        x, y = draw(30, tied)
+        # All equal, then equal within each tie, then free.
+        weights = [np.ones(30), 1 + x % 3, generator.uniform(0.1, 5, 30).round(2)][weighting]
+        cases.append(Case("pava", {"y": y, "weights": weights, "x": x, "increasing": increasing}))
+    for tied, power in itertools.product((False, True), (1, 2)):
+        x, y = draw(30, tied)
+        cases.append(Case("concave_majorant", {"x": x**power, "y": y}))
+    variations: list[dict[str, Any]] = [
+        {},
+        {"order": 2},
+        {"order": 3, "propensity": "logit"},
+        {"target": "mean", "propensity": "probit"},
+        {"propensity": "constant", "center": False, "ties": "max"},
+    ]
+    for number, (tied, options) in enumerate(itertools.product((False, True), variations)):
+        x, y = draw(50, tied)
+        weights = generator.uniform(0.5, 2, 50).round(2) if number % 2 else np.ones(50)
+        shared = {"x": x, "y": y, "weights": weights, **OPTIONS, **options}
+        for second in ({"dominant": generator.random(50) < 0.5}, {"other": draw(50, tied)[1]}):
+            cases.append(Case("conditional_dominance_test", shared | second))
+    return cases
+
+
+def cases_from_data(
+    formula: str,
+    data: Data,
+    weights: PerRow | None,
+    treated: Any,
+    dominant: Any,
+    options: dict[str, Any],
+) -> list[Case]:
+    """The fits of the outcome on the covariate and, for two groups or outcomes, the statistic."""
+    check_choice("propensity", options["propensity"], MODELS)
+    sample, _ = without_zero_weights(read_sample(formula, data, per_row={"weights": weights}))
+    sample.require_rows(2, MAX_ROWS)
+    covariates = sample.covariates.variables()
+    if len(covariates) != 1:
+        raise FormulaError(
+            f"crosscheck takes one covariate, as in 'y ~ x' or 'y ~ x | treat'; got {formula!r}."
+        )
+    x, y = covariates[0].numbers("The covariate"), sample.outcomes[0].numbers("The outcome")
+    given = sample.argument("weights")
+    inputs = {"x": x, "y": y, "weights": np.ones(len(x)) if given is None else given.values}
+    cases = [Case("pava", inputs | {"increasing": direction}) for direction in (True, False)]
+    cases.append(Case("concave_majorant", {"x": x, "y": y}))
+    if len(sample.outcomes) == 1 and not sample.conditions:
+        return cases
+    second: dict[str, Any]
+    if is_paired(sample):
+        first, other = read_pair(sample, treated, dominant)
+        second = {"y": first.values, "other": other.values}
+    else:
+        second = {"dominant": read_groups(sample, treated, dominant).dominant}
+    thresholds = len(np.unique([outcome.values for outcome in sample.outcomes]))
+    knots = len(np.unique(x))
+    if options["target"] != "mean" and thresholds * knots > MAX_FITTED_VALUES:
+        raise DataError(
+            f"R would need {thresholds:,} fits, one for each distinct outcome, of {knots:,} values "
+            f"each; the limit is {MAX_FITTED_VALUES:,} values in all. Use a random subsample."
+        )
+    return [*cases, Case("conditional_dominance_test", inputs | options | second)]

@@ -1,0 +1,75 @@
+"""Find R, and install the R package into one of its libraries. This needs no rpy2."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from .._errors import DependencyError
+
+_NO_R = (
+    "R was not found: Rscript is not on the PATH, nor under R_HOME. Install R with "
+    "'sudo apt install r-base-core r-base-dev' (Debian, Ubuntu), 'brew install r' (macOS) or from "
+    "https://cran.r-project.org, or set R_HOME to the folder that 'R RHOME' prints."
+)
+
+# Paths arrive as arguments, never as code.
+_INSTALL = """
+arguments <- commandArgs(trailingOnly = TRUE)
+library <- arguments[2]
+if (is.na(library)) {
+  library <- .libPaths()[1]
+  if (file.access(library, 2) != 0) {
+    library <- path.expand(strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep)[[1]][1])
+  }
+}
+dir.create(library, showWarnings = FALSE, recursive = TRUE)
+options <- c("--no-test-load", "--no-byte-compile", paste0("--library=", shQuote(library)))
+status <- system2(file.path(R.home("bin"), "R"), c("CMD INSTALL", options, shQuote(arguments[1])))
+cat("\\n", nzchar(system.file(package = "reticulate")), "\\n", library, sep = "")
+quit(status = status)
+"""
+
+
+def rscript() -> str:
+    """The path of Rscript, from the R that rpy2 would use."""
+    home = os.environ.get("R_HOME")
+    found = shutil.which("Rscript", path=os.path.join(home, "bin") if home else None)
+    if found is None:
+        raise DependencyError(_NO_R)
+    return found
+
+
+def run_r(*arguments: str) -> str:
+    """What Rscript prints, or an error with its complaint."""
+    done = subprocess.run(
+        [rscript(), *arguments],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode:
+        raise DependencyError(f"R failed: {done.stderr.strip()}")
+    return done.stdout
+
+
+def package_source() -> Path:
+    """The R package: beside this file in a wheel, and at the top of a checkout."""
+    here = Path(__file__).resolve().parent
+    return here / "r_bridge" if (here / "r_bridge").is_dir() else here.parents[1] / "r_bridge"
+
+
+def install_package(library: str | None = None) -> tuple[str, bool]:
+    """Install it, tied to this Python. Returns the library, and whether R has reticulate."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, script = Path(folder, "sdformula"), Path(folder, "install.R")
+        shutil.copytree(package_source(), source, copy_function=shutil.copyfile)
+        (source / "inst").mkdir(exist_ok=True)
+        (source / "inst" / "python").write_text(f"{sys.executable}\n", encoding="utf-8")
+        script.write_text(_INSTALL, encoding="utf-8")
+        chosen = [] if library is None else [os.path.abspath(library)]
+        *_, reticulate, used = run_r(str(script), str(source), *chosen).splitlines()
+    return used, reticulate == "TRUE"

@@ -1,0 +1,47 @@
+"""The public functions and results that R gets, found from the package's own exports."""
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import sdformula
+
+
+@functools.cache
+def functions() -> dict[str, Callable[..., Any]]:
+    """Every public function by name. The data sets are among them, as ``nsw`` and so on."""
+    modules = sdformula, sdformula.datasets
+    exported = {name: getattr(module, name) for module in modules for name in module.__all__}
+    return {name: item for name, item in exported.items() if inspect.isfunction(item)}
+
+
+@functools.cache
+def result_classes() -> dict[type, str]:
+    """Every public class of results, with its name in R."""
+    exported = [getattr(sdformula, name) for name in sdformula.__all__]
+    return {
+        item: "sdformula" + re.sub("([A-Z])", r"_\1", item.__name__).lower()
+        for item in exported
+        if inspect.isclass(item) and not issubclass(item, Exception)
+    }
+
+
+def methods(result_class: type) -> dict[str, Callable[..., Any]]:
+    return {
+        name: item
+        for name, item in inspect.getmembers(result_class, inspect.isfunction)
+        if not name.startswith("_")
+    }
+
+
+def attributes(result: Any) -> dict[str, Any]:
+    """A result's public fields and properties."""
+    stored = vars(result)
+    if dataclasses.is_dataclass(result):
+        stored = {field.name: field for field in dataclasses.fields(result)}
+    computed = inspect.getmembers(type(result), inspect.isdatadescriptor)
+    names = [*stored, *(name for name, _ in computed)]
+    return {name: getattr(result, name) for name in names if not name.startswith("_")}

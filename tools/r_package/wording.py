@@ -1,0 +1,75 @@
+"""What the help pages say where R differs from Python. All but SPELLINGS is Rd."""
+
+#: Patterns in a docstring, and their replacements.
+SPELLINGS = [
+    (r"\bNone\b", "NULL"),
+    (r"\bTrue\b", "TRUE"),
+    (r"\bFalse\b", "FALSE"),
+    (r"\binf\b", "Inf"),
+    (r"\bNaN\b", "NA"),
+    (r"\*\*", "^"),
+    (r"\bC\(", "factor("),
+    (r"\bmapping\b", "named list"),
+    (r"`attrs` holds", "Its attributes hold"),
+    (r" Formulas run as Python code\.", ""),
+    (r'``"([^"`]*~[^"`]*)"``', r"``\1``"),
+    (r'an expression such as ``"(.*?)"``', r"arithmetic in a formula such as ``~ \1``"),
+    (r'\{"(\w+)": \((.*?)\)\}', r"list(\1 = c(\2))"),
+    (r"``\(([^`]*, [^`]*)\)``", r"``c(\1)``"),
+    (r"a tuple ``c\(", "a ``list("),
+    (r"\bdict\b", "named list"),
+    (r"`conf_int\(\)`", "`confint()`"),
+    (r"`test\(\)`", "`specification_test()`"),
+]
+
+#: Descriptions that replace the docstring's, by "argument" or "function.argument".
+ARGUMENTS = {
+    "...": "Options by name, where the method takes any.",
+    "alpha": "The significance level; intervals have coverage 1 - alpha.",
+    "row.names": "Ignored.",
+    "optional": "Ignored.",
+    "data": (
+        "A data frame, a tibble, a named list of columns, or the path of a file for "
+        r"\code{read_table}. Variables that are not in it come from the formula's environment."
+    ),
+    "subset": (
+        r"The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}."
+    ),
+    "rng": (
+        "A whole number as the seed, which gives Python's result for that seed. By default the "
+        r"seed is drawn from R's generator, so that \code{set.seed} repeats a run."
+    ),
+    "workers": (
+        "The number of threads, by default one for each core; the result does not depend on it. "
+        "A call that is given an R function uses one."
+    ),
+    "rejection_rates.alpha": "The levels at which to count rejections.",
+    "rejection_rates.test": (
+        r"A function of one data set that returns an \code{htest}, such as a test of this "
+        "package, or a p-value."
+    ),
+    "rejection_rates.simulate": (
+        "A function of no arguments that draws one data set with R's generator, which is seeded "
+        "for each replication and restored afterwards. If it needs an argument, it gets that seed."
+    ),
+    "compare.alpha": "The family-wise level at which the verdicts are given.",
+}
+
+_BARE = "A column may be named without quotes, or by a one-sided formula."
+#: Sentences added to the docstring's, in functions of a formula.
+ADDITIONS = {"weights": _BARE, "cluster": _BARE, "jacobian": _BARE, "influence": _BARE}
+
+METHODS = {
+    "plot": "Draws the result on the current graphics device. It needs matplotlib in Python.",
+}
+
+COMPONENTS = {
+    "sdformula_independence_fit": (
+        r"\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint} and "
+        r"\code{broom::tidy} take it. It holds:"
+    ),
+    "sdformula_test_result": (
+        r"It is an \code{htest}, with \code{p.value}, \code{alternative} and \code{data.name}, so "
+        r"\code{broom::tidy} takes it. It also holds:"
+    ),
+}
