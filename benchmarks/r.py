@@ -1,0 +1,88 @@
+"""What a call costs from R, beyond the same call in Python."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sdformula as sd
+from benchmarks.measure import COLUMNS, duration, row, seconds
+from sdformula.r._installation import install_package, rscript
+from tools.tables import Options, Table, Unavailable, table
+
+SCRIPT = str(Path(__file__).with_suffix(".R"))
+
+
+def _calls(data: pd.DataFrame, draws: int) -> dict:
+    """The same calls as in r.R."""
+
+    def run(test, formula):
+        return lambda: test(formula, data, n_resamples=draws, rng=1)
+
+    return {
+        "conditional_dominance_test": run(sd.conditional_dominance_test, "y ~ x | treat"),
+        "dominance_test": run(sd.dominance_test, "y ~ x | treat"),
+        "potential_outcomes": lambda: run(sd.potential_outcomes, "y ~ x | treat")().qte(),
+        "monotonicity_test": run(sd.monotonicity_test, "y ~ x"),
+        "conditional_independence_test": run(sd.conditional_independence_test, "y ~ treat | x"),
+        "pava": lambda: sd.pava(data["y"], x=data["x"]),
+    }
+
+
+def _ask(session: subprocess.Popen, name: str) -> float:
+    with contextlib.suppress(BrokenPipeError):
+        session.stdin.write(f"{name}\n".encode())
+    answer = session.stdout.readline()
+    if not answer:
+        raise Unavailable("R stopped; it needs reticulate, and Python rpy2")
+    return float(answer)
+
+
+@table("benchmarks")
+def overhead(options: Options) -> Table:
+    n, draws = (300, 9) if options.quick else (100_000, 999)
+    generator = np.random.default_rng(0)
+    x, noise = generator.normal(size=(2, n))
+    data = pd.DataFrame({"x": x, "y": x + noise, "treat": generator.integers(2, size=n)})
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        try:
+            install_package(folder)
+        except sd.DependencyError as error:
+            raise Unavailable(str(error)) from error
+        path = os.path.join(folder, "data.csv")
+        data.to_csv(path, index=False)
+        commands = {"reticulate": [rscript()], "rpy2": [sys.executable, "-m", "sdformula.r"]}
+        sessions = {
+            way: stack.enter_context(
+                subprocess.Popen(
+                    [*command, SCRIPT, path, str(draws)],
+                    bufsize=0,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ
+                    | {"R_LIBS": folder, "PYTHONPATH": str(Path(sd.__path__[0]).parent)},
+                )
+            )
+            for way, command in commands.items()
+        }
+        for name, call in _calls(data, draws).items():
+            # The three take turns, so that a slow spell of the machine falls on all alike.
+            times: list[list[float]] = []
+            while len(times) < (1 if options.quick else 3 if np.sum(times) > 3 else 30):
+                times.append([seconds(call, 1), *(_ask(each, name) for each in sessions.values())])
+            python, *from_r = np.min(times, axis=0)
+            for way, taken in zip(sessions, from_r, strict=True):
+                detail = f"{duration(taken)} against {duration(python)}"
+                measure = f"`{name}` through {way}, over Python"
+                rows.append(row(measure, taken / python, "x", at_most=1.2, detail=detail))
+    note = (
+        f"{n:,} rows and default options; `potential_outcomes` is followed by `qte`, and `pava` is "
+        "given `x`. The best of at least three calls, start-up aside."
+    )
+    return Table(COLUMNS, rows, note)
