@@ -248,6 +248,25 @@ def level_and_power(options):
     )
 
 
+def rare_once(generator):
+    z = generator.normal(size=1500)
+    y, x = generator.random((2, 1500)) < 0.03 * (1 + np.tanh(z) / 2)
+    test = functools.partial(sd.conditional_independence_test, FORMULA, {"y": y, "x": x, "z": z})
+    return [test(method=method, n_resamples=99).pvalue for method in ("auto", "residual")]
+
+
+@table("simulations")
+def rare_events(options):
+    count = options.replications(200)
+    shares = np.mean(study(options, "rare", count, rare_once) <= 0.05, axis=0)
+    return Table(
+        ["Default (rectangles)", '`method="residual"`, which warns'],
+        [[rate(share, count) for share in shares]],
+        f"Rejections at 5% under the null in {count} samples of 1,500 rows, with 99 draws each. "
+        "Y and X are events of chance 0.03 (1 + tanh(Z) / 2).",
+    )
+
+
 def several_once(n, d, noise, generator):
     data = normal(generator, n, noise=noise, d=d)
     formula = f"y ~ x | {' + '.join(list(data)[2:])}"

@@ -1,6 +1,7 @@
-"""Whether Z's neighbours are near enough for the p-value to mean something."""
+"""Whether the sample lets the p-value mean something: near neighbours, and enough events."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ from scipy.special import eval_legendre
 from .._arguments import listing
 from .._errors import DataError, warn
 from .._types import FloatArray, IntArray
-from .conditioning import Sorted
+from .conditioning import Sorted, Triple
 from .rectangles import Codes, Coordinate
 
 #: Takes a column to its differences from the means over each row's neighbours.
@@ -53,6 +54,39 @@ def check_windows(rows: Sorted, window: Codes) -> list[str]:
             f"{typical:g} of the {rows.triple.n:,} rows: too few near neighbours for the test to "
             "hold its level or to have much power. Condition on fewer variables, or on one index "
             "of them such as a propensity score."
+        )
+    ]
+
+
+def both_rare(triple: Triple) -> bool:
+    """Whether Y and X are both so lopsided that a sum of their products is far from normal.
+
+    Two rare events may then never meet in the sample, and multipliers, which see only the products
+    that occur, miss most of the variance. The bound is about 16 expected meetings.
+    """
+
+    def skewness(variable: Coordinate) -> float:
+        score = next(scores([variable]), None)
+        if score is None or not np.ptp(score):
+            return math.inf
+        centred = score - score.mean()
+        square = centred * centred
+        value = float(np.mean(square * centred) / np.mean(square) ** 1.5)
+        # Among categories, only one that holds most of the rows makes the others rare.
+        return abs(value) if variable.ordered else max(-value, 0)
+
+    y, x = (min(map(skewness, side)) for side in (triple.y, triple.x))
+    return y * x > 0.25 * math.sqrt(triple.n)
+
+
+def check_rare(triple: Triple) -> list[str]:
+    """Warn where the residual method over-rejects for want of joint events."""
+    if not both_rare(triple):
+        return []
+    return [
+        warn(
+            "The test may not hold its level: both sides take one value in nearly all rows, so "
+            "too few rows can have the rare values of both. Use method='rectangle'."
         )
     ]
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +20,7 @@ from .location import Strongest
 from .measure import DEFAULT_POINTS, Anchors, RectangleDraws, RectangleMeasure, fastest, functional
 from .neighbors import LocalBootstrap
 from .rectangles import Coordinate, given_rectangles
-from .reliability import Residuals, check_bias, check_cells, check_windows
+from .reliability import Residuals, both_rare, check_bias, check_cells, check_rare, check_windows
 from .residual import Neighborhoods, default_neighbors, paired_points, residual_process
 
 MIN_ROWS, MAX_ROWS = 10, 2_000_000
@@ -66,7 +66,7 @@ def conditional_independence_test(
         "rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators of Y
         and of X, each less its mean over the row's neighbours in Z; it has more power, and allows
         at most one continuous Z. "auto" takes "residual" where exactly one Z is continuous and
-        none of `rectangles`, `refit` and `kernel` is given.
+        none of `rectangles`, `refit` and `kernel` is given, unless Y and X are both rare events.
     statistic : {"cvm", "ks"}
         Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the largest
         absolute value).
@@ -188,7 +188,7 @@ class Options:
         if self.method != "auto":
             return self.method
         plain = not self.rectangles and not self._bootstrapped
-        return "residual" if plain and len(names) == 1 else "rectangle"
+        return "residual" if plain and len(names) == 1 and not both_rare(triple) else "rectangle"
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ class Outcome:
     draws: FloatArray
     residuals: Residuals
     settings: dict[str, Any]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
 
 def run_test(
@@ -319,7 +319,7 @@ def by_residuals(
     settings: dict[str, Any] = {"null_draws": "multipliers"}
     if rows.triple.continuous:
         settings["neighbors"] = k or int(default_neighbors(np.diff(rows.edges)).max())
-    return Outcome(at, process, draws, neighborhoods.residuals, settings)
+    return Outcome(at, process, draws, neighborhoods.residuals, settings, check_rare(rows.triple))
 
 
 def check_sides(

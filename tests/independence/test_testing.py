@@ -140,6 +140,15 @@ def test_auto_chooses_the_method():
     assert (constant.statistic, constant.pvalue) == (none.statistic, none.pvalue)
 
 
+def test_two_rare_events_avoid_the_residual_method():
+    data = sample(1000)
+    data = data.assign(ill=np.where(data.w > 1.9, "yes", "no"), treated=data["count"] > 3)
+    assert run("ill ~ treated | z", data).settings["method"] == "rectangle"
+    assert run("y ~ treated | z", data).settings["method"] == "residual"
+    with pytest.warns(sd.SDFormulaWarning, match="rare values of both"):
+        run("ill ~ treated | z", data, method="residual")
+
+
 def test_default_rectangles():
     data = sample(1000)
     data = data.assign(pay=data.y.clip(0), age=(3 * data.w + 30).round(), flag=data.x > 0)
