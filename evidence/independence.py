@@ -114,7 +114,7 @@ def paper_table(options, printed, estimated, null_count, count):
 
 @table("replication")
 def estimated_index(options):
-    return paper_table(options, ESTIMATED_INDEX, True, 150, 80)
+    return paper_table(options, ESTIMATED_INDEX, True, 100, 60)
 
 
 @table("replication")

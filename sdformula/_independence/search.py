@@ -13,7 +13,7 @@ from .._types import FloatArray, IntArray
 #: simplex at which a search ends, and the move below which a restart confirms the estimate.
 REACH, SIMPLEX, TOLERANCE, SETTLED = 6.0, 1.0, 0.03, 0.5
 
-#: Up to this many rows, the steps add visibly to the spread of several parameters.
+#: Up to this many rows, the steps add visibly to the estimate's spread.
 ROUGH_UP_TO = 2000
 
 #: The process at an offset from the start, in steps.
@@ -149,8 +149,8 @@ def _inverse_slopes(process: Process, centre: FloatArray) -> FloatArray | None:
 class BootstrapEstimates:
     """The estimate in samples of rows drawn with replacement.
 
-    Each solves the first-order condition. A search that only goes downhill would stop among the
-    small steps near its start, the sample's own estimate, and understate the spread.
+    Each solves the first-order condition before any simplex. A search that only goes downhill
+    would stop among the small steps near the sample's own estimate, and understate the spread.
     """
 
     model: Model
@@ -168,6 +168,6 @@ class BootstrapEstimates:
 
         size = self.steps.shape[1]
         root = gauss_newton(process, size)
-        if root is None or (size > 1 and sample.n <= ROUGH_UP_TO):
+        if root is None or sample.n <= ROUGH_UP_TO:
             root = nelder_mead(process, np.zeros(size) if root is None else root, SETTLED).x
         return self.params + self.steps @ root
