@@ -18,18 +18,20 @@ from tools.tables import Options, Table, Unavailable, table
 SCRIPT = str(Path(__file__).with_suffix(".R"))
 
 
-def _calls(data: pd.DataFrame, draws: int) -> dict:
+def _calls(data: pd.DataFrame) -> dict:
     """The same calls as in r.R."""
 
-    def run(test, formula):
+    def run(test, formula, draws):
         return lambda: test(formula, data, n_resamples=draws, rng=1)
 
+    outcomes = run(sd.potential_outcomes, "y ~ x | treat", 999)
     return {
-        "conditional_dominance_test": run(sd.conditional_dominance_test, "y ~ x | treat"),
-        "dominance_test": run(sd.dominance_test, "y ~ x | treat"),
-        "potential_outcomes": lambda: run(sd.potential_outcomes, "y ~ x | treat")().qte(),
-        "monotonicity_test": run(sd.monotonicity_test, "y ~ x"),
-        "conditional_independence_test": run(sd.conditional_independence_test, "y ~ treat | x"),
+        "conditional_dominance_test": run(sd.conditional_dominance_test, "y ~ x | treat", 19),
+        "dominance_test": run(sd.dominance_test, "y ~ x | treat", 999),
+        "potential_outcomes": outcomes,
+        "qte(potential_outcomes)": lambda: outcomes().qte(),
+        "monotonicity_test": run(sd.monotonicity_test, "y ~ x", 19),
+        "conditional_independence_test": run(sd.conditional_independence_test, "y ~ treat | x", 19),
         "pava": lambda: sd.pava(data["y"], x=data["x"]),
     }
 
@@ -45,7 +47,7 @@ def _ask(session: subprocess.Popen, name: str) -> float:
 
 @table("benchmarks")
 def overhead(options: Options) -> Table:
-    n, draws = (300, 9) if options.quick else (100_000, 999)
+    n = 200 if options.quick else 100_000
     generator = np.random.default_rng(0)
     x, noise = generator.normal(size=(2, n))
     data = pd.DataFrame({"x": x, "y": x + noise, "treat": generator.integers(2, size=n)})
@@ -58,10 +60,12 @@ def overhead(options: Options) -> Table:
         path = os.path.join(folder, "data.csv")
         data.to_csv(path, index=False)
         commands = {"reticulate": [rscript()], "rpy2": [sys.executable, "-m", "sdformula.r"]}
+        if options.quick:
+            del commands["rpy2"]  # starting R is all that takes time
         sessions = {
             way: stack.enter_context(
                 subprocess.Popen(
-                    [*command, SCRIPT, path, str(draws)],
+                    [*command, SCRIPT, path],
                     bufsize=0,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
@@ -71,7 +75,7 @@ def overhead(options: Options) -> Table:
             )
             for way, command in commands.items()
         }
-        for name, call in _calls(data, draws).items():
+        for name, call in _calls(data).items():
             # The three take turns, so that a slow spell of the machine falls on all alike.
             times: list[list[float]] = []
             while len(times) < (1 if options.quick else 3 if np.sum(times) > 3 else 30):
@@ -82,7 +86,8 @@ def overhead(options: Options) -> Table:
                 measure = f"`{name}` through {way}, over Python"
                 rows.append(row(measure, taken / python, "x", at_most=1.2, detail=detail))
     note = (
-        f"{n:,} rows and default options; `potential_outcomes` is followed by `qte`, and `pava` is "
-        "given `x`. The best of at least three calls, start-up aside."
+        f"{n:,} rows; the best of at least three calls, start-up aside. The conditional and "
+        "monotonicity tests take 19 draws, since the default 999 would only hide the cost of "
+        "crossing. `pava` is given `x`."
     )
     return Table(COLUMNS, rows, note)

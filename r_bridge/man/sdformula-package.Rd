@@ -20,7 +20,7 @@ own functions work. On the left, \code{+} lists outcomes. \code{lag(y)} is the v
 before. Rows with \code{NA} or \code{NaN} in anything used are dropped and counted.
 
 Of two groups the treated is by default the later: 1, \code{TRUE}, a factor's last level, or the
-last text in Unicode order, whatever the locale.
+last text in Python's order, which ignores letter case and the locale.
 
 A formula given as text is read by Python's rules, and never evaluated in R.
 }

@@ -80,7 +80,8 @@ class _Call:
         if request["state"] is None:
             function = _file_columns if name == "file_columns" else _surface.functions()[name]
         else:
-            unpickler = _Unpickler(io.BytesIO(request["state"].values))
+            state = b"".join(piece.values for piece in request["state"].values)
+            unpickler = _Unpickler(io.BytesIO(state))
             unpickler.call = self
             function = getattr(unpickler.load(), name)
         arguments = self._arguments(function, request["arguments"].named())
@@ -127,13 +128,13 @@ class _Call:
         if self.formula is not None and hasattr(value, "formula"):
             value = dataclasses.replace(value, formula=self.formula)
         # The whole object goes with the result, so that saveRDS keeps it and nothing needs freeing.
-        state = io.BytesIO()
+        state = _Pieces()
         pickler = _Pickler(state, pickle.HIGHEST_PROTOCOL)
         pickler.dump(value)
         items = {key: self.to_r(item) for key, item in _surface.attributes(value).items()}
         attributes = {
             "class": text(name, "sdformula_result"),
-            "state": Vector(RAW, state.getbuffer()),
+            "state": Vector(LIST, state),
             "functions": Vector(INTEGER, sorted(pickler.functions)),
         }
         return named_list(items, attributes)
@@ -182,10 +183,17 @@ class _RColumns(Mapping[str, Any]):
         return len(self.names)
 
 
+class _Pieces(list[Vector]):
+    """A file that keeps what is written as raw vectors, and so copies no large array."""
+
+    def write(self, piece: Any) -> None:
+        self.append(Vector(RAW, pickle.PickleBuffer(piece).raw()))
+
+
 class _Pickler(pickle.Pickler):
     """Leaves R's functions to R, and notes which of them the result needs."""
 
-    def __init__(self, file: io.BytesIO, protocol: int) -> None:
+    def __init__(self, file: _Pieces, protocol: int) -> None:
         super().__init__(file, protocol)
         self.functions: set[int] = set()
 
