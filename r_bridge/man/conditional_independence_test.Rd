@@ -37,7 +37,7 @@ no \code{|} part this is a test of independence.}
 \item{method}{"rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators
 of Y and of X, each less its mean over the row's neighbours in Z; it has more power, and allows at
 most one continuous Z. "auto" takes "residual" where exactly one Z is continuous and none of
-\code{rectangles}, \code{refit} and \code{kernel} is given.}
+\code{rectangles}, \code{refit} and \code{kernel} is given, unless Y and X are both rare events.}
 \item{statistic}{Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the
 largest absolute value). Choices: \code{"cvm"}, \code{"ks"}.}
 \item{rectangles}{\code{list(age = c(below, above))} uses the interval from \code{v - below} to
