@@ -156,11 +156,13 @@ def confounding(options):
     rows = []
     for name, (settings, effect) in cases.items():
         null, alternative = (functools.partial(confounded, n=500, **e) for e in ({}, effect))
-        level = rejections(options, null, "y ~ x | treat", **settings)
+        level = rejections(options, null, "y ~ x | treat", 500, **settings)
         rows.append(
             [name, level, rejections(options, alternative, "y ~ x | treat", 200, **settings)]
         )
-    return Table(("Test", "No effect", "Null false"), rows, f"{method_note()} Power: 200 samples.")
+    return Table(
+        ("Test", "No effect", "Null false"), rows, f"{method_note(500)} Power: 200 samples."
+    )
 
 
 @table("simulations")
@@ -169,12 +171,14 @@ def variance(options):
     rows = [
         [population]
         + [
-            rejections(options, simulate, "y ~ x | treat", population=population, variance=choice)
+            rejections(
+                options, simulate, "y ~ x | treat", 500, population=population, variance=choice
+            )
             for choice in ("series", "auto")
         ]
         for population in ("all", "treated")
     ]
-    return Table(("Population", '`variance="series"`', "Default"), rows, method_note())
+    return Table(("Population", '`variance="series"`', "Default"), rows, method_note(500))
 
 
 class TrueCurves:
@@ -231,7 +235,7 @@ def band_coverage(population, replications, seed=2014):
 
 @table("simulations")
 def coverage(options):
-    count = options.replications(500)
+    count = options.replications(300)
     rows = [
         [population, name, *(rate(share, count) for share in shares)]
         for population in ("all", "treated")

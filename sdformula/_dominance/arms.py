@@ -157,7 +157,9 @@ def imputed_arm(
 ) -> Arm:
     """Regress 1(Y <= z) on the basis within the group, and average the fit over the population."""
     source = sampling * member / len(basis)
-    gram = np.array([(source * column) @ basis for column in basis.T])
+    scaled = basis[member]
+    scaled *= np.sqrt(source[member, None])
+    gram = scaled.T @ scaled
     inverse, mean = np.linalg.pinv(gram, 1e-11, hermitian=True), target @ basis
     if member.sum() <= basis.shape[1] or np.abs(gram @ inverse @ mean - mean).max() > 1e-6:
         raise DataError(
