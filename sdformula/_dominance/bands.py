@@ -100,8 +100,9 @@ def tail_floors(arms: tuple[Arm, Arm], points: FloatArray, order: int) -> FloatA
     for arm in arms:
         typical = (np.abs(arm.weight) ** 3).sum() * arm.effective_rows
         # Unseen rows may lie as far below the least outcome as the lowest tenth reach above it.
-        start = 2 * arm.values[0] - arm.values[arm.quantile_positions(np.array([0.1]))[0]]
-        height = (points - start).clip(min=0) ** (order - 1) / math.factorial(order - 1)
+        reach = arm.values[arm.quantile_positions(np.array([0.1]))[0]] - arm.values[0]
+        distance = (points - arm.values[0] + reach).clip(0, 2 * reach)
+        height = distance ** (order - 1) / math.factorial(order - 1)
         floors.append(_UNSEEN_ROWS * typical * height)
     return np.array([*floors, np.maximum(*floors)])
 
