@@ -38,7 +38,8 @@ typedef struct {
 #define SD_EACH_POINT(count, n_y, n_x, n_z)                                                        \
     for (ptrdiff_t p = 0; p < r.n_points; p++) {                                                   \
         const uint32_t *bounds = r.bounds + p * (n_y + n_x + n_z);                                 \
-        const sd_counts c = count(r.codes, r.stride, n_y, n_x, n_z, bounds, r.first[p], r.last[p]); \
+        const int first = r.first[p], last = r.last[p];                                            \
+        const sd_counts c = count(r.codes, r.stride, n_y, n_x, n_z, bounds, first, last);          \
         r.process[p] = (double)(c.l * c.f - c.g * c.h);                                            \
         r.window[p] = (int)c.l;                                                                    \
     }
@@ -52,7 +53,7 @@ typedef struct {
 
 #define SD_STRETCH 256
 
-/* Clears the flags of the rows that fall outside the interval of one of the variables [from, to). */
+/* Clears the flags of the rows outside the interval of one of the variables [from, to). */
 SD_INLINE void sd_narrow(uint16_t *SD_RESTRICT flags, const uint16_t *codes, ptrdiff_t stride,
                          const uint32_t *bounds, int from, int to, int length) {
     for (ptrdiff_t v = from; v < to; v++) {

@@ -28,7 +28,7 @@ typedef struct {
     int n_folds;
 } sd_tile;
 
-/* Adds `weight` to the counts of the points whose intervals of variables [from, to) hold the row. */
+/* Adds `weight` for each point whose intervals of the variables [from, to) hold the row. */
 SD_INLINE void sd_add_row(int *SD_RESTRICT counts, const sd_tile *t, int from, int to, int row,
                           int weight) {
     int share[SD_TILE];

@@ -68,6 +68,8 @@ def binary_choice(design, n, statistic, estimated, generator):
     x1, x2, e = generator.normal(size=(3, n))
     shift, square = {"D2": 10 / np.sqrt(n), "D3": 1}.get(design, 0), x1**2 + x2**2
     y = 1.0 * (x1 + x2 + shift * square > e * (np.sqrt(square) if design == "D4" else 1))
+    if y.all():  # as happens now and then in D2 at n = 50
+        return 1.0
     b = klein_spady(y, x1, x2, shift) if estimated else 0
 
     def refit(sample):
@@ -114,12 +116,12 @@ def paper_table(options, printed, estimated, null_count, count):
 
 @table("replication")
 def estimated_index(options):
-    return paper_table(options, ESTIMATED_INDEX, True, 100, 60)
+    return paper_table(options, ESTIMATED_INDEX, True, 80, 40)
 
 
 @table("replication")
 def known_index(options):
-    return paper_table(options, KNOWN_INDEX, False, 400, 200)
+    return paper_table(options, KNOWN_INDEX, False, 300, 120)
 
 
 # The paper's estimators (section 6.2)
@@ -168,7 +170,7 @@ def three_estimates(design, n, generator):
 
 @table("replication")
 def estimators(options):
-    replications, rows = options.replications(100), []
+    replications, rows = options.replications(60), []
     for design in some(options, ESTIMATORS):
         for n in some(options, ESTIMATORS[design]):
             once = functools.partial(three_estimates, design, n)
@@ -257,7 +259,7 @@ def rare_once(generator):
 
 @table("simulations")
 def rare_events(options):
-    count = options.replications(200)
+    count = options.replications(150)
     shares = np.mean(study(options, "rare", count, rare_once) <= 0.05, axis=0)
     return Table(
         ["Default (rectangles)", '`method="residual"`, which warns'],
