@@ -19,7 +19,7 @@ MAX_ROWS = (1_000_000, 200_000, 30_000)
 MAX_LEVELS = 5_000
 MAX_WINDOWS = 5_000_000
 #: Rows summed over the windows, and pairs of them where the covariates are three or more.
-MAX_WEIGHTS, MAX_PAIRS = 80_000_000, 20_000_000_000
+MAX_WEIGHTS, MAX_PAIRS = 80_000_000, 30_000_000_000
 #: The same for the bootstrap and order 2, whose draws cannot be cut short and cost far more.
 MAX_WEIGHTS_SLOW, MAX_PAIRS_BOOTSTRAP = 20_000_000, 500_000_000
 

@@ -90,7 +90,7 @@ def test_too_few_rows():
         ("y ~ a + b + c", 30_001, {}, "limit is 30,000"),
         ("y ~ a", 20_000, {"bandwidth": 1, "points": 5000}, "rows summed over its windows"),
         ("y ~ a", 20_000, {"bandwidth": 1, "points": 2000, "order": 2}, "limit with order=2"),
-        ("y ~ a + b + c", 20_000, {"bandwidth": 1}, "pairs of rows"),
+        ("y ~ a + b + c", 28_000, {"bandwidth": 1}, "pairs of rows"),
         ("y ~ a + b + c", 10_000, {"calibration": "bootstrap"}, "limit with the bootstrap"),
         ("y ~ a + b", 20_000, {"bandwidth": 1e-3}, "so narrow"),
         ("y ~ a | I(b // 1e-4)", 60_000, {}, "limit is 5,000"),
