@@ -115,6 +115,12 @@ NULLS = {
     "Flat, then rising from x = 0.7": (flat_then_rising, 200, "y ~ x", {}),
     "Binary y, P = 0.01 and then 0.5 from x = 0.7": (binary_steps, 200, "y ~ x", {}),
     "Binary y as above, bootstrap": (binary_steps, 100, "y ~ x", {"calibration": "bootstrap"}),
+    "Binary y as above, bootstrap at one point": (
+        binary_steps,
+        200,
+        "y ~ x",
+        {"calibration": "bootstrap", "bandwidth": 0.15, "points": [0.85]},
+    ),
     "Five values of x, y = max(e, 0)": (
         regression(lambda x, e: np.maximum(e, 0), five_values),
         200,

@@ -269,6 +269,8 @@ def _notes(scans: list[Scan], options: Options, outside: int) -> tuple[str, ...]
             "The outcome is heavily tied, where the bootstrap can reject too often; "
             "calibration='simulation' cannot."
         )
+    if options.definition.order == 2 and min(len(each.stratum.y) for each in scans) < 100:
+        notes.append("With under 100 rows in a sample, order=2 rejects somewhat too often.")
     if len(options.directions) > 1:
         notes.append(
             "Rows are compared only where all covariates differ in the stated directions, so a "
