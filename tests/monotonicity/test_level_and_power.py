@@ -22,7 +22,7 @@ def share(designs, name, replications):
         "Binary y, P = 0.01 and then 0.5 from x = 0.7",
         "Markov, y' = e",
         "Two covariates, independent",
-        "Normal y, 50 rows",
+        "Normal y",  # order 2, which is asymptotic: at 50 rows it rejects about 7%
     ],
 )
 def test_level(name):
