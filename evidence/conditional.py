@@ -355,6 +355,11 @@ def recentring(options: Options) -> Table:
             600,
         ),
         "Power: gain of 1, but loss of 1 for X > 0.8": ({"slack": 1, "violation": 1}, 300),
+        "The same with n = 2,000": ({"slack": 1, "violation": 1, "n": 2000}, 100),
+        "Power: gain of 1, but loss of 1 for 0.35 < X < 0.65": (
+            {"slack": 1, "violation": 1, "start": 0.35, "share": 0.3},
+            300,
+        ),
     }
     variants = [
         {"target": target, "recenter": recenter}
@@ -374,5 +379,6 @@ def recentring(options: Options) -> Table:
     return Table(
         ("n = 500", "Distribution", "selective", "Mean", "selective"),
         rows,
-        f"{METHOD} 1,500 replications with no effect, 600 for the other nulls and 300 for power.",
+        f"{METHOD} 1,500 replications with no effect, 600 for the other nulls, and 300 for power "
+        "(100 at n = 2,000).",
     )
