@@ -23,7 +23,7 @@ sanitize: .venv/dev
 	cp -R sdformula csrc tests evidence benchmarks tools r_bridge conftest.py setup.py \
 		pyproject.toml README.md LICENSE build/sanitize
 	find build/sanitize -name '*.so' -delete
-	cd build/sanitize && SDFORMULA_CHECKED=1 ../../$(BIN)/python setup.py -q build_ext --inplace -j 2
+	cd build/sanitize && SDFORMULA_CHECKED=1 ../../$(BIN)/python setup.py -q build_ext --inplace
 	cd build/sanitize && LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 		../../$(BIN)/python -m pytest -q --capture=sys -m kernel tests

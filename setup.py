@@ -47,6 +47,7 @@ class BuildWithR(build_py):
 
 
 setup(
+    options={"build_ext": {"parallel": os.cpu_count()}},
     cmdclass={"build_py": BuildWithR},
     ext_modules=cythonize(
         extensions,

@@ -121,14 +121,16 @@ def treatment_design(rng, c, n, probit):
 
 @table("replication")
 def figure_1(options: Options) -> Table:
-    def ours(c, n, probit):
+    def ours(c, n, probit, dominant):
         arguments = PAPER | {"propensity": "probit" if probit else "constant", "target": "mean"}
+        arguments["dominant"] = dominant
         simulate = partial(treatment_design, c=c, n=n, probit=probit)
         return rejections(options, 200 if c else 2000, simulate, "y ~ x | d", **arguments)
 
-    cases = [(n, probit) for probit in (False, True) for n in (100, 300)]
+    cases = [(n, probit, True) for probit in (False, True) for n in (100, 300)]
+    cases.append((100, False, False))
     return Table(
-        ("c", "Randomised, n = 100", "n = 300", "Probit, n = 100", "n = 300"),
+        ("c", "Randomised, n = 100", "n = 300", "Probit, n = 100", "n = 300", "Reversed"),
         [(c, *(ours(c, *case) for case in cases)) for c in (0, 0.25, 0.5, 0.75, 1, 1.5, 2)],
         f"{METHOD} 2,000 replications at c = 0; otherwise 200.",
     )
