@@ -167,5 +167,5 @@ def imputed_arm(
             f"{name} cannot determine a regression on {basis.shape[1]} terms. Use fewer terms."
         )
     arm = weighted_arm(name, outcome, member, source * (basis @ (inverse @ mean)))
-    adjustment = Adjustment(basis, source, inverse, target - arm.weight)
+    adjustment = Adjustment(basis, source, inverse.astype(float), target - arm.weight)
     return replace(arm, share=target, adjustment=adjustment)
