@@ -35,6 +35,16 @@ class Design:
     def independent(self) -> bool:
         return self.clusters is None and self.block_length == 1
 
+    def variances(self, terms: FloatArray, cell: IntArray, cells: int) -> FloatArray:
+        """For the sum of the terms in each cell, the sum of squares of its independent parts."""
+        if self.independent:
+            return np.bincount(cell, terms**2, cells).astype(np.float64)
+        unit = self.clusters
+        if unit is None:
+            unit = np.arange(len(terms)) // (2 * self.block_length)
+        totals = np.bincount(unit * cells + cell, terms, (unit.max() + 1) * cells)
+        return (totals.reshape(-1, cells) ** 2).sum(axis=0).astype(np.float64)
+
     def multipliers(self, law: Law) -> Multipliers:
         """Multipliers with the rows' dependence. The sampling weights are not in them."""
         return Multipliers(len(self.weights), law, self.clusters, self.block_length)

@@ -4,6 +4,8 @@ import contextlib
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from ._arguments import listing, suggestion
 from ._errors import ArgumentError, DataError, FormulaError
 from ._files import matches
@@ -102,7 +104,7 @@ def read_pair(sample: Sample, treated: Any = None, dominant: Any = None) -> list
 
 def _position(argument: str, wanted: Any, name: str, labels: tuple[Any, ...]) -> int:
     # Text that spells a label counts too, since a command line has nothing but text.
-    if not hasattr(wanted, "__len__") or isinstance(wanted, str):
+    if pd.api.types.is_scalar(wanted) and not pd.isna(wanted):
         for position, label in enumerate(labels):
             if label == wanted or str(label) == str(wanted):
                 return position

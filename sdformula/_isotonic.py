@@ -1,6 +1,8 @@
 """Isotonic regression and the least concave majorant, for direct use."""
 
+import contextlib
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +55,7 @@ def pava(
     """
     values, scale = _scaled("y", y)
     mass = None if weights is None else _weights(weights, len(values))
-    keys = None if x is None else _vector("x", x, len(values))[0]
+    keys = None if x is None else _vector("x", _from_least(x), len(values))[0]
     if not check_flag("increasing", increasing):
         values, scale = -values, -scale
     if not len(values):
@@ -61,9 +63,7 @@ def pava(
     if keys is None:
         fit = increasing_fit(values, mass)
     else:
-        # Integers keep their type here: as floats, large ones (timestamps) would become ties.
-        exact = np.asarray(x)
-        cell = np.unique(exact if exact.dtype.kind in "iu" else keys, return_inverse=True)[1]
+        cell = np.unique(keys, return_inverse=True)[1]
         mass = np.ones(len(values)) if mass is None else mass
         pooled = np.bincount(cell, mass).astype(np.float64)
         means = np.bincount(cell, mass / pooled[cell] * values).astype(np.float64)
@@ -93,7 +93,7 @@ def concave_majorant(x: ArrayLike, y: ArrayLike) -> FloatArray:
     array([0., 1., 2., 1.])
     """
     values, scale = _scaled("y", y)
-    knots, cell = np.unique(_scaled("x", x, len(values))[0], return_inverse=True)
+    knots, cell = np.unique(_scaled("x", _from_least(x), len(values))[0], return_inverse=True)
     heights = np.full(len(knots), -np.inf)
     np.maximum.at(heights, cell, values)
     if len(knots) > 1:
@@ -105,6 +105,15 @@ def majorant(knots: FloatArray, heights: FloatArray) -> FloatArray:
     """The same for at least two checked points with strictly increasing knots."""
     vertices = majorant_vertices(knots, heights)
     return np.maximum(np.interp(knots, knots[vertices], heights[vertices]), heights)
+
+
+def _from_least(x: Any) -> ArrayLike:
+    """Integers less their minimum: as floats, large ones such as timestamps would become ties."""
+    with contextlib.suppress(ValueError):
+        array = np.asarray(x)
+        if array.dtype.kind in "iu" and array.ndim == 1 and not np.ma.is_masked(x):
+            return array.astype(np.uint64) - array.min(keepdims=True).astype(np.uint64)
+    return x
 
 
 def _vector(name: str, given: ArrayLike, length: int | None) -> tuple[FloatArray, float]:

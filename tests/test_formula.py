@@ -51,6 +51,7 @@ def covariates(formula, data, **options):
         ("y", "needs one '~'"),
         ("y ~ log(age", "not closed"),
         ("y ~ age b", "Join terms with '+'"),
+        ("y ~ maximum(age, b, y)", "takes 2 argument"),
         ("y ~ I(3)", "uses no column"),
         (None, "must be text"),
     ],
@@ -108,6 +109,7 @@ def test_one_positional_mask_serves_every_part(frame):
         ("scale(b)", [0, 1, 3, 4, 5]),
         ("np.where(b > 3, 1, 0)", [0, 1, 3, 4, 5]),
         ("lag(b)", [1, 2, 4, 5]),
+        ("lag(lag(b))", [2, 3, 5]),
         ("I(lag(b) > 3)", [1, 2, 4, 5]),
     ],
 )
@@ -122,6 +124,8 @@ def test_a_missing_value_stays_missing_through_a_transform(frame, term, rows):
         ("log(b - 1)", "infinite in 1 of its rows, first in row 3"),
         ("sqrt(b - 3)", "undefined"),
         ("I(sqrt(b - 3) > 1)", "undefined"),
+        ("I(sqrt(b - 3) - lag(b))", "undefined"),
+        ("lag(sqrt(b - 3))", "undefined"),
         ("I(g + g)", "arithmetic on text"),
         ("C(g, levels=['u'])", "leaves out"),
     ],
@@ -154,6 +158,16 @@ def test_polars_and_nullable_types_read_like_plain_ones():
         assert sample.rows.tolist() == [0, 4]
         assert sample.covariates.variables()[0].values.tolist() == [1, 5]
         assert sample.conditions.variables()[0].cells()[1] == (False, True)
+
+
+def test_dates_are_ordered_in_any_container_and_count_as_days():
+    dates = pd.to_datetime(["2024-01-05", "2024-01-01", "2024-01-02"])
+    for values in (dates, dates.date, dates.to_period("D"), pl.Series(list(dates.date))):
+        assert covariates("y ~ t", {"y": range(3), "t": values}) == {"t": [4, 0, 1]}
+
+
+def test_a_dot_leaves_out_the_design_columns(frame):
+    assert list(covariates("y ~ . | g", frame, per_row={"weights": "b"})) == ["age", "flag"]
 
 
 def test_text_never_passes_for_numbers_or_the_reverse():

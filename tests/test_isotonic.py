@@ -60,6 +60,7 @@ def test_any_sequence_works_and_is_left_alone():
     assert sd.pava(y[::2]).tolist() == [2, 2, 2]
     assert sd.pava(pd.Series([2, 1], index=[5, 5], dtype="Int64")).tolist() == [1.5, 1.5]
     assert sd.pava([1, 2], x=[2**60, 2**60 + 1]).tolist() == [1, 2]
+    assert sd.concave_majorant(np.arange(3) + 10**18, [0, 0, 2]).tolist() == [0, 1, 2]
     assert sd.pava([]).size == sd.concave_majorant([], []).size == 0
     assert y.tolist() == [3, 9, 1, 9, 2]
 

@@ -10,7 +10,7 @@ from scipy import special
 from .._arguments import listing
 from .._design import Design
 from .._errors import DataError, warn
-from .._formula import Sample, Variable
+from .._formula import Part, Sample, Variable
 from .._groups import Groups
 from .._propensity import (
     EstimationEffect,
@@ -22,10 +22,12 @@ from .._propensity import (
 )
 from .._resampling import Multipliers
 from .._types import FloatArray
+from .indexes import outside_index
 from .process import rank_index
 
 #: A covariate with at most this many values is checked, value by value, for both groups.
 _DISCRETE = 50
+_ROWS_PER_PARAMETER = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Assignment:
     #: +1 where the treated dominate under the null, and otherwise -1.
     sign: float
     effect: EstimationEffect | None
+    #: A factor for each row's multiplier, where the fit has high leverage.
+    inflation: FloatArray | None
     settings: dict[str, Any]
     notes: list[str]
     warnings: list[str]
@@ -57,12 +61,18 @@ def fit_assignment(
     else:
         regressors: list[Variable] = []
         if choice.model == "series":
-            regressors, settings["series_degree"] = _series(covariates, design.weights, ties)
+            given = [*covariates, *outside_index(sample)]
+            regressors, settings["series_degree"] = _series(given, design.weights, ties)
+        elif choice.model == "formula":
+            regressors = sample.arguments["propensity"].columns()
         elif choice.model != "constant":
-            regressors = sample.arguments.get("propensity", sample.covariates).columns()
+            regressors = [*sample.covariates.columns(), *_columns(outside_index(sample))]
         basis = orthonormal_basis(regressors, sample.nobs, design.weights)
         link = "probit" if choice.model == "probit" else "logit"
         fit = fit_propensity(groups.treated, basis, design.weights, link)
+        if lonely := _lonely_indicators(covariates, groups, fit, design):
+            extended = orthonormal_basis([*regressors, *lonely], sample.nobs, design.weights)
+            fit = fit_propensity(groups.treated, extended, design.weights, link)
         if basis.dropped and choice.model != "series":
             notes.append(f"Collinear terms left out of the propensity: {listing(basis.dropped)}.")
     if fit.separated.any():
@@ -74,9 +84,56 @@ def fit_assignment(
     residuals = np.where(groups.treated, fit.complements, -fit.scores) * sign
     chances = fit.scores if groups.treated_dominates else fit.complements
     warnings = _check_information(fit, groups, design)
-    if design.independent and not warnings:
-        warnings = _check_fit(covariates, fit, sign * residuals, design.weights)
-    return Assignment(fit.scores, chances, residuals, sign, fit.effect, settings, notes, warnings)
+    if not warnings:
+        warnings = _check_fit([*covariates, *outside_index(sample)], fit, residuals, design)
+    inflation = _inflation(fit, design)
+    settings["leverage_correction"] = None if inflation is None else True
+    return Assignment(
+        fit.scores, chances, residuals, sign, fit.effect, inflation, settings, notes, warnings
+    )
+
+
+def _columns(variables: list[Variable]) -> list[Variable]:
+    return Part(tuple(((variable,),) for variable in variables)).columns()
+
+
+def _lonely_indicators(
+    covariates: list[Variable], groups: Groups, fit: Propensity, design: Design
+) -> list[Variable]:
+    """Indicators for the values seen in one group only, where the fit makes that implausible.
+
+    A smooth q would leave those rows a moment with no other group to cancel it. With the
+    indicators their q goes to 0 or 1, and they drop out.
+    """
+    surprise = -np.log(np.maximum(np.where(groups.treated, fit.scores, fit.complements), 1e-300))
+    lonely = np.zeros(len(surprise), dtype=bool)
+    for covariate in covariates:
+        cell = np.unique(covariate.values, return_inverse=True)[1]
+        counts = np.bincount(cell)
+        one_group = np.bincount(cell, groups.treated) % counts == 0
+        units = counts
+        if design.clusters is not None:
+            units = np.bincount(np.unique(design.clusters * len(counts) + cell) % len(counts))
+        unlikely = np.bincount(cell, surprise) * units / counts > -math.log(0.001)
+        lonely |= (one_group & unlikely & (units >= 5))[cell]
+    masks = lonely & groups.treated, lonely & ~groups.treated
+    return [Variable("one group only", mask.astype(float)) for mask in masks if mask.any()]
+
+
+def _inflation(fit: Propensity, design: Design) -> FloatArray | None:
+    """1 / sqrt(1 - leverage), where the propensity has many parameters for its rows.
+
+    Fitting q in a cell of k rows takes 1 / k of the variance out of the draws: half, for pairs.
+    """
+    effect = fit.effect
+    if effect is None or not design.independent:
+        return None
+    n, parameters = effect.basis.shape
+    if n >= _ROWS_PER_PARAMETER * parameters:
+        return None
+    information = effect.slopes**2 / np.maximum(fit.scores * fit.complements, 1e-300)
+    spread = np.einsum("ij,ij->i", effect.basis @ effect.inverse_information, effect.basis)
+    return 1 / np.sqrt(1 - np.clip(design.weights * information * spread / n, 0, 0.75))
 
 
 def _series(
@@ -89,7 +146,7 @@ def _series(
     regressors, degrees = [], {}
     for covariate in covariates:
         if covariate.kind == "categorical":
-            regressors += covariate.dummies(drop_first=True)
+            regressors += _columns([covariate])
             continue
         ranks = rank_index(covariate.values, weights, ties, None)
         degree = degrees[covariate.name] = min(most, int(np.ptp(ranks.knots)))
@@ -147,16 +204,21 @@ def _check_information(fit: Propensity, groups: Groups, design: Design) -> list[
 
 
 def _check_fit(
-    covariates: list[Variable], fit: Propensity, residuals: FloatArray, weights: FloatArray
+    covariates: list[Variable], fit: Propensity, residuals: FloatArray, design: Design
 ) -> list[str]:
     """A chi-squared check of D - q in twentieths of each covariate: a wrong q breaks the level."""
+    weights = design.weights
     for covariate in covariates:
-        cell = rank_index(covariate.values, weights, "mid", 20).knots
+        cell = rank_index(covariate.values, weights, "mid", 20).knots.astype(np.intp)
         variances = np.bincount(cell, weights**2 * fit.scores * fit.complements)
         sums = np.bincount(cell, weights * residuals)
         # Adding one to each variance keeps sparse cells from raising a false alarm.
-        chi2 = float((sums**2 / (variances + 1)).sum())
-        if special.chdtrc(np.count_nonzero(variances), chi2) < 1e-5:
+        if design.independent:
+            chance = special.chdtrc(np.count_nonzero(variances), (sums**2 / (variances + 1)).sum())
+        else:  # the cells may be correlated, so each is judged alone
+            robust = design.variances(weights * residuals, cell, len(sums))
+            chance = special.chdtrc(1, (sums**2 / (robust + 1)).max())
+        if chance < 1e-5:
             return [
                 warn(
                     f"The propensity does not fit the groups' shares along {covariate.name!r}, "
@@ -188,6 +250,8 @@ class GroupWeights:
             draws = np.divide(redrawn, fit.residuals, out=np.zeros_like(redrawn), where=usable)
         else:
             draws = self.multipliers(generator, size)
+        if fit.inflation is not None:
+            draws *= fit.inflation
         effect = None if fit.effect is None else fit.effect(draws)
         draws *= fit.residuals
         if effect is not None:

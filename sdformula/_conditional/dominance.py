@@ -93,7 +93,7 @@ def conditional_dominance_test(
     x_range : (low, high), optional
         Keep only the rows whose covariate lies in this range.
     y_range : (low, high), optional
-        Compare the distributions only at outcomes in this range.
+        Compare the distributions only at the observed outcomes in this range.
     grid : "auto", "exact" or int
         Use every distinct value, or this many quantile bins of the covariate and the outcome.
         "auto" is exact up to 100,000 rows times directions (30,000 from order 2), then uses 256.
@@ -180,7 +180,7 @@ def conditional_dominance_test(
     }
     if assignment is not None:
         row_weights = design.weights * assignment.residuals
-        null_weights, warnings = _group_draws(assignment, design, moment, mean or order > 1)
+        null_weights, warnings = _group_draws(assignment, design, moment)
         settings["center"] = center
         notes += assignment.notes
     if order > 2:
@@ -299,7 +299,7 @@ class _PairedWeights:
 
 
 def _group_draws(
-    assignment: Assignment, design: Design, moment: Moment, unbounded: bool
+    assignment: Assignment, design: Design, moment: Moment
 ) -> tuple[dict[str, RowWeights], list[str]]:
     """The ways to draw under the null, and the warnings that go with them."""
     weights = design.weights if design.weighted else None
@@ -308,15 +308,17 @@ def _group_draws(
     warnings = list(assignment.warnings)
     # A small dominant group that happens to miss a long upper tail has both a low mean and a low
     # variance, and multipliers see only that variance. Reassigning the groups sees the tail.
-    top = moment.at(len(moment.thresholds) - 1)
-    if unbounded and skewness(assignment, design.weights, top - top.mean()) < _SKEWED:
+    # The threshold where the moment varies most decides: the median at order 1, and else the top.
+    median = int(np.abs(moment.ends / len(moment.rows) - 0.5).argmin())
+    top = moment.at(median if moment.order == 1 else len(moment.thresholds) - 1)
+    if skewness(assignment, design.weights, top - top.mean()) < _SKEWED:
         if design.independent:
             draws["reassignment"] = GroupWeights(assignment, weights, multipliers, reassign=True)
         else:
             warnings.append(
                 warn(
                     "The outcome is skewed and the groups are unequal in size, so the p-value may "
-                    "be too small. Compare distributions at order 1, or transform the outcome."
+                    "be too small."
                 )
             )
     return draws, warnings
@@ -333,7 +335,7 @@ class _Claim:
         high, low = self.sides.names
         if not self.order:
             return f"The mean of {high} is at least that of {low}, {scope}."
-        limits = f", for outcomes{outcomes}" if outcomes else ""
+        limits = f", at the observed outcomes{outcomes}" if outcomes else ""
         return f"{high} dominates {low} at order {self.order}, {scope}{limits}."
 
     def alternative(self) -> str:

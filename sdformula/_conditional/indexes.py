@@ -1,7 +1,7 @@
 """Reduce the covariates to the one-dimensional indexes along which the test runs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,8 @@ class Indexes:
             return self.variables[0]
         # A column at a time: a matrix product may round equal rows differently, and break ties.
         pairs = zip(self.directions[position], self.variables, strict=True)
-        return Variable("index", np.asarray(sum(b * variable.values for b, variable in pairs)))
+        index = Variable("index", np.asarray(sum(b * variable.values for b, variable in pairs)))
+        return _with_ties(index) if self.settings["index"] == "directions" else index
 
     def coefficients(self, position: int) -> dict[str, float]:
         if self.directions is None:
@@ -63,13 +64,19 @@ def index_expression(index: Any) -> str | None:
     return code if code.isidentifier() else f"{{{code}}}"
 
 
+def outside_index(sample: Sample) -> list[Variable]:
+    """The user's index, if it reads columns that the covariates do not: it is then one more."""
+    part = sample.arguments.get("index")
+    return [] if part is None or part.sources <= sample.covariates.sources else part.variables()
+
+
 def varying_covariates(sample: Sample) -> list[Variable]:
     """The formula's covariates; each must take two values or more."""
     advice = "For dominance without conditioning, use sdformula.dominance_test('y ~ 1 | group')."
     if not sample.covariates:
         raise FormulaError(f"The formula {sample.formula!r} has no covariate. {advice}")
     covariates = sample.covariates.variables()
-    for variable in sample.covariates.factors:
+    for variable in (*sample.covariates.factors, *covariates):
         if np.ptp(variable.values) == 0:
             raise DataError(
                 f"The covariate {variable.name!r} is constant "
@@ -99,6 +106,8 @@ def choose_indexes(
     if index not in METHODS:
         expression = sample.argument("index")
         assert expression is not None
+        if outside_index(sample):
+            names += f", {expression.name}"
         return _derived(expression, index, names)
     if len(covariates) == 1:
         notes: tuple[str, ...] = ()
@@ -132,6 +141,16 @@ def describe_combination(coefficients: dict[str, float]) -> str:
     return text.replace("+ -", "- ")
 
 
+def _with_ties(index: Variable) -> Variable:
+    """Merge the values that only rounding tells apart, such as 0.1 + 0.2 and 0.3."""
+    if not index.is_numeric:
+        return index
+    distinct, cell = np.unique(index.values, return_inverse=True)
+    scale = np.maximum(np.abs(distinct), np.median(np.abs(distinct)))
+    first = np.diff(distinct, prepend=-np.inf) > 1e-14 * scale
+    return replace(index, values=distinct[first][np.cumsum(first) - 1][cell])
+
+
 def _caveat(names: str) -> tuple[str]:
     return (
         f"This null follows from the same inequality at every value of ({names}) jointly, and is "
@@ -145,7 +164,7 @@ def _derived(variable: Variable, setting: str, names: str) -> Indexes:
             f"The index, {variable.name}, is constant in the rows used; choose another."
         )
     scope = f"at every value of {variable.name}"
-    return Indexes([variable], None, scope, {"index": setting}, _caveat(names))
+    return Indexes([_with_ties(variable)], None, scope, {"index": setting}, _caveat(names))
 
 
 def _linear(

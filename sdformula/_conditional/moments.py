@@ -115,7 +115,7 @@ def _integrated_distributions(
 ) -> list[FloatArray]:
     """The mean of g at each sorted value, for each order. All terms are positive: none cancel."""
     steps = np.diff(values)
-    means = [np.cumsum(shares)]
+    means = [np.cumsum(shares) / np.cumsum(shares)[-1]]  # ends at exactly 1
     for degree in range(1, order):
         rises = sum(means[lower][:-1] * _ramp(steps, degree - lower) for lower in range(degree))
         means.append(np.concatenate([[0.0], np.cumsum(rises)]))

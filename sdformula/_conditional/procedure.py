@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arguments import check_choice, check_integer, check_range, is_number
 from .._design import Design, without_zero_weights
-from .._errors import ArgumentError, DataError
+from .._errors import ArgumentError, DataError, warn
 from .._formula import Sample
 from .._resampling import Resampler, draws_per_block, simulated_critical_value, simulated_pvalue
 from .._result import TestResult
@@ -24,6 +24,7 @@ MIN_ROWS, MAX_ROWS = 8, 20_000_000
 #: grid="auto" is exact up to this many rows times indexes, at order 1 and above it.
 EXACT_LIMITS = 100_000, 30_000
 AUTO_GRID, MAX_GRID = 256, 100_000
+_FEW_ROWS = 10
 
 RowWeights = Callable[[np.random.Generator, int], list[FloatArray]]
 
@@ -190,6 +191,15 @@ def run_test(problem: Problem, wording: Wording, resampler: Resampler) -> TestRe
             f"The statistic and its draws use {problem.grid:,} quantile bins; grid='exact' uses "
             "every distinct value."
         )
+    warnings = [*wording.warnings, *design.warnings]
+    active = min(np.count_nonzero(m.coefficients) * n // len(m.rows) or n for m in moments)
+    if active < min(_FEW_ROWS, n):
+        warnings.append(
+            warn(
+                f"The moment is zero in all but {active} of the rows (paired outcomes are equal), "
+                "too few for the p-value to be trusted."
+            )
+        )
     return TestResult(
         statistic=statistic,
         pvalue=simulated_pvalue(statistic, draws),
@@ -206,7 +216,7 @@ def run_test(problem: Problem, wording: Wording, resampler: Resampler) -> TestRe
         location=location,
         evidence=evidence,
         notes=tuple(notes),
-        warnings=(*wording.warnings, *design.warnings),
+        warnings=tuple(warnings),
         _panels=(peak.panel(name, critical),),
     )
 

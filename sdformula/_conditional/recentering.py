@@ -79,13 +79,6 @@ def extra_rows(n: int) -> int:
 def _slack(terms: FloatArray, window: IntArray, pairs: int, design: Design) -> FloatArray:
     n = len(terms)
     sums = np.bincount(window, terms, 2 * pairs)
-    if design.independent:
-        variances = np.bincount(window, terms**2, 2 * pairs)
-    else:
-        unit = design.clusters
-        if unit is None:
-            unit = np.arange(n) // (2 * design.block_length)
-        totals = np.bincount(unit * 2 * pairs + window, terms, (unit.max() + 1) * 2 * pairs)
-        variances = (totals.reshape(-1, 2 * pairs) ** 2).sum(axis=0)
+    variances = design.variances(terms, window, 2 * pairs)
     margin = math.sqrt(max(math.log(math.log(max(n, 3))), 1))
     return 2 * np.maximum(-sums - margin * np.sqrt(variances), 0).reshape(pairs, 2).min(axis=1)

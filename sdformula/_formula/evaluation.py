@@ -19,7 +19,7 @@ from .variables import as_categories
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 #: Calls that leave some rows without a value on purpose.
-_GAP_MAKERS = {"lag", "shift", "diff", "pct_change", "rolling", "nan", "where", "mask", "map"}
+_GAP_MAKERS = {"shift", "diff", "pct_change", "rolling", "nan", "where", "mask", "map"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Evaluated:
 
     columns: dict[str, pd.Series]
     missing: BoolArray
+    #: The data's columns that it reads, apart from their lags.
+    sources: frozenset[str] = frozenset()
 
 
 def _categories(values: Any, levels: Sequence[Any] | None = None) -> pd.Series:
@@ -82,12 +84,18 @@ FUNCTIONS: dict[str, Any] = {
 
 
 def plain_series(name: str, series: pd.Series) -> pd.Series:
-    """Give Python objects that are all numbers, or all booleans, a proper type."""
+    """Give Python objects that are all numbers, all booleans or all dates a proper type."""
+    if isinstance(series.dtype, pd.PeriodDtype):
+        return series.dt.to_timestamp()
     if series.dtype != object:
         return series
     kind = pd.api.types.infer_dtype(series, skipna=True)
     if kind == "boolean":
         return series.astype("boolean")
+    if kind in ("date", "datetime"):
+        return pd.to_datetime(series, utc=series.dropna().map(_has_zone).any())
+    if kind == "timedelta":
+        return pd.to_timedelta(series)
     if kind == "integer" and series.map(abs, na_action="ignore").max() < 2**63:
         return series.astype("Int64")
     if kind in _NUMBER_KINDS:
@@ -103,12 +111,16 @@ def plain_series(name: str, series: pd.Series) -> pd.Series:
     return series
 
 
+def _has_zone(date: Any) -> bool:
+    return getattr(date, "tzinfo", None) is not None
+
+
 def evaluate(code: str, frame: Frame) -> Evaluated:
     """Evaluate a factor from `parsing`: a column's alias, or Python code."""
     if unalias(code) != code:
         name = unalias(code)
         series = plain_series(name, frame.column(name))
-        return Evaluated({name: series}, series.isna().to_numpy())
+        return Evaluated({name: series}, series.isna().to_numpy(), frozenset([name]))
     return _Expression(code, frame).evaluate()
 
 
@@ -121,7 +133,10 @@ class _Expression(ast.NodeTransformer):
         self.frame = frame
         self.columns: dict[str, pd.Series] = {}
         self.missing: Any = False
+        self.sources: set[str] = set()
         self.lagged = False
+        #: Rows where something inside a lag is missing.
+        self.lagged_gaps: Any = False
         self.makes_gaps = False
 
     def evaluate(self) -> Evaluated:
@@ -129,7 +144,12 @@ class _Expression(ast.NodeTransformer):
             tree = ast.fix_missing_locations(self.visit(ast.parse(self.code, mode="eval")))
             if not self.columns:
                 raise FormulaError(f"The term {self.name} uses no column of the data.")
-            guards = {"_number": self._number, "_compared": self._compared}
+            guards: dict[str, Any] = {
+                "_number": self._number,
+                "_compared": self._compared,
+                "lag": self._lag,
+            }
+            guards["_inner_lag"] = functools.partial(self._lag, inner=True)
             names = {"__builtins__": {"float": float, "int": int}, **FUNCTIONS, **guards}
             with np.errstate(all="ignore"):
                 values = eval(compile(tree, "<formula>", "eval"), names | self.columns)
@@ -142,7 +162,7 @@ class _Expression(ast.NodeTransformer):
         absent = np.logical_or.reduce([column.isna().to_numpy() for column in columns.values()])
         # A value that is undefined, such as log(-1), is not missing: the sample refuses it.
         missing = self.missing | (absent & self.makes_gaps)
-        return Evaluated(columns, missing)
+        return Evaluated(columns, missing, frozenset(self.sources))
 
     def _columns_of(self, values: Any) -> dict[str, pd.Series]:
         named = {self.name: values}
@@ -155,7 +175,10 @@ class _Expression(ast.NodeTransformer):
 
     def _column(self, name: str, as_labels: bool = False) -> ast.Name:
         series = plain_series(name, self.frame.column(name))
-        if not self.lagged:
+        if self.lagged:
+            self.lagged_gaps = self.lagged_gaps | series.isna().to_numpy()
+        else:
+            self.sources.add(name)
             self.missing = self.missing | series.isna().to_numpy()
         if pd.api.types.is_bool_dtype(series.dtype) and series.hasnans and self.lagged:
             series = series.astype(float)
@@ -167,6 +190,15 @@ class _Expression(ast.NodeTransformer):
         key = f"_column{len(self.columns)}"
         self.columns[key] = series
         return ast.Name(key, ast.Load())
+
+    def _lag(self, values: Any, k: int = 1, *, inner: bool = False) -> pd.Series:
+        """Rows without an earlier value are missing; an undefined earlier value stays an error."""
+        shifted = FUNCTIONS["lag"](values, k)
+        gaps = pd.Series(self.lagged_gaps, shifted.index).shift(int(k), fill_value=True).to_numpy()
+        if not inner:
+            self.missing = self.missing | (gaps & shifted.isna().to_numpy())
+        self.lagged_gaps = self.lagged_gaps | gaps
+        return shifted
 
     def _number(self, value: Any) -> Any:
         """An operand of arithmetic. NumPy would add booleans as 'or', and text by joining it."""
@@ -204,6 +236,13 @@ class _Expression(ast.NodeTransformer):
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        called = ast.unparse(node.func)
+        ufunc = getattr(np, called[3:], None) if called[:3] == "np." else FUNCTIONS.get(called)
+        if isinstance(ufunc, np.ufunc) and len(node.args) > ufunc.nin:
+            # NumPy would take the next one as the place for the result.
+            raise FormulaError(
+                f"In {self.name}, {called} takes {ufunc.nin} argument(s); got {len(node.args)}."
+            )
         if not isinstance(node.func, ast.Name):
             self.generic_visit(node)
             return node
@@ -220,13 +259,14 @@ class _Expression(ast.NodeTransformer):
         if function == "C" and len(node.args) > 1:
             raise FormulaError(f"No method here depends on contrasts; drop them from {self.name}.")
         outer, self.lagged = self.lagged, self.lagged or function == "lag"
-        self.makes_gaps |= function == "lag"
         if function == "C" and isinstance(first, ast.Name):
             node.args = [self._column(unalias(first.id), as_labels=True)]
         else:
             node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         self.lagged = outer
+        if outer and function == "lag":
+            node.func = ast.Name("_inner_lag", ast.Load())
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:

@@ -51,9 +51,12 @@ def spelling(code: str) -> str:
 
 
 def parse_formula(
-    formula: object, columns: Sequence[str], find: Callable[[str], list[int]] = lambda name: []
+    formula: object,
+    columns: Sequence[str],
+    find: Callable[[str], list[int]],
+    in_use: Sequence[str],
 ) -> Formula:
-    """Parse a two-sided formula; `columns` gives the meaning of a dot.
+    """Parse a two-sided formula; a dot means the `columns` that neither it nor `in_use` names.
 
     `find` gives the positions of the columns that a name means, where it may be spelled otherwise.
     """
@@ -76,7 +79,7 @@ def parse_formula(
         )
     _check_outcomes(left)
     words = re.findall(r"[\w.]+(?![\w.(])", _text([*left, *sides[1]]))
-    named = dict.fromkeys(map(unalias, words))
+    named = dict.fromkeys([*map(unalias, words), *in_use])
     respelled = {position: name for name in named for position in find(name)}
     columns = [respelled.get(position, name) for position, name in enumerate(columns)]
     others = [name for name in columns if name not in named]

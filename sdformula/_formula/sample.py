@@ -13,7 +13,7 @@ from .._types import BoolArray, Data, IntArray
 from .evaluation import Evaluated, evaluate, plain_series
 from .frames import Frame
 from .parsing import Term, alias, parse_formula, parse_terms
-from .variables import Part, Variable, as_variable
+from .variables import MAX_COLUMNS, Part, Variable, as_variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,8 @@ def read_sample(
     """
     check_choice("missing", missing, ("drop", "raise"))
     frame = Frame(data)
-    parsed = parse_formula(formula, frame.names, frame.find)
+    design = [value for value in (per_row or {}).values() if isinstance(value, str)]
+    parsed = parse_formula(formula, frame.names, frame.find, design)
     parts = {
         name: parse_terms(name, text) for name, text in (terms or {}).items() if text is not None
     }
@@ -97,6 +98,11 @@ def read_sample(
             factors[f"{name}="] = _per_row(name, values, frame)
             parts[name] = ((f"{name}=",),)
 
+    outcomes = {code for term in parsed.outcomes for code in term}
+    for name, part in parts.items():
+        if outcomes & {code for term in part for code in term}:
+            raise FormulaError(f"{name} must not use the outcome: that would invalidate the test.")
+
     rows = _complete_rows(list(factors.values()), missing)
     variables = {
         code: tuple(as_variable(name, series, rows) for name, series in factor.columns.items())
@@ -104,7 +110,8 @@ def read_sample(
     }
 
     def build(part: tuple[Term, ...]) -> Part:
-        return Part(tuple(tuple(variables[code] for code in term) for term in part))
+        sources = frozenset().union(*(factors[code].sources for term in part for code in term))
+        return Part(tuple(tuple(variables[code] for code in term) for term in part), sources)
 
     return Sample(
         formula=formula,
@@ -123,7 +130,13 @@ def _per_row(name: str, values: Any, frame: Frame) -> Evaluated:
     elif not _names_columns(values, frame):
         return _evaluated(name, _given_values(name, values, frame))
     try:
-        columns = {key: evaluate(alias(key), frame).columns[key] for key in values}
+        # A column may be listed twice, as when two moments have the same derivative.
+        columns = {
+            f"{key}[{j + 1}]" if values.count(key) > 1 else key: evaluate(
+                alias(key), frame
+            ).columns[key]
+            for j, key in enumerate(values)
+        }
     except FormulaError as error:
         raise FormulaError(f"{name}: {error}") from None
     return _evaluated(name, columns)
@@ -132,7 +145,7 @@ def _per_row(name: str, values: Any, frame: Frame) -> Evaluated:
 def _names_columns(values: Any, frame: Frame) -> bool:
     return (
         isinstance(values, list | tuple)
-        and 0 < len(values) <= len(frame.names)
+        and 0 < len(values) <= MAX_COLUMNS
         and all(isinstance(value, str) and frame.find(value) for value in values)
     )
 

@@ -40,6 +40,17 @@ class Variable:
         """Whether the values are numbers; booleans count, as 0 and 1."""
         return self.kind in ("numeric", "boolean")
 
+    @property
+    def is_time(self) -> bool:
+        return self.kind == "ordered" and isinstance(self.levels[0], pd.Timestamp | pd.Timedelta)
+
+    def in_days(self) -> "Variable":
+        """Dates as days since the first; any other variable as it is."""
+        if not self.is_time:
+            return self
+        days = (pd.Index(self.levels) - self.levels[0]) / pd.Timedelta(days=1)
+        return Variable(self.name, days.to_numpy()[self.values.astype(np.intp)])
+
     def numbers(self, role: str) -> FloatArray:
         """The values, or an error that names the variable's role, such as "The outcome"."""
         if not self.is_numeric:
@@ -160,6 +171,8 @@ class Part:
     """The terms of one part of a formula, in the order written. A part that is just 1 is false."""
 
     terms: tuple[tuple[Factor, ...], ...] = ()
+    #: The data's columns that the terms read, apart from their lags.
+    sources: frozenset[str] = frozenset()
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -186,6 +199,8 @@ class Part:
         """Numeric columns that, with an intercept, span the terms; categories become dummies."""
         if not self.terms:
             return []
+        if any(variable.is_time for variable in self.factors):
+            return self._with({v.name: v.in_days() for v in self.factors}).columns()
         present = {frozenset(factor[0].name for factor in term) for term in self.terms}
         present.add(frozenset())
 
@@ -213,9 +228,11 @@ class Part:
     def take(self, rows: BoolArray | IntArray) -> "Part":
         """These rows only."""
         taken = {v.name: v.take(rows) for v in self.factors}
-        return Part(
-            tuple(tuple(tuple(taken[v.name] for v in f) for f in term) for term in self.terms)
-        )
+        return self._with(taken)
+
+    def _with(self, by_name: dict[str, Variable]) -> "Part":
+        terms = tuple(tuple(tuple(by_name[v.name] for v in f) for f in t) for t in self.terms)
+        return replace(self, terms=terms)
 
     def _check_width(self, width: int) -> None:
         widest = max(self.factors, key=lambda variable: len(variable.levels))

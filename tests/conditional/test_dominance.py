@@ -120,7 +120,7 @@ def test_ranges(data):
     )
     u = plain.ranks(data["x"].to_numpy(), np.ones(120))
     assert result.statistic == pytest.approx(plain.statistic(table, 1, u))
-    assert "for outcomes from 0 upwards" in result.null_hypothesis
+    assert "observed outcomes from 0 upwards" in result.null_hypothesis
 
 
 def test_paired_outcomes_in_either_order(data):
@@ -238,6 +238,58 @@ def test_recentring_only_lowers_the_draws(data, options):
     assert recentred.null_distribution.mean() < 0.95 * plain_draws.null_distribution.mean()
 
 
+def test_a_large_cell_of_one_group_cannot_reject():
+    rng = np.random.default_rng(0)
+    x = np.repeat(np.arange(20), 30)
+    columns = {
+        "x": x,
+        "d": (np.arange(600) % 2) | (x == 9),
+        "y": rng.normal(size=600) - 4 * (x == 9),
+    }
+    result = run("y ~ x | d", columns, target="mean", n_resamples=99)
+    assert result.pvalue > 0.2
+    assert "30 rows perfectly" in result.summary().replace("\n", "").replace("             ", " ")
+
+
+def test_matched_pairs_keep_the_variance_of_their_draws():
+    columns = {
+        "y": np.random.default_rng(0).normal(size=200),
+        "k": np.arange(200) // 2,
+        "d": np.arange(200) % 2,
+    }
+    saturated, known = (
+        run("y ~ C(k) | d", columns, n_resamples=299, propensity=p) for p in ("series", 0.5)
+    )
+    assert saturated.critical_value(0.2) == pytest.approx(known.critical_value(0.2), rel=0.15)
+
+
+def test_rare_events_do_not_reject_on_nothing():
+    d = np.arange(200) < 20
+    columns = {"y": (np.arange(200) % 15 == 0) & ~d, "x": np.arange(200) % 2, "d": d}
+    assert run("y ~ x | d", columns, n_resamples=199).pvalue > 0.1
+    with pytest.warns(sd.SDFormulaWarning, match="all but 3"):
+        run("a + b ~ x", {"a": np.zeros(99), "b": np.arange(99) % 40 == 9, "x": np.arange(99)})
+
+
+def test_an_index_from_other_columns_enters_the_propensity():
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, 800))
+    columns = {
+        "x": x,
+        "z": z,
+        "d": rng.random(800) < expit(-1.5 * z),
+        "y": 2 * z + rng.normal(size=800),
+    }
+    same(run("y ~ x | d", columns, index="z"), run("y ~ x + z | d", columns, index="z"))
+    with pytest.warns(sd.SDFormulaWarning, match="does not fit"):
+        run("y ~ z | d", columns, propensity="constant", cluster=np.arange(800) // 4)
+
+
+def test_rounding_does_not_break_ties_in_an_index(data):
+    tenths, whole = (run("y ~ w + k | d", data, index=b) for b in ([0.1, 0.2], [1, 2]))
+    same(tenths, whole)
+
+
 def test_a_propensity_that_does_not_fit_is_warned_of():
     rng = np.random.default_rng(0)
     x = rng.normal(size=1000)
@@ -265,6 +317,9 @@ def test_a_propensity_that_does_not_fit_is_warned_of():
         ("y ~ w | I(w == 2)", {"propensity": "logit"}, "do not overlap"),
         ("y ~ z | I(abs(z) > 1)", {}, "complete separation"),
         ("y ~ x | d", {"propensity": "~ d"}, "complete separation"),
+        ("y ~ x | d", {"index": "y"}, "must not use the outcome"),
+        ("y + z ~ d:I(1 - d)", {}, "is constant"),
+        ("y ~ x | d", {"dominant": pd.NA}, "not among the labels"),
         ("y ~ x | d", {"propensity": 1.0}, "strictly between 0 and 1"),
         ("y ~ x | d", {"propensity": "logitt"}, "Did you mean 'logit'"),
         ("y ~ x | d", {"x_range": (2.9, 3)}, "Too few rows"),
