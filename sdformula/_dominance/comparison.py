@@ -13,6 +13,7 @@ from .._design import read_design
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._groups import group_variable
+from .._report import json_ready
 from .._resampling import Multipliers, Resampler, simulated_pvalue
 from .._types import Data, FloatArray, IntArray, PerRow, Progress, Range, Rng, Workers
 from .contrast import Contrast, read_target
@@ -157,7 +158,7 @@ def compare(
     labels = _labels(sample, resampler.n_resamples)
     design = read_design(sample, block_length)
 
-    pairs, rows, warnings = [], [], list(design.warnings)
+    pairs, contrasts, rows, warnings = [], [], [], list(design.warnings)
     for (first, second), part in _pairs(sample, labels):
         try:
             fit = fit_arms(part, model, None, first if sample.conditions else None)
@@ -167,6 +168,7 @@ def compare(
         norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
         positions = np.searchsorted(sample.rows, fit.sample.rows)
         pairs.append(_Pair(positions, contrast.process(by_row=True), norms))
+        contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
         notes += [f"{first} and {second}: {note}" for note in (*fit.notes, *contrast.notes())]
         warnings += [*fit.warnings, *contrast.warnings]
@@ -177,6 +179,9 @@ def compare(
     raw = np.array([simulated_pvalue(*test) for test in zip(observed, draws.T, strict=True)])
     adjusted = step_down(observed, draws, raw)
 
+    for contrast, (forward, backward) in zip(contrasts, adjusted.reshape(-1, 2), strict=True):
+        warnings += [*contrast.doubts(forward), *contrast.doubts(backward, -1.0)]
+
     table = pd.DataFrame(rows)
     verdicts = ["no difference shown", "evidence for first", "evidence for second", "crossing"]
     rejected = (adjusted <= alpha).reshape(-1, 2)
@@ -186,6 +191,9 @@ def compare(
             table[f"{prefix}_{name}"] = values[side::2]
     settings: dict[str, Any] = {"alpha": alpha, "target": target, "order": compared.order}
     settings |= {"statistic": options[0], "recenter": options[1], **design.settings}
+    settings |= {"propensity": model.propensity.terms or model.propensity.model, "degree": degree}
+    settings |= {"trim": trim, "estimator": estimator, "variance": variance, "grid": grid}
+    settings |= json_ready({"y_range": y_range, "probs": probs})
     table.attrs = {
         "formula": formula,
         "seed": resampler.seed,

@@ -99,6 +99,32 @@ class Contrast:
             notes.append("From order 3 the null is tested on the observed range of outcomes only.")
         return notes
 
+    def doubts(self, pvalue: float, sign: float = 1.0) -> list[str]:
+        """Warn where a small p-value rests on too few rows for the normal approximation."""
+        arms = self.dominant, self.other
+        if pvalue > 0.1 or self.target.name == "quantile":
+            return []
+        if self.target.name == "lorenz":
+            amounts = [np.abs(arm.weight * arm.outcome) for arm in arms]
+            if all(amount.max() < 0.2 * amount.sum() for amount in amounts):
+                return []
+            found = "one row holds over a fifth of its group's total"
+        else:
+            # An arm that happens to have no rare values shows no variance where it matters.
+            peak = self.points[(sign * self.estimate).argmax()]
+            parts = [arm.outcome[arm.member] for arm in arms]
+            first, second = (
+                y <= peak if self.target.order == 1 else np.minimum(y, peak) for y in parts
+            )
+            counts = np.unique(np.concatenate([first, second]), return_counts=True)[1]
+            rare = (1 - counts.max() / counts.sum()) * min(arm.effective_rows for arm in arms)
+            if self.fit.groups is None:
+                rare = np.count_nonzero(first != second) / 2
+            if rare >= 5:
+                return []
+            found = f"few rows of the outcome stand apart from the rest at {peak:g}"
+        return [warn(f"The p-value may be far too small: {found}.")]
+
     def measure(self) -> FloatArray:
         """Weights that integrate over the points: exactly for steps, and else by trapezoids."""
         if len(self.points) == 1:
@@ -146,8 +172,8 @@ class Contrast:
         first, second = (Quantile(arm, probs, self.fit.knots) for arm in self.fit.arms)
         regular = first.regular & second.regular
         found = (
-            f"a quantile of {self.fit.outcome_name} falls on a mass point or an isolated value, "
-            "where it has no standard error. target='distribution' needs none."
+            f"a quantile of {self.fit.outcome_name} falls on a mass point or an isolated or "
+            "extreme value, where it has no standard error. target='distribution' needs none."
         )
         if not regular.any():
             raise DataError(f"At every one of probs, {found}")

@@ -83,7 +83,9 @@ class Quantile:
         self.probs, self.estimate = probs, arm.values[positions]
         self.on_mass_point: BoolArray = mass_points(arm)[positions]
         height = density(arm, self.estimate)
-        self.regular: BoolArray = ~self.on_mass_point & (height > 0)
+        # At the very ends of the sample the influence vanishes, whatever the true error.
+        inside = (positions > 0) & (positions < len(arm.values) - 2)
+        self.regular: BoolArray = ~self.on_mass_point & (height > 0) & inside
         self.slope = np.divide(-1.0, height, out=np.zeros(len(probs)), where=self.regular)
         self.distribution = Distribution(arm, self.estimate, 1, knots)
         self.width = self.distribution.width

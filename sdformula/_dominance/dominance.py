@@ -194,6 +194,6 @@ def dominance_test(
         evidence=wording.evidence(contrast, peak),
         group_sizes={} if groups is None else groups.sizes(),
         notes=tuple(notes),
-        warnings=(*fit.warnings, *contrast.warnings),
+        warnings=(*fit.warnings, *contrast.warnings, *contrast.doubts(pvalue)),
         _panels=tuple(panels),
     )

@@ -46,7 +46,8 @@ class Norm:
             self.settings["recenter_margin"] = margin
         elif recenter == "contact":
             margin = slow * contrast.largest_error
-            contact = np.abs(estimate) < margin
+            # One-sided: leaving out the violations too can leave the draws nothing that varies.
+            contact = estimate > -margin
             self.shift = np.where(contact | ~contact.any(), 0.0, -np.inf)
             self.settings |= {"recenter_margin": margin, "contact_share": float(contact.mean())}
         elif recenter == "delta":

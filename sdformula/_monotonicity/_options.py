@@ -149,7 +149,9 @@ def _for_each(option: str, value: Any, names: list[str], *, partial: bool = Fals
 
 
 def _check_x_ranges(value: Any, names: list[str]) -> tuple[tuple[float, float], ...]:
-    if isinstance(value, np.ndarray | pd.Series):
+    if isinstance(value, pd.Series) and set(value.index) <= set(names):
+        value = value.to_dict()
+    elif isinstance(value, np.ndarray | pd.Series):
         value = value.tolist()
     if isinstance(value, Sequence) and all(end is None or is_number(end) for end in value):
         return (check_range("x_range", value),) * len(names)
@@ -167,7 +169,7 @@ def _check_points(
         most = int(MAX_POINTS ** (1 / d))
         return check_integer("points, as a count (put a single point in a list),", value, 2, most)
     try:
-        if isinstance(value, pd.DataFrame) and set(names) <= set(value.columns):
+        if isinstance(value, pd.DataFrame | pd.Series) and set(names) <= set(value.keys()):
             value = value[names]
         elif isinstance(value, Mapping):
             value = np.column_stack(_for_each("points", value, names))

@@ -178,6 +178,16 @@ def monotonicity_test(
             "The statistic comes from a window with very few rows, where the asymptotic formulas "
             "reject too often. Use calibration='simulation', or points where the data are dense."
         )
+    if options.definition.order == 2 and pvalue <= 0.1 and _mostly_one_value(outcome):
+        warnings.append(
+            "Most rows share one outcome, so a window may show no variance and the p-value at "
+            "order 2 may be far too small. Order 1 keeps its level for any outcome."
+        )
+    if sample.conditions and any("lag(" in v.name for v in (outcome, *covariates)):
+        warnings.append(
+            "lag() takes the row before, also across the levels after '|'. For a panel, add the "
+            "lag as a column instead, with data.groupby(unit)[column].shift()."
+        )
 
     within = [variable.name for variable in sample.conditions.factors]
     null, alternative = hypotheses(outcome, covariates, within, options)
@@ -202,6 +212,10 @@ def monotonicity_test(
         _panels=panels(best, outcome, covariates, options.signs[0], critical_value),
         _critical_value=law,
     )
+
+
+def _mostly_one_value(outcome: Variable) -> bool:
+    return bool(np.bincount(outcome.cells()[0]).max() > 0.8 * len(outcome.values))
 
 
 def _null_draws(
