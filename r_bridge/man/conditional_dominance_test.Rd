@@ -55,7 +55,7 @@ not.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
 at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 \item{x_range}{Keep only the rows whose covariate lies in this range.}
-\item{y_range}{Compare the distributions only at outcomes in this range.}
+\item{y_range}{Compare the distributions only at the observed outcomes in this range.}
 \item{grid}{Use every distinct value, or this many quantile bins of the covariate and the outcome.
 "auto" is exact up to 100,000 rows times directions (30,000 from order 2), then uses 256.}
 \item{index}{How to reduce several covariates: "projections" (the mean statistic over random
