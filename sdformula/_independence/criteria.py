@@ -7,6 +7,7 @@ import numpy as np
 from .._kernels.rectangles import swept_process
 from .._kernels.residuals import neighbor_runs, product_sums
 from .._types import FloatArray, IntArray
+from .leverage import far_rows
 from .measure import DEFAULT_POINTS, member_sets, unchanged
 from .rectangles import Codes, Coordinate, encode_all, spread
 from .residual import default_neighbors
@@ -54,10 +55,12 @@ class ErrorDependence:
         """
         if x.shape[1] == 1 or margins is False:
             return cls(x, tie_breaker, False)
-        centred = x - x.mean(axis=0)
-        size = np.linalg.norm(centred, axis=0)
+        near = ~far_rows(x)
+        centred = x - x.mean(axis=0, where=near[:, None])
+        size = np.linalg.norm(centred[near], axis=0)
         size[size == 0] = 1
-        values, vectors = np.linalg.eigh((centred / size).T @ (centred / size))
+        standard = centred[near] / size
+        values, vectors = np.linalg.eigh(standard.T @ standard)
         if margins is None and values[0] > NEARLY_COLLINEAR:
             empirical = cls(x, tie_breaker, False)
             if np.median(empirical.sizes) >= EMPTY_QUADRANT * len(x) + 1:

@@ -60,6 +60,8 @@ class IndependenceFit:
     _terms: tuple[str, ...]
     _estimates: FloatArray
     _covariance: FloatArray
+    #: The z statistics, where they are not the estimates over their standard errors.
+    _z: FloatArray | None = None
     _specification: Specification
 
     def __post_init__(self) -> None:
@@ -84,7 +86,7 @@ class IndependenceFit:
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each term: `estimate`, `se`, `z`, `pvalue`, `lower` and `upper`."""
-        z = self.params / self.bse
+        z = self.params / self.bse if self._z is None else pd.Series(self._z, self._terms)
         columns = {"estimate": self.params, "se": self.bse, "z": z, "pvalue": 2 * ndtr(-z.abs())}
         return pd.DataFrame(columns).join(self.conf_int(alpha)).rename_axis("term")
 
@@ -153,6 +155,7 @@ class IndependenceFit:
             ("Rows", f"{self.nobs:,} used; {self.n_dropped:,} dropped for missing values"),
             ("Search", f"{'' if self.converged else 'not '}converged, at {self.criterion:.6g}"),
             ("Intervals", f"{100 * (1 - alpha):g}%, from {errors}" if errors else "none"),
+            *([] if self._z is None else [("z and p", "for covariates scaled to variance 1")]),
             *(("Warning", warning) for warning in self.warnings),
             ("Settings", describe_settings(self.settings)),
         ]

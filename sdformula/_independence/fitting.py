@@ -14,6 +14,7 @@ from .._resampling import Resampler, draws_per_block
 from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
 from .columns import as_column
 from .fit_result import IndependenceFit
+from .leverage import far_rows
 from .models import ErrorModel, IndexModel, LinearModel
 from .rectangles import QUADRANT, Coordinate, default_rectangle
 from .residual import default_neighbors
@@ -25,6 +26,10 @@ from .user_models import UserErrorModel, UserFunction, UserTripleModel
 MIN_ROWS, MAX_ROWS, MAX_PARAMETERS = 20, 1_000_000, 30
 #: Under a true model the minimum almost never passes this multiple of the criterion's mean.
 IMPLAUSIBLE = 5
+#: The most that `coarseness` may be: the outcome's steps are then under one standard error.
+COARSE = 0.4
+#: The largest `relevance` of an index, and the largest relative spread of its normalising length.
+IRRELEVANT, UNSTEADY_LENGTH = 0.02, 0.25
 
 AnyModel: TypeAlias = LinearModel | IndexModel | UserErrorModel | UserTripleModel
 
@@ -124,7 +129,12 @@ def fit_independence(
     minimum = minimise(restriction, initial, restarts)
     if isinstance(restriction, IndexModel):
         minimum = restriction.rising(minimum)
-    warnings = doubts(sample, restriction, minimum)
+    warnings = doubts(sample, restriction, minimum, kind)
+    estimates, z = restriction.normalised(minimum.params), None
+    matrix, draws = estimate_covariance(kind, restriction, minimum.params, resampler)
+    if isinstance(restriction, IndexModel) and draws is not None:
+        z = index_z(restriction, estimates, draws)
+        warnings += check_units(restriction, draws)
     method, null, normalisation = describe(sample, restriction)
     return IndependenceFit(
         method=method,
@@ -147,8 +157,9 @@ def fit_independence(
         },
         warnings=tuple(warnings),
         _terms=tuple(terms),
-        _estimates=restriction.normalised(minimum.params),
-        _covariance=estimate_covariance(kind, restriction, minimum.params, resampler),
+        _estimates=estimates,
+        _covariance=matrix,
+        _z=z,
         _specification=Specification(
             restriction, minimum, restarts, sample.outcomes[0].name, sample.covariates.columns()
         ),
@@ -251,22 +262,58 @@ def covariance_kind(covariance: str, model: AnyModel, resampler: Resampler) -> s
             "covariates. Use covariance='bootstrap' for this model."
         )
     if covariance == "auto":
-        covariance = "sandwich" if additive else "bootstrap"
+        covariance = "sandwich" if additive and not high_leverage(model) else "bootstrap"
     if covariance == "bootstrap" and resampler.n_resamples < 2:
         raise ArgumentError("n_resamples must be at least 2 for bootstrap standard errors; got 1.")
     return covariance
 
 
+def high_leverage(model: AnyModel) -> int:
+    """The number of rows too far out for the sandwich, which is linear in the covariates."""
+    return int(far_rows(model.x).sum()) if isinstance(model, ErrorModel) else 0
+
+
 def estimate_covariance(
     kind: str, model: AnyModel, params: FloatArray, resampler: Resampler
-) -> FloatArray:
+) -> tuple[FloatArray, FloatArray | None]:
+    """The covariance matrix, and the bootstrap's estimates if it comes from them."""
     if kind == "bootstrap":
         task = BootstrapEstimates(model, params, model.steps(params))
         estimates = resampler.run(task, draws_per_block(50 * model.n * len(params), 8))
-        return np.atleast_2d(np.cov(estimates, rowvar=False))
+        return np.atleast_2d(np.cov(estimates, rowvar=False)), estimates
     if kind == "sandwich" and isinstance(model, ErrorModel):
-        return model.dependence.sandwich(model.errors(params), model.gradient(params))
-    return np.full((len(params), len(params)), np.nan)
+        return model.dependence.sandwich(model.errors(params), model.gradient(params)), None
+    return np.full((len(params), len(params)), np.nan), None
+
+
+def index_z(model: IndexModel, estimates: FloatArray, draws: FloatArray) -> FloatArray:
+    """z statistics that, unlike a ratio of coefficients of length 1, do not depend on units."""
+    errors = model.standardised(draws)[0].std(axis=0, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return model.standardised(estimates)[0] / errors
+
+
+def check_units(model: IndexModel, draws: FloatArray) -> list[str]:
+    """Warn where the coefficients are divided by a length that is itself mostly noise."""
+    if np.log(model.standardised(draws)[1]).std() <= UNSTEADY_LENGTH:
+        return []
+    return [
+        warn(
+            "The covariates differ so much in scale that an uncertain coefficient sets the length "
+            "of the index, so the standard errors and intervals may mislead; z and the p-values "
+            "do not depend on units. Divide each covariate by its standard deviation."
+        )
+    ]
+
+
+def coarseness(y: FloatArray) -> float:
+    """sqrt(n) times the share of pairs of rows that tie.
+
+    For a rounded normal outcome, it is the rounding step over 1.8 standard errors of the slope of
+    a balanced dummy. The criterion jumps wherever a slope lines the steps up.
+    """
+    n, counts = len(y), np.unique(y, return_counts=True)[1].astype(float)
+    return float(counts @ (counts - 1) / (n - 1) / np.sqrt(n))
 
 
 def measure_settings(model: AnyModel) -> dict[str, Any]:
@@ -276,19 +323,36 @@ def measure_settings(model: AnyModel) -> dict[str, Any]:
     return {"measure": measure, "points": len(model.dependence.rows)}
 
 
-def doubts(sample: Sample, model: AnyModel, minimum: Minimum) -> list[str]:
+def doubts(sample: Sample, model: AnyModel, minimum: Minimum, covariance: str) -> list[str]:
     found = []
     if not minimum.converged:
         found.append(
             "The search did not settle, so the estimates may not minimise the criterion. Raise "
             "restarts, or try another start."
         )
+    outcome = sample.outcomes[0]
+    if covariance == "sandwich" and (far := high_leverage(model)):
+        found.append(
+            f"The covariates are extreme in {far:,} of the {model.n:,} rows, so the sandwich "
+            "standard errors may be far too small. Check those rows, or use covariance='bootstrap'."
+        )
+    if isinstance(model, IndexModel) and model.relevance(minimum.params) > IRRELEVANT:
+        found.append(
+            f"{outcome.name!r} shows no clear dependence on the index. Without it every direction "
+            "fits, and the estimates and p-values mean nothing. Check with "
+            "conditional_independence_test that it depends on the covariates at all."
+        )
     if isinstance(model, ErrorModel):
-        outcome = sample.outcomes[0]
         if model.additive and default_rectangle(Coordinate.of(outcome)) != QUADRANT:
             found.append(
                 f"{outcome.name!r} is discrete or has a mass point, so its error can hardly be "
                 "continuous and independent of the covariates. model='index' allows for that."
+            )
+        elif model.additive and coarseness(outcome.values) > COARSE:
+            found.append(
+                f"{outcome.name!r} has too many tied values for a sample of this size, so the "
+                "estimates may be off by several standard errors. If it is rounded or a count, add "
+                "uniform noise as wide as one of its steps; or use model='index'."
             )
         elif minimum.criterion > IMPLAUSIBLE * model.dependence.expected_square():
             found.append(

@@ -1,5 +1,6 @@
 """The restrictions that identify parameters: an independent error, or an index."""
 
+import contextlib
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,10 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc, eval_legendre
 
 from .._errors import DataError
 from .._types import FloatArray, IntArray
 from .criteria import ErrorDependence, conditional_dependence, threshold_codes
+from .leverage import NEAR, far_rows
 from .rectangles import Coordinate, spread
 from .reliability import scores
 from .search import Minimum, mean_square
@@ -89,8 +92,13 @@ class LinearModel(ErrorModel):
     """y = x'b + e."""
 
     def __init__(self, y: FloatArray, x: FloatArray, names: Sequence[str]) -> None:
-        self.whitener = whitener(x, names, COLLINEAR)
+        self.names, self.whitener = names, whitener(x, names, COLLINEAR)
         super().__init__(y, x - np.median(x, axis=0))
+        #: Far rows would shrink the steps to a small part of a standard error.
+        self.unit_steps = self.whitener
+        if (far := far_rows(x)).any():
+            with contextlib.suppress(DataError):
+                self.unit_steps = whitener(x[~far], names, COLLINEAR)
 
     def errors(self, params: FloatArray) -> FloatArray:
         return self.y - self.x @ params
@@ -99,14 +107,27 @@ class LinearModel(ErrorModel):
         return -self.x
 
     def steps(self, params: FloatArray) -> FloatArray:
-        return self.whitener * spread(self.errors(params))
+        return self.unit_steps * spread(self.errors(params))
 
     def start(self, given: FloatArray | None) -> FloatArray:
-        """The best of the user's start, least squares, and Huber's fit, which outliers spare."""
+        """The best of least squares, Huber's fit, the user's start, and zero.
+
+        Huber's fit resists outliers in y but not in x, so it is repeated without the far rows. A
+        tied outcome can have its minimum at zero alone, where no search would find it.
+        """
+        candidates = list(self.least_squares())
+        if (far := far_rows(self.x, NEAR)).any():
+            with contextlib.suppress(DataError):  # the other rows alone may identify nothing
+                near = LinearModel(self.y[~far], self.x[~far], self.names)
+                candidates.append(near.least_squares()[1])
+        return lowest(self, [*candidates, *_optional(given), np.zeros(len(self.names))])
+
+    def least_squares(self) -> tuple[FloatArray, FloatArray]:
+        """The slopes of the plain fit, and of Huber's."""
         design = np.column_stack([(self.x - self.x.mean(axis=0)) @ self.whitener, np.ones(self.n)])
         design[:, -1] /= np.sqrt(self.n)
         fit = design.T @ self.y
-        candidates = [self.whitener @ fit[:-1]]
+        plain = self.whitener @ fit[:-1]
         for _ in range(10):
             errors = self.y - design @ fit
             if np.abs(errors).max() <= 1e-11 * np.ptp(self.y):
@@ -116,7 +137,7 @@ class LinearModel(ErrorModel):
                 )
             weighted = design.T / np.maximum(np.abs(errors) / spread(errors), 1)
             fit[:] = np.linalg.lstsq(weighted @ design, weighted @ self.y, rcond=None)[0]
-        return lowest(self, [*candidates, self.whitener @ fit[:-1], *_optional(given)])
+        return plain, self.whitener @ fit[:-1]
 
 
 def _optional(given: FloatArray | None) -> list[FloatArray]:
@@ -129,6 +150,7 @@ class IndexModel:
     def __init__(self, y: FloatArray, x: FloatArray, names: Sequence[str]) -> None:
         self.y, self.n = y, len(y)
         self.whitener = whitener(x, names, COLLINEAR) * np.sqrt(self.n)
+        self.deviations = x.std(axis=0)
         self.white = np.asfortranarray((x - x.mean(axis=0)) @ self.whitener)
         self.y_codes = threshold_codes(y)
         self.ranks = next(scores([Coordinate("", y)]))
@@ -185,6 +207,27 @@ class IndexModel:
 
         self._refer_to(min((c for c in candidates if c.any()), key=criterion))
         return self.reference
+
+    def standardised(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each line's direction among covariates of variance 1, and its length there."""
+        scaled = coefficients * (self.deviations / self.deviations.max())
+        length = np.linalg.norm(scaled, axis=-1, keepdims=True)
+        return scaled / length, length
+
+    def relevance(self, params: FloatArray) -> float:
+        """A rough p-value for the null that neither y's level nor its spread follows the index.
+
+        It regresses y's ranks, and their squares, on a quartic in the index's ranks. Each
+        direction that the search was free to take adds a degree of freedom.
+        """
+        along = next(scores([Coordinate("", self.white @ params)]))
+        basis = np.column_stack([eval_legendre(power, along) for power in range(5)])
+        explained = 0.0
+        for response in (self.ranks, self.ranks**2):
+            if np.ptp(response) > 1e-9:
+                fitted = basis @ np.linalg.lstsq(basis, response, rcond=None)[0]
+                explained = max(explained, float(fitted.var() / response.var()))
+        return min(1.0, 2 * float(chdtrc(3 + len(params), self.n * explained)))
 
     def rising(self, minimum: Minimum) -> Minimum:
         """The same index, with the sign under which y's ranks rise along it."""

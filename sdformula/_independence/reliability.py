@@ -10,8 +10,8 @@ from scipy.special import eval_legendre
 
 from .._arguments import listing
 from .._errors import DataError, warn
-from .._types import FloatArray, IntArray
-from .conditioning import Sorted, Triple
+from .._types import BoolArray, FloatArray, IntArray
+from .conditioning import Sorted, Triple, run_edges
 from .rectangles import Codes, Coordinate
 
 #: Takes a column to its differences from the means over each row's neighbours.
@@ -21,6 +21,8 @@ Residuals: TypeAlias = Callable[[FloatArray], FloatArray]
 TOLERATED_BIAS = {"rectangle": 0.4, "residual": 1.25}
 #: The typical number of rows that a window of Z needs.
 FEWEST_IN_WINDOW = 6
+#: The `likeness` that both sides must pass for Z to count as rough.
+CLEARLY_ALIKE = 3.0
 MOST_SCORES, MOST_FITTED_ROWS = 8, 5000
 
 
@@ -111,6 +113,50 @@ def check_bias(rows: Sorted, residuals: Residuals, method: str) -> list[str]:
             f"{advice}."
         )
     ]
+
+
+def check_roughness(rows: Sorted, residuals: Residuals) -> list[str]:
+    """Warn where both sides follow Z on a finer scale than the neighbours, as with a label."""
+    if not rows.triple.continuous:
+        return []
+    sides = [
+        [residuals(score) for score in itertools.islice(scores(side), MOST_SCORES)]
+        for side in (rows.triple.y, rows.triple.x)
+    ]
+    for variable in rows.triple.continuous:
+        order = np.lexsort([variable.values, rows.stratum])
+        starts = run_edges([rows.stratum, variable.values[order]])[:-1]
+        joined = np.diff(rows.stratum[starts]) == 0
+        if all(
+            any(likeness(column[order], starts, joined) > CLEARLY_ALIKE for column in side)
+            for side in sides
+        ):
+            return [
+                warn(
+                    "The test may not hold its level: on both sides, rows with equal or adjacent "
+                    f"values of {variable.name!r} are more alike than their other neighbours, so a "
+                    "small p-value may be spurious. If it labels groups, write "
+                    f"C({variable.name}). If it is time, condition on the season too, as a "
+                    "category; serially dependent rows are not supported."
+                )
+            ]
+    return []
+
+
+def likeness(residuals: FloatArray, starts: Codes, joined: BoolArray) -> float:
+    """The larger z statistic of the residuals' products within runs of ties, and across them.
+
+    `joined` says which runs share a stratum with the next. Sums over whole runs keep the order of
+    tied rows, which Y and X set, from having any effect.
+    """
+    squared = residuals**2
+    sums, squares, fourths = (np.add.reduceat(v, starts) for v in (residuals, squared, squared**2))
+    within = np.sum(sums**2 - squares) / 2, np.sum(squares**2 - fourths) / 2
+    across = (sums[1:] * sums[:-1]) @ joined, (squares[1:] * squares[:-1]) @ joined
+    return max(
+        float(total / math.sqrt(variance)) if variance > 1e-12 else 0.0
+        for total, variance in (within, across)
+    )
 
 
 def smoothing_bias(rows: Sorted, residuals: Residuals) -> float:

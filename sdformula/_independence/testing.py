@@ -20,7 +20,15 @@ from .location import Strongest
 from .measure import DEFAULT_POINTS, Anchors, RectangleDraws, RectangleMeasure, fastest, functional
 from .neighbors import LocalBootstrap
 from .rectangles import Coordinate, given_rectangles
-from .reliability import Residuals, both_rare, check_bias, check_cells, check_rare, check_windows
+from .reliability import (
+    Residuals,
+    both_rare,
+    check_bias,
+    check_cells,
+    check_rare,
+    check_roughness,
+    check_windows,
+)
 from .residual import Neighborhoods, default_neighbors, paired_points, residual_process
 
 MIN_ROWS, MAX_ROWS = 10, 2_000_000
@@ -228,7 +236,10 @@ def run_test(
         outcome = by_rectangles(rows, variables, points, options, resampler)
     else:
         outcome = by_residuals(rows, points, options, resampler)
-    warnings += outcome.warnings + check_bias(rows, outcome.residuals, method)
+    warnings += outcome.warnings
+    warnings += check_bias(rows, outcome.residuals, method) or check_roughness(
+        rows, outcome.residuals
+    )
 
     value = float(functional(outcome.process, options.statistic))
     y_name, x_name, z_name = (vector_name(side) for side in (y, x, z))

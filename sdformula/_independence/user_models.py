@@ -1,5 +1,6 @@
 """A user's own function of the parameters: its errors, or its (y, x, z)."""
 
+import contextlib
 import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from .._errors import ArgumentError, DataError
 from .._types import FloatArray, IntArray
 from .criteria import conditional_dependence, threshold_codes
+from .leverage import far_rows
 from .models import ErrorModel, lowest, whitener
 from .rectangles import spread
 
@@ -115,6 +117,11 @@ class UserErrorModel(ErrorModel):
         return self.function.gradient(params)[0]
 
     def steps(self, params: FloatArray) -> FloatArray:
+        # Far rows would shrink the steps to a small part of a standard error.
+        if (far := far_rows(self.x)).any():
+            near = self.function.on(self.function.frame[~far].reset_index(drop=True))
+            with contextlib.suppress(DataError, ArgumentError):
+                return near.steps(params, scale_free=not self.additive)
         return self.function.steps(params, scale_free=not self.additive)
 
     def take(self, rows: IntArray) -> ErrorModel:
