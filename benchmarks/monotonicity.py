@@ -7,9 +7,9 @@ import numpy as np
 import sdformula as sd
 from benchmarks.measure import COLUMNS, duration, isolated, row, seconds
 from sdformula._kernels.window_sums import widest_path
-from sdformula._monotonicity._draws import RandomOrders, tabulate
-from sdformula._monotonicity._statistic import Definition, standardised_weights
-from sdformula._monotonicity._windows import adaptive_windows, fixed_windows
+from sdformula._monotonicity.calibrations import RandomOrders, tabulate
+from sdformula._monotonicity.statistic import Definition, standardised_weights
+from sdformula._monotonicity.windows import adaptive_windows, fixed_windows
 from tools.tables import Options, Table, Unavailable, table
 
 POINTS = np.linspace(0.005, 0.995, 100)

@@ -8,14 +8,14 @@ import numpy as np
 
 import sdformula as sd
 from evidence.samples import paper_sample
-from sdformula._monotonicity._extremes import ExtremeValueLaw, curvature
-from sdformula._monotonicity._statistic import (
+from sdformula._monotonicity.extremes import ExtremeValueLaw, curvature
+from sdformula._monotonicity.statistic import (
     Definition,
     local_suprema,
     outcome_levels,
     standardised_weights,
 )
-from sdformula._monotonicity._windows import fixed_windows
+from sdformula._monotonicity.windows import fixed_windows
 from tools.tables import Options, Table, rate, table
 
 BANDWIDTHS = (0.4, 0.5, 0.6, 0.7)

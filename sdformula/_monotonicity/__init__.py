@@ -1,5 +1,5 @@
 """Stochastic monotonicity (Lee, Linton and Whang 2008)."""
 
-from ._test import monotonicity_test
+from .testing import monotonicity_test
 
 __all__ = ["monotonicity_test"]

@@ -93,6 +93,7 @@ def test_tables(run, nsw):
     assert "seed=7" in run(pairs)
 
 
+@pytest.mark.filterwarnings("ignore:.*tied values")
 def test_alpha_reaches_the_intervals_or_is_refused(run, nsw):
     line = 'fit-independence "education ~ age" nsw.csv --alpha 0.2'
     (row,) = csv.DictReader(io.StringIO(run(f"{line} --csv")))

@@ -11,14 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chisquare
 
 from sdformula._kernels import window_sums, window_weights
-from sdformula._monotonicity import _draws
-from sdformula._monotonicity._statistic import (
+from sdformula._monotonicity import calibrations
+from sdformula._monotonicity.statistic import (
     Definition,
     local_suprema,
     outcome_levels,
     standardised_weights,
 )
-from sdformula._monotonicity._windows import adaptive_windows, fixed_windows
+from sdformula._monotonicity.windows import adaptive_windows, fixed_windows
 from tests.monotonicity import plain
 
 pytestmark = pytest.mark.kernel
@@ -107,7 +107,7 @@ def test_stacked_resamples_are_the_statistic_of_each(seed, n, d, adaptive):
     generator, x, y = draw(seed, n, d)
     windows = adaptive_windows(n, d) if adaptive else fixed_windows(x, np.full(d, 0.4), 5)
     definition = Definition(y_range=(0.3, 1))
-    task = _draws.IndependenceBootstrap(x, outcome_levels(y, (0.3, 1)), windows, definition)
+    task = calibrations.IndependenceBootstrap(x, outcome_levels(y, (0.3, 1)), windows, definition)
     draws = task(copy.deepcopy(generator), 4)
     for value, x_rows, y_rows in zip(draws, *generator.integers(n, size=(2, 4, n)), strict=True):
         weights = standardised_weights(x[np.sort(x_rows)], windows, definition)
@@ -143,7 +143,7 @@ def tabulated(seed, n, d, n_points):
         windows = fixed_windows(x, np.full(d, generator.choice([0.1, 0.6])), points)
     weights = standardised_weights(x, windows, Definition(variance="density"))
     assume(weights.scales.any())
-    return generator, x, y, weights, _draws.tabulate(weights, n, n)
+    return generator, x, y, weights, calibrations.tabulate(weights, n, n)
 
 
 def check_running_maxima(generator, weights, table):
@@ -152,7 +152,7 @@ def check_running_maxima(generator, weights, table):
     layout = table.weights, table.patterns, table.offsets, table.units
     portable, *others = (window_sums.running_maxima(*layout, orders, path) for path in PATHS)
     assert_array_equal(others, [portable] * 2)
-    bound = max(_draws.rounding_error(weights, p) for p in np.flatnonzero(weights.scales))
+    bound = max(calibrations.rounding_error(weights, p) for p in np.flatnonzero(weights.scales))
     assert_allclose(
         portable, plain.running_maxima(as_matrix(weights, n), orders), atol=bound, rtol=0
     )
@@ -183,7 +183,7 @@ def test_rounding_stays_small_in_large_and_tied_samples(levels):
     n, generator = 2560 if levels > 2 else 200_000, np.random.default_rng(1)
     x = np.sort(generator.integers(levels, size=(n, 1)), axis=0).astype(float)
     weights = standardised_weights(x, adaptive_windows(n if levels > 2 else 10, 1), Definition())
-    table = _draws.tabulate(weights, n, n)
+    table = calibrations.tabulate(weights, n, n)
     assert levels == 2 or table.weights.shape[1] == 8
     assert check_running_maxima(generator, weights, table) < 5e-4
 
@@ -192,9 +192,11 @@ def test_rounding_stays_small_in_large_and_tied_samples(levels):
 def test_multiplier_draws_on_both_paths(seed, n, d, n_points, y_range):
     generator, x, y, weights, table = tabulated(seed, n, d, n_points)
     assume(y_range[0] <= y.max() and y.min() <= y_range[1])
-    neighbours, outcome = _draws.find_neighbours(x), outcome_levels(y, y_range)
+    neighbours, outcome = calibrations.find_neighbours(x), outcome_levels(y, y_range)
     vector, portable = (
-        _draws.ResidualMultipliers(table, neighbours, outcome, path)(copy.deepcopy(generator), 11)
+        calibrations.ResidualMultipliers(table, neighbours, outcome, path)(
+            copy.deepcopy(generator), 11
+        )
         for path in (1, 0)
     )
     assert_array_equal(vector, portable)

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import ks_2samp
 
 import sdformula as sd
-from sdformula._monotonicity._extremes import ExtremeValueLaw, curvature
+from sdformula._monotonicity.extremes import ExtremeValueLaw, curvature
 from tests.monotonicity import plain
 
 CALIBRATIONS = ["simulation", "bootstrap", "refined", "gumbel"]

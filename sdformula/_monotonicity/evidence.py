@@ -8,10 +8,10 @@ import numpy as np
 from .._formula import Variable
 from .._report import number
 from .._types import FloatArray
-from ._options import OPEN, Options
-from ._statistic import Outcome, Weights, local_suprema, outcome_levels, standardised_weights
-from ._strata import Stratum
-from ._windows import Windows, mid_ranks
+from .options import OPEN, Options
+from .statistic import Outcome, Weights, local_suprema, outcome_levels, standardised_weights
+from .strata import Stratum
+from .windows import Windows, mid_ranks
 
 
 @dataclass(frozen=True)

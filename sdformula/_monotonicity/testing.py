@@ -14,12 +14,12 @@ from .._report import number
 from .._resampling import Resampler, draws_per_block, simulated_critical_value, simulated_pvalue
 from .._result import TestResult
 from .._types import Data, FloatArray, PerRow, Progress, Range, Rng, Workers
-from . import _draws
-from ._evidence import Scan, hypotheses, locate, one_or_all, scan
-from ._extremes import ExtremeValueLaw
-from ._options import FORMULAS, OPEN, Options, check_options, check_roles
-from ._panels import panels
-from ._strata import extent, place_windows, restrict, split
+from . import calibrations
+from .evidence import Scan, hypotheses, locate, one_or_all, scan
+from .extremes import ExtremeValueLaw
+from .options import FORMULAS, OPEN, Options, check_options, check_roles
+from .panels import panels
+from .strata import extent, place_windows, restrict, split
 
 Direction = Literal["increasing", "decreasing"]
 
@@ -224,28 +224,32 @@ def _null_draws(
     """Draw every stratum's statistic in blocks of some tens of milliseconds."""
     if options.calibration == "bootstrap":
         resamples = [
-            _draws.IndependenceBootstrap(s.stratum.x, s.outcome, s.windows, options.definition)
+            calibrations.IndependenceBootstrap(
+                s.stratum.x, s.outcome, s.windows, options.definition
+            )
             for s in scans
         ]
         work = sum(len(s.weights.rows) + 4 * (len(s.process) + len(s.stratum.y)) for s in scans)
-        return resampler.run(_draws.Largest(resamples), draws_per_block(2 * work, 128))
+        return resampler.run(calibrations.Largest(resamples), draws_per_block(2 * work, 128))
 
     all_rows = sum(len(s.stratum.y) for s in scans)
-    tables = [_draws.tabulate(s.weights, len(s.stratum.y), all_rows) for s in scans]
+    tables = [calibrations.tabulate(s.weights, len(s.stratum.y), all_rows) for s in scans]
     work = sum(table.weights.size for table in tables)
     if options.definition.order == 2:
         multipliers = [
-            _draws.ResidualMultipliers(table, _draws.find_neighbours(s.stratum.x), s.outcome)
+            calibrations.ResidualMultipliers(
+                table, calibrations.find_neighbours(s.stratum.x), s.outcome
+            )
             for table, s in zip(tables, scans, strict=True)
         ]
         block_size = window_sums.LANES * min(max(2**20 // work, 1), 8)
-        return resampler.run(_draws.Largest(multipliers), block_size)
+        return resampler.run(calibrations.Largest(multipliers), block_size)
 
-    orders = _draws.Largest([_draws.RandomOrders(table) for table in tables])
+    orders = calibrations.Largest([calibrations.RandomOrders(table) for table in tables])
     draws = resampler.run(orders, min(max(2**27 // work, 1), 128))
     # In a small sample a draw often equals the statistic, and rounding must not break the tie.
     shortfall = best.statistic - draws
-    tied = (shortfall > 0) & (shortfall <= _draws.rounding_error(best.weights, best.best))
+    tied = (shortfall > 0) & (shortfall <= calibrations.rounding_error(best.weights, best.best))
     return np.where(tied, best.statistic, draws)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._kernels import window_sums, window_weights
 from .._types import BoolArray, FloatArray, IntArray
-from ._windows import Windows
+from .windows import Windows
 
 KERNELS = {
     "epanechnikov": 3 / 4 * Polynomial([1, 0, -1]),

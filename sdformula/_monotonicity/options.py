@@ -13,8 +13,8 @@ from .._arguments import check_between, check_choice, check_integer, check_range
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample, Variable
 from .._types import FloatArray
-from ._statistic import KERNELS, Definition
-from ._windows import MAX_COVARIATES, MAX_POINTS
+from .statistic import KERNELS, Definition
+from .windows import MAX_COVARIATES, MAX_POINTS
 
 FORMULAS = ("refined", "gumbel")
 OPEN = (-math.inf, math.inf)

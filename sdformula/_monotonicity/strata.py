@@ -11,8 +11,8 @@ from .._formula import Sample
 from .._kernels import window_weights
 from .._report import number
 from .._types import FloatArray
-from ._options import Options
-from ._windows import Windows, adaptive_windows, fixed_windows
+from .options import Options
+from .windows import Windows, adaptive_windows, fixed_windows
 
 #: For one, two, and three or more covariates.
 MAX_ROWS = (1_000_000, 200_000, 30_000)

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from .._errors import DataError
 from .._kernels import window_sums
 from .._types import FloatArray, IntArray
-from ._statistic import Definition, Outcome, Weights, local_suprema, standardised_weights
-from ._windows import Windows, mid_ranks
+from .statistic import Definition, Outcome, Weights, local_suprema, standardised_weights
+from .windows import Windows, mid_ranks
 
 MAX_TABLE_ENTRIES = 400_000_000
 #: Steps of work in one kernel call, some tens of milliseconds.

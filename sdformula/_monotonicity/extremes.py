@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from scipy.optimize import brentq
 
 from .._errors import ArgumentError
-from ._statistic import KERNELS, integral
+from .statistic import KERNELS, integral
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from .._formula import Variable
 from .._plotting import BLUE, RED, literal
 from .._report import number
 from .._types import FloatArray
-from ._evidence import Scan
+from .evidence import Scan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
