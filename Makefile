@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard csrc/*)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo test lint sanitize packages benchmarks evidence clean
 
