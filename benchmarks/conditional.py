@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 import sdformula as sd
 from tools.tables import Options, Table, table
 
-from .measure import COLUMNS, duration, isolated, row, seconds
+from .measure import COLUMNS, duration, in_turn, isolated, row, seconds
 
 DRAWS = 999
 PAIRED, GROUPS = "y1 + y2 ~ x", "y1 ~ x | d"
@@ -63,7 +63,7 @@ def exact(options: Options) -> Table:
             time = seconds(other, 2)
             measure = f"{name}, time over the paired test's, n = {n:,}"
             rows.append(row(measure, time / paired, "x", at_most=most, detail=duration(time)))
-        one, two = seconds(call(workers=1)), seconds(call(workers=2))
+        one, two = in_turn(call(workers=1), call(workers=2), 8 if n > 1000 else 20)
         detail = f"{duration(two)} against {duration(one)}"
         rows.append(
             row(f"Two threads over one, n = {n:,}", one / two, "x", at_least=1.7, detail=detail)
@@ -110,8 +110,8 @@ def pava(options: Options) -> Table:
         ("a noisy trend, weighted", noise + np.linspace(0, 5, n), weights),
         ("sorted values", np.sort(noise), None),
     ):
-        ours = seconds(partial(sd.pava, y, w), 15)
-        theirs = seconds(partial(isotonic_regression, y, weights=w), 15)
+        scipys = partial(isotonic_regression, y, weights=w)
+        ours, theirs = in_turn(partial(sd.pava, y, w), scipys, 20)
         detail = f"{duration(ours)} against {duration(theirs)}"
         rows.append(
             row(

@@ -42,6 +42,12 @@ def seconds(call: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turn(first: Callable[[], object], second: Callable[[], object], repeats: int) -> list[float]:
+    """The best times of two calls, alternated so that both meet the same spells of load."""
+    times = [(seconds(first, 1), seconds(second, 1)) for _ in range(repeats)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
 def duration(time_taken: float) -> str:
     if time_taken >= 100:
         return f"{time_taken:,.0f} s"

@@ -12,7 +12,7 @@ cdef inline void pool(
 ) noexcept nogil:
     # The finished blocks form a stack of increasing means, kept at the front of `fit`.
     cdef Py_ssize_t i = 0, k, first, blocks = 0
-    cdef double mean, total, weight
+    cdef double mean, total, weight, earlier
     while i < n:
         first, mean = i, y[i]
         weight = w[i] if w != NULL else 1.0
@@ -21,16 +21,19 @@ cdef inline void pool(
             total = weight * mean
             while blocks > 0 and fit[blocks - 1] > mean:
                 blocks -= 1
+                earlier = mass[blocks] if w != NULL else first - start[blocks]
                 first = start[blocks]
-                total += mass[blocks] * fit[blocks]
-                weight += mass[blocks]
+                total += earlier * fit[blocks]
+                weight += earlier
                 # Later values under the pooled mean join it without a visit to the stack.
                 while i < n and y[i] * weight < total:
                     total += w[i] * y[i] if w != NULL else y[i]
                     weight += w[i] if w != NULL else 1.0
                     i += 1
                 mean = total / weight
-        fit[blocks], mass[blocks], start[blocks] = mean, weight, <int>first
+        fit[blocks], start[blocks] = mean, <int>first
+        if w != NULL:  # otherwise a block's weight is its length, which spares the memory
+            mass[blocks] = weight
         blocks += 1
     while blocks > 0:
         blocks -= 1
@@ -46,7 +49,7 @@ def increasing_fit(const double[::1] y not None, const double[::1] weights):
     if not 0 < n < INT_MAX or (weights is not None and weights.shape[0] != n):
         raise ValueError("y and weights must have one length, above 0 and below 2**31.")
     result = np.empty(n)
-    cdef double[::1] fit = result, mass = np.empty(n)
+    cdef double[::1] fit = result, mass = np.empty(1 if weights is None else n)
     cdef int[::1] start = np.empty(n, dtype=np.intc)
     with nogil:
         if weights is None:
