@@ -81,6 +81,11 @@ model_arguments <- function(given, call, caller, written) {
     arguments[name] <- list(model_argument(frame, name, value_of(name), given[[name]]$expression))
   }
   arguments$data <- frame_reference(frame, call)
+  if (inherits(arguments$data, "reference") && length(frame$sources)) {
+    # Python must know whether an index reads other variables than the covariates do.
+    attr(arguments$data, "computed") <- enc2utf8(names(frame$sources))
+    attr(arguments$data, "sources") <- enc2utf8(unlist(frame$sources, use.names = FALSE))
+  }
   arguments
 }
 

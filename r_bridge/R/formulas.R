@@ -21,6 +21,7 @@ new_frame <- function(data) {
   single <- vapply(frame$columns, function(x) is.matrix(x) && ncol(x) == 1, NA) # as from scale()
   frame$columns[single] <- lapply(frame$columns[single], function(x) x[, 1])
   frame$names <- names(frame$columns)
+  frame$sources <- list()
   frame$n <- if (is.data.frame(data)) nrow(data)
   frame
 }
@@ -93,11 +94,25 @@ add_variable <- function(frame, expression, env) {
   values <- tryCatch(eval(expression, frame$data, env), error = function(error) {
     refuse("formula", "Cannot evaluate ", label, ": ", conditionMessage(error))
   })
+  keep <- function(label, values) {
+    label <- add_column(frame, label, values)
+    frame$sources[[label]] <- paste(source_names(frame, expression, env), collapse = "\n")
+    label
+  }
   if (length(dim(values)) != 2) {
-    return(add_column(frame, label, values))
+    return(keep(label, values))
   }
   labels <- if (ncol(values) == 1) label else paste0(label, "[", seq_len(ncol(values)), "]")
-  vapply(seq_along(labels), function(j) add_column(frame, labels[j], values[, j, drop = TRUE]), "")
+  vapply(seq_along(labels), function(j) keep(labels[j], values[, j, drop = TRUE]), "")
+}
+
+# The variables that an expression reads, apart from constants.
+source_names <- function(frame, expression, env) {
+  constant <- function(name) {
+    value <- get0(name, env)
+    !name %in% frame$names && is.atomic(value) && length(value) == 1
+  }
+  Filter(Negate(constant), all.vars(expression))
 }
 
 lag_rows <- function(x, k = 1) {

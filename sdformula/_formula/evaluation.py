@@ -120,7 +120,7 @@ def evaluate(code: str, frame: Frame) -> Evaluated:
     if unalias(code) != code:
         name = unalias(code)
         series = plain_series(name, frame.column(name))
-        return Evaluated({name: series}, series.isna().to_numpy(), frozenset([name]))
+        return Evaluated({name: series}, series.isna().to_numpy(), frame.sources(name))
     return _Expression(code, frame).evaluate()
 
 
@@ -178,7 +178,7 @@ class _Expression(ast.NodeTransformer):
         if self.lagged:
             self.lagged_gaps = self.lagged_gaps | series.isna().to_numpy()
         else:
-            self.sources.add(name)
+            self.sources |= self.frame.sources(name)
             self.missing = self.missing | series.isna().to_numpy()
         if pd.api.types.is_bool_dtype(series.dtype) and series.hasnans and self.lagged:
             series = series.astype(float)

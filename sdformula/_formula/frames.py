@@ -43,6 +43,13 @@ class Frame:
             return matches(name, self.names)
         return [position for position, own in enumerate(self.names) if own == name]
 
+    def sources(self, name: str) -> frozenset[str]:
+        """The user's variables behind a column: itself, unless R computed it from others."""
+        computed = (
+            getattr(self._data, "column_sources", {}) if isinstance(self._data, Mapping) else {}
+        )
+        return frozenset(computed.get(name, [name]))
+
     def column(self, name: str) -> pd.Series:
         """The named column, indexed 0, 1, ..."""
         found = self.find(name)

@@ -102,7 +102,12 @@ class _Call:
     def reference(self, vector: Vector) -> Any:
         function = _RFunction(self, int(vector.values[0]))
         names = vector.attribute("columns")
-        return function if names is None else _RColumns(names, function)
+        if names is None:
+            return function
+        pairs = zip(
+            vector.attribute("computed") or [], vector.attribute("sources") or [], strict=True
+        )
+        return _RColumns(names, function, {name: read.splitlines() for name, read in pairs})
 
     def run(self, index: int, arguments: tuple[Any, ...]) -> Any:
         """The vector that one of R's functions returns."""
@@ -164,8 +169,10 @@ class _RFunction:
 class _RColumns(Mapping[str, Any]):
     """R's data, of which a column crosses only when it is used."""
 
-    def __init__(self, names: list[str], fetch: _RFunction) -> None:
+    def __init__(self, names: list[str], fetch: _RFunction, sources: dict[str, list[str]]) -> None:
         self.names = names
+        #: For each column that R computed, the variables that it was computed from.
+        self.column_sources = sources
         self.fetch = fetch
         self.fetched: dict[str, Any] = {}
 
