@@ -21,7 +21,7 @@ lint: .venv/dev
 # The kernels' property tests on a copy built with bounds checks, ASan and UBSan (needs GCC).
 sanitize: .venv/dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	cp -R sdformula csrc tests evidence benchmarks tools r_bridge conftest.py setup.py \
+	cp -R sdformula csrc tests docs evidence benchmarks tools r_bridge conftest.py setup.py \
 		pyproject.toml README.md LICENSE build/sanitize
 	find build/sanitize -name '*.so' -delete
 	cd build/sanitize && SDFORMULA_CHECKED=1 ../../$(BIN)/python setup.py -q build_ext --inplace
