@@ -1,0 +1,67 @@
+"""Programs written against a release keep working, and what it stored keeps opening."""
+
+import io
+import json
+import pickle
+import zipfile
+
+import pandas as pd
+import pytest
+
+import sdformula as sd
+from tests.release import calls
+from tests.release.surface import surface
+
+RELEASE = calls.FOLDER / "0.1.0"
+ANSWERS = json.loads((RELEASE / "answers.json").read_text())
+
+
+def stored(name):
+    with zipfile.ZipFile(RELEASE / "stored.zip") as archive:
+        return archive.read(name)
+
+
+def assert_agrees(result, name):
+    for figure, values in calls.numbers(result).items():
+        assert values == pytest.approx(ANSWERS[name][figure], rel=1e-6, nan_ok=True), figure
+
+
+def assert_holds(new, old):
+    """Later releases may add keys, but keep each old one with its value."""
+    if not isinstance(old, dict):
+        assert new == old or new == pytest.approx(old)
+        return
+    for key, value in old.items():
+        assert_holds(new[key], value)
+
+
+def test_every_name_argument_and_flag_remains():
+    assert set((RELEASE / "surface.txt").read_text().splitlines()) - surface() == set()
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_calls_keep_their_numbers(name):
+    result = calls.run(name, calls.sample())
+    assert_agrees(result, name)
+    if name in calls.STORED and isinstance(result, sd.TestResult):
+        old = json.loads(stored(f"{name}.json"))
+        assert_holds(result.to_dict()["location"], old["location"])
+        assert set(old) <= set(result.to_dict())
+        assert set(old["settings"]) <= set(result.settings)
+
+
+@pytest.mark.parametrize("name", calls.STORED)
+def test_pickles_open_print_plot_and_agree(name):
+    result = pickle.loads(stored(f"{name}.pickle"))
+    assert_agrees(result, name)
+    if isinstance(result, pd.DataFrame):
+        assert result.attrs["seed"] == 1
+        return
+    assert str(result) == stored(f"{name}.txt").decode()
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    assert_holds(result.to_dict(), json.loads(stored(f"{name}.json")))
+    if hasattr(result, "plot"):
+        figure = result.plot().figure
+        assert len(figure.axes) >= 2
+        assert all(axes.has_data() for axes in figure.axes)
+        figure.savefig(io.BytesIO())
