@@ -7,9 +7,10 @@ import numpy as np
 import sdformula as sd
 from benchmarks.measure import COLUMNS, duration, isolated, row, seconds
 from sdformula._kernels.window_sums import widest_path
-from sdformula._monotonicity.calibrations import RandomOrders, tabulate
+from sdformula._monotonicity.draws import RandomOrders, tabulate
 from sdformula._monotonicity.statistic import Definition, standardised_weights
 from sdformula._monotonicity.windows import adaptive_windows, fixed_windows
+from sdformula._sampling import IndependentRows
 from tools.tables import Options, Table, Unavailable, table
 
 POINTS = np.linspace(0.005, 0.995, 100)
@@ -78,7 +79,11 @@ def vector_path(options: Options) -> Table:
         layout = tabulate(weights, n, n)
         # AVX-512 serves full tables only.
         portable, *others = (
-            seconds(functools.partial(RandomOrders(layout, path), np.random.default_rng(1), draws))
+            seconds(
+                functools.partial(
+                    RandomOrders(layout, IndependentRows(n), path), np.random.default_rng(1), draws
+                )
+            )
             for path in range(2 if adaptive else widest_path() + 1)
         )
         for path, vector in zip(("AVX2", "AVX-512"), others, strict=False):

@@ -1,7 +1,5 @@
 """Delgado and Escanciano's (2013) tables, and the level and power of the conditional tests."""
 
-import warnings
-import zlib
 from functools import partial
 
 import numpy as np
@@ -12,6 +10,7 @@ import sdformula as sd
 from tools.tables import Options, Table, rate, table
 
 from .samples import paper_sample
+from .studies import rejection_rate
 
 DRAWS = 199
 METHOD = f"Rejection rates at 5% ± their simulation errors, with {DRAWS} draws a test."
@@ -23,18 +22,9 @@ def rejections(options, replications, simulate, formula, test=None, **arguments)
     """A test's rejection rate at 5%, seeded by the formula and the design."""
     test = test or sd.conditional_dominance_test
     count = options.replications(replications)
-    seed = zlib.crc32(f"{formula} {getattr(simulate, 'keywords', '')}".encode())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sd.SDFormulaWarning)
-        rates = sd.rejection_rates(
-            partial(test, formula, n_resamples=9 if options.quick else DRAWS, **arguments),
-            simulate,
-            count,
-            alpha=0.05,
-            rng=seed,
-            workers=options.workers,
-        )
-    return rate(rates["rate"][0], count)
+    name = f"{formula} {getattr(simulate, 'keywords', '')}"
+    arguments |= {"n_resamples": 9 if options.quick else DRAWS, "workers": options.workers}
+    return rate(rejection_rate(test, formula, simulate, count, name, **arguments), count)
 
 
 def wave(x):

@@ -1,22 +1,23 @@
 """Donald and Hsu's (2014) tables, and the level, power and coverage of what is built on them."""
 
-import contextlib
 import functools
 import itertools
-import warnings
 from unittest import mock
 
 import numpy as np
 from scipy.special import expit, ndtr
 
 import sdformula as sd
-from sdformula._dominance.contrast import Contrast, read_target
-from sdformula._dominance.fit import fit_arms, read_model, read_rows
-from sdformula._dominance.statistic import Norm, NullDraws
+from sdformula._dominance.contrast import Contrast
+from sdformula._dominance.draws import NullDraws
+from sdformula._dominance.fit import fit_arms, read_rows
+from sdformula._dominance.options import read_model, read_target
+from sdformula._dominance.statistic import Norm
 from sdformula._resampling import simulated_pvalue
 from tools.tables import Table, Unavailable, rate, table
 
 from .samples import paper_sample
+from .studies import rejection_rate, unwarned
 
 DRAWS = 199
 
@@ -26,23 +27,13 @@ DEHEJIA_WAHBA = f"{_SQUARES} + black:I(re74 == 0)"
 FIRPO = f"{_SQUARES} + married:re74 + married:I(re74 == 0)"
 
 
-@contextlib.contextmanager
-def unwarned():
-    """Every replication counts, also those that a user would be warned about."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sd.SDFormulaWarning)
-        yield
-
-
 def rejections(options, simulate, formula, replications=1000, **settings):
     """The rate of rejections at 5%, with its simulation error."""
     count = options.replications(replications)
-    test = functools.partial(sd.dominance_test, formula, n_resamples=DRAWS, **settings)
-    with unwarned():
-        study = sd.rejection_rates(
-            test, simulate, count, alpha=0.05, rng=2014, workers=options.workers
-        )
-    return rate(study["rate"][0], count)
+    settings["workers"] = options.workers
+    return rate(
+        rejection_rate(sd.dominance_test, formula, simulate, count, 2014, **settings), count
+    )
 
 
 def method_note(replications=1000):

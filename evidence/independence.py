@@ -2,31 +2,17 @@
 
 import functools
 import itertools
-import warnings
-import zlib
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_ndtr, ndtr
 
 import sdformula as sd
-from sdformula._resampling import Resampler, replication
 from tools.tables import Table, rate, table
 
+from .studies import study
+
 FORMULA = "y ~ x | z"
-
-
-def study(options, name, replications, once):
-    """The rows that ``once(generator)`` returns, seeded by the study's name."""
-
-    def task(generator, size):
-        with replication(generator):
-            return np.array([once(generator) for _ in range(size)], float)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sd.SDFormulaWarning)
-        resampler = Resampler(replications, zlib.crc32(name.encode()), options.workers or 1)
-        return resampler.run(task, 1)
 
 
 def some(options, items, count=1):

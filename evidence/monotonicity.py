@@ -8,7 +8,8 @@ import numpy as np
 
 import sdformula as sd
 from evidence.samples import paper_sample
-from sdformula._monotonicity.extremes import ExtremeValueLaw, curvature
+from evidence.studies import rejection_rate
+from sdformula._monotonicity.limits import curvature, limit_law
 from sdformula._monotonicity.statistic import (
     Definition,
     local_suprema,
@@ -199,15 +200,8 @@ ALTERNATIVES = {
 
 def rejections(name, simulate, n, formula, arguments, replications, workers=1):
     """The rejection rate at 5%; the seed comes from the study's name."""
-    test = functools.partial(sd.monotonicity_test, formula, **{"n_resamples": 199} | arguments)
-    return sd.rejection_rates(
-        test,
-        functools.partial(simulate, n=n),
-        replications,
-        alpha=0.05,
-        rng=zlib.crc32(name.encode()),
-        workers=workers,
-    )["rate"].item()
+    test, sample = sd.monotonicity_test, functools.partial(simulate, n=n)
+    return rejection_rate(test, formula, sample, replications, name, workers=workers, **arguments)
 
 
 def beside(ours, printed, replications):
@@ -276,17 +270,15 @@ def table_1_bootstrap(options: Options) -> Table:
 
 @table("replication")
 def constants(options: Options) -> Table:
-    refined, gumbel = (
-        ExtremeValueLaw(2.37 / 0.55, 1, "epanechnikov", flag) for flag in (True, False)
-    )
+    refined, gumbel = (limit_law(2.37 / 0.55, 1, "epanechnikov", flag) for flag in (True, False))
     return Table(
         ("Quantity", "Ours", "Printed"),
         [
             ("lambda, Epanechnikov", f"{curvature('epanechnikov'):.6f}", "1177/118 = 9.974576"),
             ("lambda, biweight", f"{curvature('biweight'):.6f}", "131689/11063 = 11.903552"),
             ("beta, range 2.37 and h = 0.55", f"{refined.beta:.6f}", ""),
-            ("10% critical value, refined", f"{refined(0.1):.6f}", "1.72"),
-            ("10% critical value, Gumbel", f"{gumbel(0.1):.6f}", "1.71"),
+            ("10% critical value, refined", f"{refined.critical_value(0.1):.6f}", "1.72"),
+            ("10% critical value, Gumbel", f"{gumbel.critical_value(0.1):.6f}", "1.71"),
         ],
     )
 

@@ -1,18 +1,26 @@
 """Nonparametric tests of stochastic dominance, monotonicity and conditional independence."""
 
-from . import datasets
+from . import _stored, datasets
 from ._conditional import conditional_dominance_test, moment_inequality_test
 from ._dominance import PotentialOutcomes, compare, dominance_test, potential_outcomes
 from ._errors import (
     ArgumentError,
+    BlindSpotWarning,
+    ConvergenceWarning,
     DataError,
+    DataWarning,
     DependencyError,
     FormulaError,
+    ModelFitWarning,
+    OverlapWarning,
+    SamplingWarning,
     SDFormulaError,
     SDFormulaWarning,
+    SmallSampleWarning,
 )
+from ._estimation import IndependenceFit, fit_independence
 from ._files import read_table
-from ._independence import IndependenceFit, conditional_independence_test, fit_independence
+from ._independence import conditional_independence_test
 from ._isotonic import concave_majorant, pava
 from ._monotonicity import monotonicity_test
 from ._result import TestResult
@@ -21,13 +29,20 @@ from ._version import __version__
 
 __all__ = [
     "ArgumentError",
+    "BlindSpotWarning",
+    "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "DependencyError",
     "FormulaError",
     "IndependenceFit",
+    "ModelFitWarning",
+    "OverlapWarning",
     "PotentialOutcomes",
     "SDFormulaError",
     "SDFormulaWarning",
+    "SamplingWarning",
+    "SmallSampleWarning",
     "TestResult",
     "__version__",
     "compare",
@@ -44,3 +59,6 @@ __all__ = [
     "read_table",
     "rejection_rates",
 ]
+
+
+_stored.register_old_names()

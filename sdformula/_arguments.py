@@ -5,11 +5,12 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ._errors import ArgumentError
+from ._errors import ArgumentError, EmptyRangeError
+from ._report import describe_range
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -84,12 +85,51 @@ def check_range(name: str, value: Any) -> tuple[float, float]:
     )
 
 
-def refuse_design(function: str, **design: object) -> None:
-    """Refuse `weights`, `cluster` or `block_length` where a method has no theory for them."""
-    for name, value in design.items():
-        if value is not None:
-            raise ArgumentError(
-                f"{function} does not support {name}=: its null distribution holds for "
-                "independent, equally weighted rows only. The dominance tests, "
-                "moment_inequality_test and potential_outcomes support it."
-            )
+def check_grid(grid: Any, low: int, high: int) -> str | int:
+    """One of two words, or a number of quantiles."""
+    if is_number(grid):
+        return check_integer("grid", grid, low, high)
+    if not (isinstance(grid, str) and grid in ("auto", "exact")):
+        raise ArgumentError(
+            f"grid must be 'auto', 'exact' or a number of quantiles; got {reprlib.repr(grid)}."
+        )
+    return grid
+
+
+def check_recenter(recenter: Any, rules: Sequence[str]) -> str:
+    """One of a method's rules, or "none", which None also means."""
+    return "none" if recenter is None else check_choice("recenter", recenter, ("none", *rules))
+
+
+def refuse_y_range(limits: tuple[float, float], name: str, values: Any) -> NoReturn:
+    """Say that `y_range` holds none of the outcome's values."""
+    low, high = np.min(values), np.max(values)
+    where = ", and lies outside the data" if limits[0] > high or limits[1] < low else ""
+    raise EmptyRangeError(
+        f"y_range=({limits[0]:g}, {limits[1]:g}) holds no outcome{where}: {name!r} runs "
+        f"{describe_range(low, high)}."
+    )
+
+
+def refuse_x_range(held: int, needed: int, name: str, values: Any) -> NoReturn:
+    """Say that `x_range` holds too few rows."""
+    raise EmptyRangeError(
+        f"Too few rows: x_range holds {held} of the rows, and the test needs {needed}. {name!r} "
+        f"runs {describe_range(np.min(values), np.max(values))}."
+    )
+
+
+class _Unchanged(float):
+    """A default that can be told from the same number typed by the user."""
+
+
+DEFAULT_LEVEL: float = _Unchanged(0.95)
+
+
+def check_coverage(alpha: Any, level: Any) -> float:
+    """A confidence level, from either of its spellings."""
+    if alpha is None:
+        return check_between("level", level, 0, 1)
+    if level is not DEFAULT_LEVEL:
+        raise ArgumentError("Give alpha= or level=, not both: level is 1 - alpha.")
+    return 1 - check_between("alpha", alpha, 0, 1)

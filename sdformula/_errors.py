@@ -1,4 +1,4 @@
-"""The package's exceptions and its warning."""
+"""The package's exceptions and its warnings."""
 
 import importlib
 import os
@@ -23,22 +23,54 @@ class ArgumentError(SDFormulaError, ValueError):
     """An option has a value that is not allowed."""
 
 
+class EmptyRangeError(DataError, ArgumentError):
+    """A range leaves nothing to test. The fault may lie in the option or in the data."""
+
+
 class DependencyError(SDFormulaError, ImportError):
     """An optional dependency is missing or does not work."""
 
 
 class SDFormulaWarning(UserWarning):
-    """The result was computed, but there is a reason to doubt it."""
+    """The result was computed, but there is a reason to doubt it. Each kind has a subclass."""
 
 
-def warn(message: str) -> str:
+class OverlapWarning(SDFormulaWarning):
+    """Part of the population has no counterparts in the other group."""
+
+
+class ModelFitWarning(SDFormulaWarning):
+    """A model, or an adjustment for covariates, does not fit the data."""
+
+
+class SmallSampleWarning(SDFormulaWarning):
+    """Too few rows or events carry the result for its approximations to hold."""
+
+
+class SamplingWarning(SDFormulaWarning):
+    """The clusters or blocks are too few, or the sampling weights too unequal."""
+
+
+class BlindSpotWarning(SDFormulaWarning):
+    """The test cannot see part of what its null claims."""
+
+
+class ConvergenceWarning(SDFormulaWarning):
+    """A numerical search did not settle."""
+
+
+class DataWarning(SDFormulaWarning):
+    """A file or a column may not hold what was meant."""
+
+
+def warn(kind: type[SDFormulaWarning], message: str) -> str:
     """Warn at the user's own line, and return the message so that the result can keep it."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SDFormulaWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
     return message
 
 

@@ -102,6 +102,16 @@ def read_pair(sample: Sample, treated: Any = None, dominant: Any = None) -> list
     return sample.outcomes[::-1] if swap else sample.outcomes
 
 
+def refuse_constant(outcomes: list[Variable]) -> None:
+    """Refuse outcomes that, taken together, have a single value."""
+    first = outcomes[0]
+    if all((outcome.values == first.values[0]).all() for outcome in outcomes):
+        raise DataError(
+            f"The outcome {listing(outcome.name for outcome in outcomes)} is constant "
+            f"({first.label(first.values[0])} in every row used), so nothing varies."
+        )
+
+
 def _position(argument: str, wanted: Any, name: str, labels: tuple[Any, ...]) -> int:
     # Text that spells a label counts too, since a command line has nothing but text.
     if pd.api.types.is_scalar(wanted) and not pd.isna(wanted):

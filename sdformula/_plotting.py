@@ -1,9 +1,15 @@
-"""What every plot shares. matplotlib is imported only when something is drawn."""
+"""Plots as plain data, and the one routine that draws them.
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+A panel holds named tables (its curves) and layers that say how to draw their columns, so it passes
+through JSON and into R as it is. matplotlib is imported only when something is drawn.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ._errors import ArgumentError, import_extra
 
@@ -12,12 +18,46 @@ if TYPE_CHECKING:
 
 #: Colours that stay apart under colour blindness: the two groups, then evidence against the null.
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#C1272D", "#777777"
+_MOST_TICKS = 20
+
+Panel: TypeAlias = dict[str, Any]
+Layer: TypeAlias = dict[str, Any]
+#: For an axis of categories, each label's position.
+Ticks: TypeAlias = Mapping[str, float]
 
 
-class Panel(Protocol):
-    """A picklable object that holds what one panel shows: a few curves, never the whole data."""
+def layer(mark: str, curve: str, *columns: str, where: Any = None, **style: Any) -> Layer:
+    """Draw some columns of a curve; `where` = (column, value) picks rows. `style` is matplotlib's.
 
-    def draw(self, ax: "Axes") -> None: ...
+    The marks, with the columns that each takes: "line" (x, y), "band" and "intervals" (x, lower,
+    upper), "bars" (left, right, height), "tiles" and "contour" (x, y, value), "horizontal" (y),
+    "vertical" (x) and "span" (x).
+    """
+    return {"mark": mark, "curve": curve, "columns": columns, "where": where, "style": style}
+
+
+def panel(
+    title: str,
+    labels: tuple[str, str],
+    curves: Mapping[str, Mapping[str, Any]],
+    layers: Sequence[Layer],
+    *,
+    ticks: tuple[Ticks, Ticks] = ({}, {}),
+    zero_line: bool = False,
+) -> Panel:
+    """`labels` and `ticks` are for the x axis, then the y axis."""
+    tables = {name: {k: np.array(v) for k, v in table.items()} for name, table in curves.items()}
+    layout = {"title": title, "labels": labels, "ticks": ticks, "zero_line": zero_line}
+    return layout | {"layers": tuple(layers), "curves": tables}
+
+
+def labelled(positions: Any, levels: Sequence[Any]) -> tuple[Any, Ticks]:
+    """Positions among the levels as their labels, with the ticks that place them on an axis."""
+    if not len(levels):
+        return positions, {}
+    codes = np.rint(positions).astype(int)
+    ticks = {str(levels[code]): code for code in np.unique(codes).tolist()}
+    return [str(levels[code]) for code in codes], ticks
 
 
 def literal(text: object) -> str:
@@ -38,6 +78,81 @@ def draw_panels(panels: Sequence[Panel], ax: Any = None, title: str | None = Non
     axes = list(np.ravel(ax))
     if not axes or not all(isinstance(each, pyplot.Axes) for each in axes):
         raise ArgumentError(f"ax must be matplotlib axes, one or several; got {ax!r:.60}.")
-    for panel, each in zip(panels, axes, strict=False):
-        panel.draw(each)
+    for shown, each in zip(panels, axes, strict=False):
+        _draw(shown, each)
     return axes[0]
+
+
+def _draw(panel: Panel, ax: "Axes") -> None:
+    if panel["zero_line"]:
+        ax.axhline(0, color=GREY, linewidth=0.8)
+    for each in panel["layers"]:
+        table = pd.DataFrame(panel["curves"][each["curve"]])
+        if each["where"]:
+            table = table[table[each["where"][0]] == each["where"][1]]
+        columns = [table[name].to_numpy() for name in each["columns"]]
+        for j, ticks in enumerate(panel["ticks"][: len(columns)]):
+            if columns[j].dtype.kind == "O":
+                columns[j] = np.array([ticks[label] for label in columns[j]])
+        style = {k: literal(v) if k == "label" and v else v for k, v in each["style"].items()}
+        _MARKS[each["mark"]](ax, *columns, **style)
+
+    ax.set_title(literal(panel["title"]), wrap=True)
+    ax.locator_params(axis="x", nbins=6)
+    axes = ax.xaxis, ax.yaxis
+    for axis, label, ticks in zip(axes, panel["labels"], panel["ticks"], strict=True):
+        axis.set_label_text(literal(label))
+        if ticks:
+            names = list(ticks)[:: math.ceil(len(ticks) / _MOST_TICKS)]
+            long = axis is ax.xaxis and sum(map(len, names)) > 40
+            tilt: dict[str, Any] = {"rotation": 45, "ha": "right"} if long else {}
+            axis.set_ticks([ticks[name] for name in names], list(map(literal, names)), **tilt)
+    if entries := len(ax.get_legend_handles_labels()[0]):
+        many = entries > 5
+        if many:  # make room above the curves
+            bottom, top = ax.get_ylim()
+            ax.set_ylim(bottom, top + 0.25 * (top - bottom))
+        options = {"fontsize": "x-small", "ncols": 3, "loc": "upper center"} if many else {}
+        ax.legend(**{"fontsize": "small"} | options)
+
+
+def _band(ax: "Axes", x: Any, lower: Any, upper: Any, **style: Any) -> None:
+    """An infinite bound runs off the panel."""
+    bounds = np.array([lower, upper], dtype=float)
+    far = 2 * np.abs(bounds[np.isfinite(bounds)]).max(initial=0)
+    ax.fill_between(x, *bounds.clip(-far, far), linewidth=0, **style)
+    if np.isinf(bounds).any():
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, -0.6 * far), min(high, 0.6 * far))
+
+
+def _lattice(x: Any, y: Any, values: Any) -> tuple[Any, Any, Any]:
+    (xs, column), (ys, row) = (np.unique(each, return_inverse=True) for each in (x, y))
+    surface = np.full((len(ys), len(xs)), np.nan)
+    surface[row, column] = values
+    return xs, ys, surface
+
+
+def _tiles(ax: "Axes", *columns: Any, label: str, **style: Any) -> None:
+    mesh = ax.pcolormesh(*_lattice(*columns), shading="nearest", **style)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+
+
+def _contour(ax: "Axes", *columns: Any, level: float, **style: Any) -> None:
+    ax.contour(*_lattice(*columns), levels=[level], colors=style["color"])
+    ax.plot([], [], **style)
+
+
+_MARKS: dict[str, Any] = {
+    "line": lambda ax, x, y, **style: ax.plot(x, y, **style),
+    "band": _band,
+    "intervals": lambda ax, x, lower, upper, **style: ax.vlines(x, lower, upper, **style),
+    "bars": lambda ax, left, right, height, **style: ax.stairs(
+        height, [*left, right[-1]], fill=True, **style
+    ),
+    "tiles": _tiles,
+    "contour": _contour,
+    "horizontal": lambda ax, y, **style: ax.axhline(y[0], **style),
+    "vertical": lambda ax, x, **style: ax.axvline(x[0], **style),
+    "span": lambda ax, x, **style: ax.axvspan(x[0], x[-1], linewidth=0, **style),
+}

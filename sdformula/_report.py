@@ -60,6 +60,24 @@ def number(value: Any) -> str:
     return f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e15 else f"{value:.4g}"
 
 
+def describe_range(low: Any, high: Any) -> str:
+    """Such as "from 18 to 40" or "up to 40", to follow a name; "" where both ends are open."""
+
+    def end(value: Any) -> str:
+        short = isinstance(value, float) and float(f"{value:g}") == value and abs(value) < 1e6
+        return f"{value:g}" if short else number(value)
+
+    if low == -math.inf:
+        return "" if high == math.inf else f"up to {end(high)}"
+    return f"from {end(low)} " + ("upwards" if high == math.inf else f"to {end(high)}")
+
+
+def one_or_all(values: Any) -> Any:
+    """A plain value for one variable, and a tuple in the formula's order for several."""
+    values = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    return values[0] if len(values) == 1 else tuple(values)
+
+
 def describe_settings(settings: Mapping[str, Any]) -> str:
     """The settings on one line, with arrays and long lists shown by their size."""
 
@@ -90,6 +108,15 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def from_json(value: Any, inside: bool = False) -> Any:
+    """Undo `json_ready`: lists become tuples, and "inf" inside them a number."""
+    if isinstance(value, Mapping):
+        return {key: from_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(from_json(item, inside=True) for item in value)
+    return float(value) if inside and value in ("inf", "-inf") else value
 
 
 class FrozenDict(dict[str, Any]):

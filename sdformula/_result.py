@@ -1,22 +1,27 @@
 """The result that every test returns."""
 
+import copy
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ._arguments import check_between
-from ._plotting import GREY, RED, Panel, draw_panels
-from ._report import FrozenDict, Report, describe_settings, json_ready, number
-from ._resampling import simulated_critical_value
+from ._errors import ArgumentError
+from ._plotting import GREY, RED, Panel, draw_panels, layer, panel
+from ._report import FrozenDict, Report, describe_settings, from_json, json_ready, number
+from ._resampling import ExtremeValueLaw, simulated_critical_value
 from ._types import FloatArray
 from ._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: The version of what `to_dict` returns. Version 1 had no curves, and no such key.
+FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,9 +53,13 @@ class TestResult:
     settings : mapping
         The options in force, with every choice that was made for you.
     location : mapping
-        Where the evidence against the null is strongest, in the data's units.
+        Where the evidence against the null is strongest, in the data's units. For a formula
+        ``y ~ x | z``, the keys `y`, `x` and `z` hold values of those parts, and `x_low` and
+        `x_high` the ends of a stretch.
     evidence : str
         The same in words.
+    curves : mapping
+        Data frames, by name, that hold all that `plot` draws.
     notes, warnings : tuple of str
         What else a reader should know, and the reasons, if any, to doubt the result.
     version : str
@@ -78,8 +87,8 @@ class TestResult:
     version: str = __version__
     #: What `plot` draws before the null distribution.
     _panels: tuple[Panel, ...] = ()
-    #: Maps alpha to the critical value, where a formula stands in for draws. Picklable.
-    _critical_value: Callable[[float], float] | None = None
+    #: The fields of the `ExtremeValueLaw` that stands in for draws, where one does.
+    _law: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         draws = np.array(self.null_distribution, dtype=float)
@@ -96,8 +105,17 @@ class TestResult:
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_law" not in state:  # version 1, whose panels `_stored` has converted
+            del state["_critical_value"]
+            state["_panels"] = tuple(old.panel for old in state["_panels"])
+            state["_law"] = _version_1_law(state["settings"])
         vars(self).update(state)
         self.__post_init__()
+
+    @property
+    def curves(self) -> dict[str, pd.DataFrame]:
+        tables = (each["curves"] for each in self._all_panels())
+        return {name: pd.DataFrame(table) for each in tables for name, table in each.items()}
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """The value that the statistic must exceed to reject at level `alpha`.
@@ -105,8 +123,8 @@ class TestResult:
         It is infinite where there are too few draws to reject at that level.
         """
         alpha = check_between("alpha", alpha, 0, 1)
-        if self._critical_value is not None:
-            return self._critical_value(alpha)
+        if self._law is not None:
+            return ExtremeValueLaw(**self._law).critical_value(alpha)
         return simulated_critical_value(self.null_distribution, alpha)
 
     def summary(self, alpha: float = 0.05) -> str:
@@ -123,15 +141,41 @@ class TestResult:
         """Every attribute, and the usual critical values, as values that JSON can hold."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         levels = {str(alpha): self.critical_value(alpha) for alpha in (0.1, 0.05, 0.01)}
-        return json_ready(public | {"critical_values": levels})
+        panels = [each | {"curves": list(each["curves"])} for each in self._panels]
+        plot = {"curves": self.curves, "panels": panels, "null_law": self._law}
+        return json_ready(public | {"critical_values": levels, **plot, "format": FORMAT})
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "TestResult":
+        """Restore a result from `to_dict`, also by way of JSON, which keeps dates as text."""
+        names = [each.name for each in fields(cls) if not each.name.startswith("_")]
+        lacking = [name for name in names if not isinstance(stored, Mapping) or name not in stored]
+        if lacking:
+            raise ArgumentError(
+                f"from_dict takes what a test's to_dict() returned; this has no {lacking[0]!r}."
+            )
+        if stored.get("format", 1) not in range(1, FORMAT + 1):
+            raise ArgumentError(
+                f"This result has format {stored['format']!r}, from sdformula {stored['version']}; "
+                f"version {__version__} reads formats up to {FORMAT}. Upgrade sdformula."
+            )
+        values = {name: from_json(stored[name]) for name in names}
+        values |= {name: tuple(stored[name]) for name in ("notes", "warnings")}
+        if "directions" in values["settings"]:
+            values["settings"]["directions"] = np.array(values["settings"]["directions"])
+        panels = tuple(
+            each | {"curves": {name: _columns(stored["curves"][name]) for name in each["curves"]}}
+            for each in copy.deepcopy(stored.get("panels", ()))
+        )
+        law = stored["null_law"] if "format" in stored else _version_1_law(values["settings"])
+        return cls(**values, _panels=panels, _law=law)
 
     def plot(self, ax: Any = None) -> "Axes":
         """Draw where the evidence lies, beside the null distribution, and return the first axes.
 
         `ax` is one matplotlib axes, for the evidence alone, or a sequence with one for each panel.
         """
-        title = f"Null: {self.null_hypothesis}"
-        return draw_panels([*self._panels, _NullPanel(self)], ax, title)
+        return draw_panels(self._all_panels(), ax, f"Null: {self.null_hypothesis}")
 
     def __str__(self) -> str:
         return self.summary()
@@ -144,6 +188,30 @@ class TestResult:
 
     def _repr_html_(self) -> str:
         return self._report(0.05).html()
+
+    def _all_panels(self) -> list[Panel]:
+        """The method's panels, then the null distribution."""
+        draws, critical = self.null_distribution, self.critical_value(0.05)
+        if len(draws):
+            spread = np.ptp(draws) > 1e-9 * np.abs(draws).max()
+            counts, edges = np.histogram(draws, 30 if spread else 1)
+            null, height = {"low": edges[:-1], "high": edges[1:], "draws": counts}, "draws"
+            layers = [layer("bars", "null", *null, color=GREY, alpha=0.5, label="null draws")]
+        else:
+            levels, height = np.linspace(0.002, 0.5, 100), "probability of a larger value"
+            null = {"statistic": np.array([*map(self.critical_value, levels)]), "tail": levels}
+            layers = [layer("line", "null", *null, color=GREY)]
+        marks = {"statistic": [self.statistic]}
+        if math.isfinite(critical):
+            marks["critical_value"] = [critical]
+            dotted = {"color": "black", "linestyle": ":", "label": "5% critical value"}
+            layers.append(layer("vertical", "test", "critical_value", **dotted))
+        observed = f"observed (p = {number(self.pvalue)})"
+        layers.append(layer("vertical", "test", "statistic", color=RED, label=observed))
+        last = panel(
+            "Null distribution", ("statistic", height), {"null": null, "test": marks}, layers
+        )
+        return [*self._panels, last]
 
     def _report(self, alpha: float) -> Report:
         critical = self.critical_value(alpha)
@@ -188,25 +256,16 @@ class TestResult:
         )
 
 
-@dataclass(frozen=True)
-class _NullPanel:
-    result: TestResult
+def _columns(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A curve's columns from JSON, where a missing number is None."""
+    return {
+        name: np.array([math.nan if value is None else value for value in column])
+        for name, column in table.items()
+    }
 
-    def draw(self, ax: "Axes") -> None:
-        result = self.result
-        draws = result.null_distribution
-        if len(draws):
-            spread = np.ptp(draws) > 1e-9 * np.abs(draws).max()
-            ax.hist(draws, bins=30 if spread else 1, color=GREY, alpha=0.5, label="null draws")
-            ax.set_ylabel("draws")
-        else:
-            levels = np.linspace(0.002, 0.5, 100)
-            ax.plot([result.critical_value(level) for level in levels], levels, color=GREY)
-            ax.set_ylabel("probability of a larger value")
-        critical = result.critical_value(0.05)
-        if math.isfinite(critical):
-            ax.axvline(critical, color="black", linestyle=":", label="5% critical value")
-        ax.axvline(result.statistic, color=RED, label=f"observed (p = {number(result.pvalue)})")
-        ax.set(title="Null distribution", xlabel="statistic")
-        ax.locator_params(axis="x", nbins=6)
-        ax.legend(fontsize="small")
+
+def _version_1_law(settings: Mapping[str, Any]) -> dict[str, Any] | None:
+    if "beta" not in settings:
+        return None
+    refined = settings["calibration"] == "refined"
+    return {"beta": settings["beta"], "d": np.size(settings["direction"]), "refined": refined}

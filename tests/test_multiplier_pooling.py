@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdformula._resampling import Multipliers
+from sdformula._sampling import Multipliers
 
 N = 41
 CLUSTERS = np.random.default_rng(0).permutation(np.repeat(np.arange(6), [1, 20, 3, 7, 7, 3]))

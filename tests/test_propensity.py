@@ -4,7 +4,8 @@ from scipy import optimize, special
 
 import sdformula as sd
 from sdformula._formula import Variable
-from sdformula._propensity import fit_propensity, orthonormal_basis
+from sdformula._regression.bases import orthonormal_basis
+from sdformula._regression.propensity import fit_propensity
 
 LINKS = {"logit": special.expit, "probit": special.ndtr}
 

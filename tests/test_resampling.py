@@ -12,11 +12,11 @@ import pytest
 
 import sdformula as sd
 from sdformula._resampling import (
-    Multipliers,
     Resampler,
     simulated_critical_value,
     simulated_pvalue,
 )
+from sdformula._sampling import Multipliers
 
 
 def uniform(generator, size):
@@ -121,7 +121,9 @@ def test_pvalue_and_critical_value_agree():
         simulated_pvalue(np.nan, draws)
 
 
-@pytest.mark.parametrize(("law", "third"), [("mammen", 1), ("normal", 0), ("rademacher", 0)])
+@pytest.mark.parametrize(
+    ("law", "third"), [("mammen", 1), ("normal", 0), ("exact normal", 0), ("signs", 0)]
+)
 def test_multipliers_have_their_moments(law, third):
     draws = Multipliers(1001, law)(np.random.default_rng(0), 999)
     assert [np.mean(draws**k) for k in (1, 2, 3)] == pytest.approx([0, 1, third], abs=0.012)

@@ -2,6 +2,8 @@ import dataclasses
 import io
 import json
 import pickle
+import pickletools
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -76,3 +78,80 @@ def test_names_and_labels_stay_text(nsw, target):
     assert "<script>" not in page
     assert "<b>" not in page
     result.plot().figure.savefig(io.BytesIO())  # read as mathematics, these names would raise
+
+
+def test_curves_are_copies_in_the_users_units(nsw):
+    data = nsw.assign(school=np.where(nsw["education"] > 10, "long", "short"))
+    result = sd.conditional_dominance_test("earn ~ school | treat", data, dominant=0, rng=1)
+    gap = result.curves["gap"]
+    assert set(gap["x"]) == {"long", "short"}
+    assert gap["y"].isin(nsw["earn"]).all()
+    assert gap["gap"].max() == pytest.approx(result.statistic)
+    gap.loc[:, "gap"] = 0
+    assert result.curves["gap"]["gap"].max() > 0
+    assert result.curves["null"]["draws"].sum() == 999
+
+
+def test_a_pickle_names_no_class_of_a_method(result):
+    names = {
+        text for _, text, _ in pickletools.genops(pickle.dumps(result)) if isinstance(text, str)
+    }
+    assert {name for name in names if name.startswith(("sdformula", "pandas"))} == {
+        "sdformula._result",
+        "sdformula._report",
+    }
+
+
+def test_from_dict_refuses_what_it_cannot_read(result):
+    with pytest.raises(sd.ArgumentError, match="has no 'statistic'"):
+        sd.TestResult.from_dict({"pvalue": 1})
+    with pytest.raises(sd.ArgumentError, match="Upgrade"):
+        sd.TestResult.from_dict(result.to_dict() | {"format": 99})
+
+
+def test_location_has_the_formulas_letters(nsw):
+    def location(test, formula):
+        return test(formula, nsw, n_resamples=19, rng=1).location
+
+    found = location(sd.monotonicity_test, "earn ~ age | married")
+    assert (found["x_low"], found["x_high"], found["z"]) == (*found["window"], found["level"])
+    found = location(sd.dominance_test, "re75 ~ 1 | married")
+    assert found["y"] == found["threshold"]
+    found = location(sd.conditional_independence_test, "earn + re75 ~ treat | age")
+    assert [found[key] for key in "yxz"] == [
+        (found["earn"], found["re75"]),
+        found["treat"],
+        found["age"],
+    ]
+
+
+def test_alpha_and_level_are_two_spellings(nsw):
+    fit = sd.potential_outcomes("earn ~ 1 | treat", nsw, rng=1)
+    for curve in (fit.cdf, fit.quantile, fit.qte, fit.lorenz):
+        pd.testing.assert_frame_equal(curve(alpha=0.25), curve(level=0.75))
+        assert not curve(alpha=0.25).equals(curve())
+        with pytest.raises(sd.ArgumentError, match="not both"):
+            curve(alpha=0.1, level=0.95)
+
+
+def test_one_kind_of_warning_can_be_silenced_alone(nsw):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", sd.SamplingWarning)
+        result = sd.dominance_test("earn ~ 1 | treat", nsw, cluster="education", target="quantile")
+    assert [each.category for each in caught] == [sd.BlindSpotWarning]
+    assert len(result.warnings) == 2
+
+
+def test_every_dominance_method_warns_of_a_propensity_that_does_not_fit():
+    generator = np.random.default_rng(0)
+    x = generator.uniform(-1, 1, 2000)
+    data = {"x": x, "d": generator.random(2000) < 0.2 + 0.6 * x**2, "y": generator.random(2000)}
+    for function in (
+        sd.conditional_dominance_test,
+        sd.dominance_test,
+        sd.potential_outcomes,
+        sd.compare,
+    ):
+        with pytest.warns(sd.ModelFitWarning, match="does not fit"):
+            function("y ~ x | d", data, propensity="logit", n_resamples=39)

@@ -28,7 +28,8 @@ ask_result <- function(result, name, ...) {
 }
 
 print.sdformula_result <- function(x, ...) {
-  print(summary(x))
+  # A test carries its summary, so it prints without Python; those saved by 0.1.0 do not.
+  print(if (is.null(attr(x, "summary"))) summary(x) else as_summary(attr(x, "summary")))
   invisible(x)
 }
 
@@ -39,6 +40,14 @@ as_summary <- function(text) {
 print.sdformula_summary <- function(x, ...) {
   writeLines(x)
   invisible(x)
+}
+
+test_frame <- function(x) {
+  data.frame(
+    x[c("method", "formula", "null_hypothesis")],
+    statistic = unname(x$statistic), x[c("pvalue", "nobs", "n_dropped")],
+    n_resamples = length(x$null_distribution), seed = x$seed
+  )
 }
 
 coef.sdformula_independence_fit <- function(object, ...) {

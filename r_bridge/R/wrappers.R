@@ -294,7 +294,14 @@ as.data.frame.sdformula_independence_fit <- function(
   ask_result(x, "to_frame", alpha = alpha)
 }
 
-cdf.sdformula_potential_outcomes <- function(x, at = NULL, order = 1, level = 0.95, ...) {
+cdf.sdformula_potential_outcomes <- function(
+  x,
+  at = NULL,
+  order = 1,
+  alpha = NULL,
+  level = 0.95,
+  ...
+) {
   call_method("cdf", x)
 }
 
@@ -302,7 +309,7 @@ density.sdformula_potential_outcomes <- function(x, at = NULL, bandwidth = NULL,
   call_method("density", x)
 }
 
-lorenz.sdformula_potential_outcomes <- function(x, probs = NULL, level = 0.95, ...) {
+lorenz.sdformula_potential_outcomes <- function(x, probs = NULL, alpha = NULL, level = 0.95, ...) {
   call_method("lorenz", x)
 }
 
@@ -310,11 +317,17 @@ plot.sdformula_potential_outcomes <- function(x, kind = NULL, ...) {
   call_method("plot", x)
 }
 
-qte.sdformula_potential_outcomes <- function(x, probs = NULL, level = 0.95, ...) {
+qte.sdformula_potential_outcomes <- function(x, probs = NULL, alpha = NULL, level = 0.95, ...) {
   call_method("qte", x)
 }
 
-quantile.sdformula_potential_outcomes <- function(x, probs = NULL, level = 0.95, ...) {
+quantile.sdformula_potential_outcomes <- function(
+  x,
+  probs = NULL,
+  alpha = NULL,
+  level = 0.95,
+  ...
+) {
   call_method("quantile", x)
 }
 
@@ -335,5 +348,5 @@ summary.sdformula_test_result <- function(object, alpha = 0.05, ...) {
 }
 
 as.data.frame.sdformula_test_result <- function(x, row.names = NULL, optional = FALSE, ...) {
-  ask_result(x, "to_frame")
+  test_frame(x)
 }

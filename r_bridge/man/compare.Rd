@@ -46,27 +46,27 @@ compare(
 \item{target}{Compare distribution functions; Lorenz curves, where the null is that the dominant one
 is no more unequal; or quantiles, where it is that none of the dominant one's is lower. Choices:
 \code{"distribution"}, \code{"lorenz"}, \code{"quantile"}.}
-\item{y_range}{Compare distribution functions only at thresholds in this range.}
+\item{y_range}{Compare the distributions only at outcomes in this range. Every row is kept.}
 \item{probs}{For quantiles and Lorenz curves: a range (low, high), taken in steps of 0.005, or any
 other number of probabilities. By default (0.1, 0.9) for quantiles and (0, 1) for Lorenz curves.}
 \item{statistic}{sqrt(N) times the largest violation, sqrt(N) times its integral, or N times the
 integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
-\item{recenter}{"none" draws under equal curves, the least favourable case. The others gain power
-where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton, Song and
-Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices: \code{"none"},
-\code{"selective"}, \code{"contact"}, \code{"delta"}.}
+\item{recenter}{"none" (or NULL) draws under equal curves, the least favourable case. The others
+gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
+Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
+\code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
 \item{propensity}{The model of the group given covariates: "logit" or "probit" on its terms,
 "series" (a logit of degree 2 unless \code{degree} is given), "constant", or a logit on other terms,
 such as \code{~ age + educ}. It is fitted for each pair.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
-\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] and fit again. This changes the
-population.}
+\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
+and fit again. This changes the population.}
 \item{estimator}{Weight by the inverse of the score, or average a regression within each group.
 Choices: \code{"ipw"}, \code{"imputation"}.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
-delta method on the model's coefficients ("sandwich"). For distribution functions "auto" takes the
-first unless the second's standard errors are over 5\% larger; otherwise it takes the second.}
+delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
+distribution functions where its standard errors are at most 5\% larger than the first's.}
 \item{grid}{The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
 takes 256 quantiles where there are covariates and more than 5,000 rows. Choices: \code{"auto"},
 \code{"exact"}.}
@@ -76,7 +76,7 @@ may be named without quotes, or by a one-sided formula.}
 column may be named without quotes, or by a one-sided formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
-\item{n_resamples}{The number of multiplier draws.}
+\item{n_resamples}{The number of random draws.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on

@@ -44,9 +44,9 @@ outcomes on the same rows (the null is that the first dominates).}
 \item{order}{The order of dominance, from 1 to 10.}
 \item{target}{Compare whole conditional distributions, or only their means. Choices:
 \code{"distribution"}, \code{"mean"}.}
-\item{treated}{The treated group; by default the later label (1, TRUE, the last category).}
+\item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
 \item{dominant}{The group, or the paired outcome, that dominates under the null; by default the
-treated.}
+treated group, or the first outcome.}
 \item{propensity}{The model for P(treated) given the covariates: "series" (a logit on polynomials in
 their ranks), "logit", "probit", "constant", or a formula such as \code{~ age + educ}. Known
 probabilities are a number, a column's name or values.}
@@ -54,7 +54,7 @@ probabilities are a number, a column's name or values.}
 not.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
 at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
-\item{x_range}{Keep only the rows whose covariate lies in this range.}
+\item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
 \item{y_range}{Compare the distributions only at the observed outcomes in this range.}
 \item{grid}{Use every distinct value, or this many quantile bins of the covariate and the outcome.
 "auto" is exact up to 100,000 rows times directions (30,000 from order 2), then uses 256.}
@@ -62,21 +62,23 @@ at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 directions), "mave" (a fitted single index), "propensity", arithmetic in a formula such as \code{~
 age + 2 * educ}, or directions as rows of coefficients in the covariates' own units.}
 \item{n_directions}{The number of random directions.}
-\item{recenter}{Let the null draws keep the slack that the data clearly show. It adds power where
-dominance holds strictly for most covariate values. For orders 1 and 2, and the mean.}
-\item{weights}{Sampling weights, as a column's name or values. A column may be named without quotes,
-or by a one-sided formula.}
-\item{cluster}{Each row's cluster, as a column's name or values. A column may be named without
-quotes, or by a one-sided formula.}
-\item{block_length}{For rows in time order, the length of the blocks over which multipliers are
-dependent.}
-\item{n_resamples}{The number of null draws.}
+\item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
+power where dominance is strict for most covariate values. For orders 1 and 2, and the mean.
+Choices: \code{"none"}, \code{"selective"}.}
+\item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
+may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
+column may be named without quotes, or by a one-sided formula.}
+\item{block_length}{For a time series with its rows in time order, the reach of the dependent
+multipliers.}
+\item{n_resamples}{The number of random draws.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on
 it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
-\item{missing}{What to do with rows that lack a value. Choices: \code{"drop"}, \code{"raise"}.}
+\item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
+\code{"raise"}.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{

@@ -49,15 +49,15 @@ not, and \code{y1 + y2 ~ 1} compares two outcomes on the same rows.}
 \item{target}{Compare distribution functions; Lorenz curves, where the null is that the dominant one
 is no more unequal; or quantiles, where it is that none of the dominant one's is lower. Choices:
 \code{"distribution"}, \code{"lorenz"}, \code{"quantile"}.}
-\item{y_range}{Compare distribution functions only at thresholds in this range.}
+\item{y_range}{Compare the distributions only at outcomes in this range. Every row is kept.}
 \item{probs}{For quantiles and Lorenz curves: a range (low, high), taken in steps of 0.005, or any
 other number of probabilities. By default (0.1, 0.9) for quantiles and (0, 1) for Lorenz curves.}
 \item{statistic}{sqrt(N) times the largest violation, sqrt(N) times its integral, or N times the
 integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
-\item{recenter}{"none" draws under equal curves, the least favourable case. The others gain power
-where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton, Song and
-Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices: \code{"none"},
-\code{"selective"}, \code{"contact"}, \code{"delta"}.}
+\item{recenter}{"none" (or NULL) draws under equal curves, the least favourable case. The others
+gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
+Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
+\code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
 \item{population}{Whose potential outcomes to describe: everyone's, or those of the treated.
 Choices: \code{"all"}, \code{"treated"}.}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
@@ -73,8 +73,8 @@ and fit again. This changes the population.}
 \item{estimator}{Weight by the inverse of the score, or average a regression within each group.
 Choices: \code{"ipw"}, \code{"imputation"}.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
-delta method on the model's coefficients ("sandwich"). For distribution functions "auto" takes the
-first unless the second's standard errors are over 5\% larger; otherwise it takes the second.}
+delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
+distribution functions where its standard errors are at most 5\% larger than the first's.}
 \item{grid}{The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
 takes 256 quantiles where there are covariates and more than 5,000 rows. Choices: \code{"auto"},
 \code{"exact"}.}
@@ -84,7 +84,7 @@ may be named without quotes, or by a one-sided formula.}
 column may be named without quotes, or by a one-sided formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
-\item{n_resamples}{The number of multiplier draws.}
+\item{n_resamples}{The number of random draws.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on

@@ -51,7 +51,7 @@ seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on
 it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
-\item{missing}{What to do with rows that have a missing value. Choices: \code{"drop"},
+\item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }

@@ -44,28 +44,30 @@ close to the mean of its rows (the weighted mean, with \code{weights}). Give it 
 \code{jacobian}. A column may be named without quotes, or by a one-sided formula.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
 at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
-\item{x_range}{Test the inequality only for covariates in this range.}
+\item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
 \item{grid}{Use every distinct value of the covariate, or this many quantile bins. "auto" is exact
 up to 100,000 rows times directions, then uses 256.}
 \item{index}{How to reduce several covariates: "projections" (the mean statistic over random
 directions), arithmetic in a formula such as \code{~ age + 2 * educ}, or directions as rows of
 coefficients in the covariates' own units.}
 \item{n_directions}{The number of random directions.}
-\item{recenter}{Let the null draws keep the slack that the data clearly show. It adds power where
-the inequality holds strictly for most covariate values.}
-\item{weights}{Sampling weights, as a column's name or values. A column may be named without quotes,
-or by a one-sided formula.}
-\item{cluster}{Each row's cluster, as a column's name or values. A column may be named without
-quotes, or by a one-sided formula.}
-\item{block_length}{For rows in time order, the length of the blocks over which multipliers are
-dependent.}
-\item{n_resamples}{The number of null draws.}
+\item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
+power where the inequality holds strictly for most covariate values. Choices: \code{"none"},
+\code{"selective"}.}
+\item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
+may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
+column may be named without quotes, or by a one-sided formula.}
+\item{block_length}{For a time series with its rows in time order, the reach of the dependent
+multipliers.}
+\item{n_resamples}{The number of random draws.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on
 it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
-\item{missing}{What to do with rows that lack a value. Choices: \code{"drop"}, \code{"raise"}.}
+\item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
+\code{"raise"}.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{

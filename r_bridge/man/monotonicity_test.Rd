@@ -51,8 +51,7 @@ below any threshold does not rise. Its null is drawn by multipliers on local res
 \item{points}{The centres of the windows (a row for each, with several covariates), or how many to
 space evenly along each covariate. By default they span the data. Needs a numeric bandwidth.}
 \item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
-\item{y_range}{Compare the distribution functions only at these values of the outcome. Every row is
-kept.}
+\item{y_range}{Compare the distributions only at outcomes in this range. Every row is kept.}
 \item{kernel}{The weights within a window. Choices: \code{"epanechnikov"}, \code{"biweight"}.}
 \item{variance}{With a numeric bandwidth, standardise by the triple sum or by a kernel density
 estimate. Choices: \code{"ustat"}, \code{"density"}.}
@@ -68,14 +67,14 @@ seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on
 it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
-\item{missing}{What to do with rows that have a missing value. Choices: \code{"drop"},
+\item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{location} holds the strongest
-window's centre \code{x}, its half-width \code{bandwidth}, its least and greatest covariate
-\code{window}, the threshold \code{y} and, after a bar, the \code{level}.
+window's centre \code{x}, its ends \code{x_low} and \code{x_high}, its half-width \code{bandwidth},
+the threshold \code{y} and, after a bar, the level \code{z}.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

@@ -48,15 +48,15 @@ and fit again. This changes the population.}
 \item{estimator}{Weight by the inverse of the score, or average a regression within each group.
 Choices: \code{"ipw"}, \code{"imputation"}.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
-delta method on the model's coefficients ("sandwich"). "auto" takes the second, since the first is
-too narrow where the model has few terms.}
+delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
+distribution functions where its standard errors are at most 5\% larger than the first's.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
 column may be named without quotes, or by a one-sided formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
-\item{n_resamples}{The number of multiplier draws.}
+\item{n_resamples}{The number of random draws.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}
 \item{workers}{The number of threads, by default one for each core; the result does not depend on

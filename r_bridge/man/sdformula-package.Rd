@@ -31,7 +31,8 @@ result's \code{seed}, passed as \code{rng}, repeats it in R or in Python.
 \section{Errors and warnings}{
 They have Python's messages. An error has the class \code{sdformula_error} and, by its cause,
 \code{sdformula_formula_error}, \code{sdformula_data_error}, \code{sdformula_argument_error} or
-\code{sdformula_dependency_error}. A warning has the class \code{sdformula_warning}.
+\code{sdformula_dependency_error}. A warning has the class \code{sdformula_warning} and one
+for its kind, such as \code{sdformula_overlap_warning} for Python's \code{OverlapWarning}.
 }
 \section{Finding Python}{
 The first call starts Python through reticulate. It takes the one that you chose with

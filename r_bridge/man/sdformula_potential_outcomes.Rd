@@ -23,21 +23,46 @@ holds over all of that curve's points at once. Every call reuses the seed.
 \usage{
 cdf(x, ...)
 
-\method{cdf}{sdformula_potential_outcomes}(x, at = NULL, order = 1, level = 0.95, ...)
+\method{cdf}{sdformula_potential_outcomes}(
+  x,
+  at = NULL,
+  order = 1,
+  alpha = NULL,
+  level = 0.95,
+  ...
+)
 
 \method{density}{sdformula_potential_outcomes}(x, at = NULL, bandwidth = NULL, ...)
 
 lorenz(x, ...)
 
-\method{lorenz}{sdformula_potential_outcomes}(x, probs = NULL, level = 0.95, ...)
+\method{lorenz}{sdformula_potential_outcomes}(
+  x,
+  probs = NULL,
+  alpha = NULL,
+  level = 0.95,
+  ...
+)
 
 \method{plot}{sdformula_potential_outcomes}(x, kind = NULL, ...)
 
 qte(x, ...)
 
-\method{qte}{sdformula_potential_outcomes}(x, probs = NULL, level = 0.95, ...)
+\method{qte}{sdformula_potential_outcomes}(
+  x,
+  probs = NULL,
+  alpha = NULL,
+  level = 0.95,
+  ...
+)
 
-\method{quantile}{sdformula_potential_outcomes}(x, probs = NULL, level = 0.95, ...)
+\method{quantile}{sdformula_potential_outcomes}(
+  x,
+  probs = NULL,
+  alpha = NULL,
+  level = 0.95,
+  ...
+)
 
 \method{summary}{sdformula_potential_outcomes}(object, ...)
 }
@@ -46,7 +71,8 @@ qte(x, ...)
 \item{at}{In \code{cdf}: Outcome values; by default about 100 quantiles of the observed outcomes. In
 \code{density}: Outcome values; by default 200 that span the observed outcomes.}
 \item{order}{Integrate order - 1 times.}
-\item{level}{The confidence level.}
+\item{alpha}{The significance level; intervals have coverage 1 - alpha.}
+\item{level}{The coverage itself, in place of \code{alpha}.}
 \item{...}{Options by name, where the method takes any.}
 \item{bandwidth}{The half-width of the biweight kernel; by default Silverman's rule, for each
 group.}

@@ -55,8 +55,11 @@ the p-value.}
 \item{group_sizes}{Rows in each group, where there are groups.}
 \item{seed}{Passing it as \code{rng} repeats the run.}
 \item{settings}{The options in force, with every choice that was made for you.}
-\item{location}{Where the evidence against the null is strongest, in the data's units.}
+\item{location}{Where the evidence against the null is strongest, in the data's units. For a formula
+\code{y ~ x | z}, the keys \code{y}, \code{x} and \code{z} hold values of those parts, and
+\code{x_low} and \code{x_high} the ends of a stretch.}
 \item{evidence}{The same in words.}
+\item{curves}{Data frames, by name, that hold all that \code{plot} draws.}
 \item{notes, warnings}{What else a reader should know, and the reasons, if any, to doubt the
 result.}
 \item{version}{The version of sdformula that computed it.}

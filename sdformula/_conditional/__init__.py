@@ -1,6 +1,5 @@
 """Conditional dominance and moment inequalities (Delgado and Escanciano 2013)."""
 
-from .dominance import conditional_dominance_test
-from .inequality import moment_inequality_test
+from .testing import conditional_dominance_test, moment_inequality_test
 
 __all__ = ["conditional_dominance_test", "moment_inequality_test"]

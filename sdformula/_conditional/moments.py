@@ -90,11 +90,6 @@ def choose_thresholds(
 ) -> FloatArray:
     """The distinct outcomes in the range, or `grid` quantiles of them with both extremes."""
     inside = np.sort(outcomes[(outcomes >= y_range[0]) & (outcomes <= y_range[1])])
-    if not len(inside):
-        raise DataError(
-            f"y_range={y_range} holds no outcome; they run from {outcomes.min():g} to "
-            f"{outcomes.max():g}."
-        )
     span = float(inside[-1] - outcomes.min())
     if span and abs(math.log10(span)) * (order - 1) > 250:
         raise DataError(

@@ -1,13 +1,17 @@
-"""The doubly integrated moment C(y, u), its gap to the concave majorant, and its null draws."""
+"""The doubly integrated moment C(y, u), and its gap to the concave majorant."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._formula import Variable
+from .._isotonic import majorant
+from .._kernels.isotonic import majorant_vertices
 from .._kernels.majorant_gap import GapProcess
+from .._ranks import mass_ranks
 from .._types import FloatArray
 from .moments import Moment
 
@@ -34,11 +38,11 @@ def rank_index(index: FloatArray, weights: FloatArray, ties: str, grid: int | No
     values, cell = np.unique(index, return_inverse=True)
     mass = np.bincount(cell, weights) / weights.sum()
     if grid is not None and len(values) > grid:
-        bins = np.floor((np.cumsum(mass) - mass / 2) * grid)
+        bins = np.floor(mass_ranks(mass) * grid)
         _, first, merged, size = np.unique(bins, True, True, True)
         values, cell, mass = values[first + size // 2], merged[cell], np.bincount(merged, mass)
     upper = np.cumsum(mass)
-    ranks = (upper - mass / 2 if ties == "mid" else upper) / upper[-1]
+    ranks = mass_ranks(mass) if ties == "mid" else upper / upper[-1]
     # Knots merge where a rank is 1, or a weight is too small to move one.
     positions, first, knot = np.unique(np.concatenate([[0.0], ranks, [1.0]]), True, True)
     padded = np.concatenate([values[:1], values, values[-1:]])
@@ -63,20 +67,47 @@ def gap_process(moment: Moment, ranks: Ranks, cells: int = 0) -> GapProcess:
 
 
 @dataclass(frozen=True, eq=False)
-class NullDraws:
-    """Statistics under the null: the mean gap over the indexes, for the worst of the moments."""
+class Peak:
+    """The largest gap of one moment along one index."""
 
-    #: For each moment, its process along each index.
-    processes: list[list[GapProcess]]
-    #: Draws the row weights a_i of a block, for each moment in turn.
-    row_weights: Callable[[np.random.Generator, int], list[FloatArray]]
-    n: int
+    process: GapProcess
+    row_weights: FloatArray
+    index: Variable
+    ranks: Ranks
+    #: None where no threshold indexes the moment.
+    thresholds: FloatArray | None
+    threshold: int
 
-    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        means = [
-            np.mean([process.largest_gaps(weights)[0] for process in along], axis=0)
-            for along, weights in zip(
-                self.processes, self.row_weights(generator, size), strict=True
-            )
-        ]
-        return np.max(means, axis=0) / math.sqrt(self.n)
+    def gaps(self, threshold: int) -> FloatArray:
+        """The gap at each knot, on the statistic's scale."""
+        curve = self.process.curve(self.row_weights, threshold)
+        return (majorant(self.ranks.positions, curve) - curve) / math.sqrt(len(self.row_weights))
+
+    def locate(self) -> tuple[int, int, int]:
+        """The knot of the largest gap, and the ends of the stretch around it that causes it.
+
+        Of the stretches under the same chord of the majorant, it is the one whose moments have
+        the largest sum: the curve's slope rises most across it.
+        """
+        curve = self.process.curve(self.row_weights, self.threshold)
+        knot = int(self.gaps(self.threshold)[1:-1].argmax()) + 1
+        vertices = majorant_vertices(self.ranks.positions, curve)
+        after = int(np.searchsorted(vertices, knot))
+        start, stop = int(vertices[after - 1]), max(int(vertices[after]), knot + 1)
+        slopes = np.diff(curve) / np.diff(self.ranks.positions)
+        first = knot - int(slopes[start:knot][::-1].argmin())
+        return knot, first, knot + int(slopes[knot:stop].argmax())
+
+    def location(self, covariates: list[Variable]) -> dict[str, Any]:
+        """For an index made of `covariates`, it includes their means over the stretch."""
+        knot, first, last = self.locate()
+        x, low, high = (self.index.label(self.ranks.values[k]) for k in (knot, first, last))
+        location = {"covariate": self.index.name, "x": x, "x_low": low, "x_high": high}
+        if self.thresholds is not None:
+            location["y"] = float(self.thresholds[self.threshold])
+        inside = (self.ranks.knots >= first) & (self.ranks.knots <= last)
+        if covariates:
+            location["covariate_means"] = {
+                c.name: float(c.values[inside].mean()) for c in covariates
+            }
+        return location

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._design import Design
+from .._sampling import Design
 from .._types import FloatArray, IntArray
 from .moments import Moment
 from .process import Ranks

@@ -1,12 +1,12 @@
 """Distributions of potential outcomes, and tests of dominance between them (Donald and Hsu 2014).
 
-`fit` turns a sample into two weighted `arms`. `curves` gives an arm's distribution, quantile and
-Lorenz curves with their influence functions, and `processes` draws from those. The tests reduce
+`fit` turns a sample into two weighted `arms`. `influence` gives an arm's distribution, quantile and
+Lorenz curves with their influence functions, and `draws` draws from those. The tests reduce
 the draws in `statistic`; `outcomes` turns them into `bands`.
 """
 
 from .comparison import compare
-from .dominance import dominance_test
 from .outcomes import PotentialOutcomes, potential_outcomes
+from .testing import dominance_test
 
 __all__ = ["PotentialOutcomes", "compare", "dominance_test", "potential_outcomes"]

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import DataError
 from .._kernels import distribution as kernels
-from .._propensity import Propensity
+from .._regression.propensity import Propensity
 from .._types import BoolArray, FloatArray, IntArray
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.special import ndtr, ndtri, stdtrit
 
 from .._errors import ArgumentError
-from .._resampling import Multipliers, Resampler, simulated_critical_value
+from .._resampling import Resampler, simulated_critical_value
+from .._sampling import Multipliers
 from .._types import FloatArray
 from .arms import Arm
-from .curves import Curve, Quantile, Stack, difference
-from .processes import GaussianProcess, pooled_influence
+from .draws import GaussianProcess, pooled_influence
+from .influence import Curve, Quantile, Stack, difference
 
 CURVES = ("treated", "control", "difference")
 _LEAST_FREEDOM = 4
@@ -60,7 +61,7 @@ def bands(
     for j, (name, estimate) in enumerate(zip(CURVES, estimates, strict=True)):
         critical = max(simulated_critical_value(ratios[:, j], 1 - level), normal)
         if np.isinf(critical):
-            raise ArgumentError(f"level={level:g} needs more draws; raise n_resamples.")
+            raise ArgumentError(f"A level of {level:g} needs more draws; raise n_resamples.")
         # Student's quantile, or on the skewed side the Cornish-Fisher one of a t-statistic.
         student = stdtrit(freedom[j], ndtr(critical))
         lean = skewness[j] * (2 * critical**2 + 1) / 6

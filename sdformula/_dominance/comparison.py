@@ -9,23 +9,27 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_between, listing
-from .._design import read_design
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
+from .._glossary import with_shared_options
 from .._groups import group_variable
 from .._report import json_ready
-from .._resampling import Multipliers, Resampler, simulated_pvalue
+from .._resampling import Resampler, simulated_pvalue
+from .._sampling import Multipliers, read_design
 from .._types import Data, FloatArray, IntArray, PerRow, Progress, Range, Rng, Workers
-from .contrast import Contrast, read_target
-from .fit import fit_arms, read_model, read_rows
-from .processes import Process
-from .statistic import Norm, check_statistic
+from . import wording
+from .contrast import Contrast
+from .draws import Process
+from .fit import fit_arms, read_rows
+from .options import check_statistic, read_model, read_target
+from .statistic import Norm
 
 MAX_GROUPS = 60
 #: Every pair is held at once, so each row is held once for each pair that it is in.
 MAX_ROWS_IN_PAIRS, MAX_DRAWS_KEPT = 10_000_000, 100_000_000
 
 
+@with_shared_options
 def compare(
     formula: str,
     data: Data,
@@ -62,62 +66,12 @@ def compare(
     formula : str
         "earn ~ 1 | region" or "earn ~ age | region" for two or more groups, or "a + b + c ~ 1" for
         two or more outcomes on the same rows.
-    data : DataFrame, mapping or path
-        A pandas or polars frame, a mapping of columns, or a file.
     alpha : float
         The family-wise level at which the verdicts are given.
-    order : int
-        The order of dominance: 1 for all who prefer more, 2 for those who also dislike risk.
-    target : {"distribution", "lorenz", "quantile"}
-        Compare distribution functions; Lorenz curves, where the null is that the dominant one is
-        no more unequal; or quantiles, where it is that none of the dominant one's is lower.
-    y_range : pair of float or None
-        Compare distribution functions only at thresholds in this range.
-    probs : array_like or None
-        For quantiles and Lorenz curves: a range (low, high), taken in steps of 0.005, or any other
-        number of probabilities. By default (0.1, 0.9) for quantiles and (0, 1) for Lorenz curves.
-    statistic : {"ks", "l1", "l2"}
-        sqrt(N) times the largest violation, sqrt(N) times its integral, or N times the integral of
-        its square.
-    recenter : {"none", "selective", "contact", "delta"}
-        "none" draws under equal curves, the least favourable case. The others gain power where
-        the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton, Song and
-        Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method.
     propensity : str
         The model of the group given covariates: "logit" or "probit" on its terms, "series"
         (a logit of degree 2 unless `degree` is given), "constant", or a logit on other terms, such
         as "~ age + educ". It is fitted for each pair.
-    degree : int or None
-        Replace the terms by all products of the continuous covariates up to this degree, within
-        each cell of the discrete ones (categories, and numbers with two values).
-    trim : float or None
-        Drop the rows whose score is outside [trim, 1 - trim] and fit again. This
-        changes the population.
-    estimator : {"ipw", "imputation"}
-        Weight by the inverse of the score, or average a regression within each group.
-    variance : {"auto", "series", "sandwich"}
-        How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
-        method on the model's coefficients ("sandwich"). For distribution functions "auto" takes the
-        first unless the second's standard errors are over 5% larger; otherwise it takes the second.
-    grid : {"auto", "exact"} or int
-        The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
-        takes 256 quantiles where there are covariates and more than 5,000 rows.
-    weights : str, array_like or None
-        Sampling weights: a column's name or values. Their scale does not matter.
-    cluster : str, array_like or None
-        Labels of clusters within which rows may be dependent: a column's name or values.
-    block_length : int, "auto" or None
-        For a time series with its rows in time order, the reach of the dependent multipliers.
-    n_resamples : int
-        The number of multiplier draws.
-    rng : int, numpy.random.Generator or None
-        The seed. The same seed gives the same result for any `workers`.
-    workers : int, concurrent.futures.Executor or None
-        Threads (by default one for each core) or an executor.
-    progress : bool or "auto"
-        Show a progress bar; "auto" does on long runs in a terminal or notebook.
-    missing : {"drop", "raise"}
-        Drop the rows with a missing value, or refuse them.
 
     Returns
     -------
@@ -164,13 +118,13 @@ def compare(
             fit = fit_arms(part, model, None, first if sample.conditions else None)
             contrast = Contrast(fit, *fit.arms, compared)
         except DataError as error:
-            raise DataError(f"Comparing {first!r} with {second!r}: {error}") from None
+            raise type(error)(f"Comparing {first!r} with {second!r}: {error}") from None
         norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
         positions = np.searchsorted(sample.rows, fit.sample.rows)
         pairs.append(_Pair(positions, contrast.process(by_row=True), norms))
         contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
-        notes += [f"{first} and {second}: {note}" for note in (*fit.notes, *contrast.notes())]
+        notes += [f"{first} and {second}: {note}" for note in wording.notes(contrast)]
         warnings += [*fit.warnings, *contrast.warnings]
 
     block_size = max(1, min(2**24 // sample.nobs, max(32, pairs[0].process.batch)))

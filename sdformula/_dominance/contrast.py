@@ -1,19 +1,15 @@
 """What a test compares: two curves whose difference the null keeps at or below zero."""
 
 import functools
-import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arguments import check_choice, check_integer, check_range
-from .._errors import ArgumentError, DataError, warn
+from .._errors import BlindSpotWarning, DataError, warn
 from .._types import FloatArray
 from .arms import Arm
-from .curves import Curve, Difference, Distribution, Lorenz, Quantile
-from .fit import Fit
-from .processes import (
+from .checks import check_rejection
+from .draws import (
     GaussianProcess,
     InfluenceProcess,
     Process,
@@ -21,41 +17,10 @@ from .processes import (
     covariance,
     standard_errors,
 )
-from .thresholds import MAX_EXACT_ROWS, MAX_ORDER, check_points, within
-
-_DEFAULT_PROBS = {"quantile": (0.1, 0.9), "lorenz": (0.0, 1.0)}
-_PROB_STEP = 0.005
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """The checked options that say which curves are compared, and where."""
-
-    name: str
-    order: int
-    y_range: tuple[float, float]
-    probs: FloatArray | None
-
-    @property
-    def distribution_order(self) -> int | None:
-        return self.order if self.probs is None else None
-
-
-def read_target(target: str, order: int, y_range: Any, probs: Any) -> Target:
-    """Check the options before any data are read."""
-    name = check_choice("target", target, ("distribution", "lorenz", "quantile"))
-    order, limits = check_integer("order", order, 1, MAX_ORDER), check_range("y_range", y_range)
-    if name == "distribution":
-        if probs is not None:
-            raise ArgumentError("probs= is for target='quantile' or 'lorenz'; use y_range= here.")
-        return Target(name, order, limits, None)
-    if order != 1 or y_range is not None:
-        raise ArgumentError(f"order= and y_range= are for target='distribution', not {name!r}.")
-    values = check_points("probs", _DEFAULT_PROBS[name] if probs is None else probs, name)
-    if len(values) == 2:
-        low, high = check_range("probs", values.tolist())
-        values = np.linspace(low, high, math.ceil((high - low) / _PROB_STEP - 1e-9) + 1)
-    return Target(name, 1, limits, np.unique(values.round(12)))
+from .fit import Fit
+from .influence import Curve, Difference, Distribution, Lorenz, Quantile
+from .options import Target
+from .thresholds import MAX_EXACT_ROWS, within
 
 
 class Contrast:
@@ -68,7 +33,7 @@ class Contrast:
         self.fit, self.dominant, self.other, self.target = fit, dominant, other, target
         self.warnings: list[str] = []
         if target.probs is None:
-            self.points = within(fit.thresholds, *target.y_range)
+            self.points = within(fit.thresholds, fit.outcome_name, *target.y_range)
         elif target.name == "quantile":
             self.points = self._regular(target.probs)
         else:
@@ -90,40 +55,9 @@ class Contrast:
             return settings | {"y_range": span, "n_thresholds": len(self.points)}
         return settings | {"probs": span, "n_probs": len(self.points)}
 
-    def notes(self) -> list[str]:
-        """Where the test is narrower than its name."""
-        notes, grid = [], self.fit.settings["grid"]
-        if self.target.probs is None and grid != "exact":
-            notes.append(f"The thresholds are {grid:,} quantiles of the outcome, with finer tails.")
-        if self.target.order > 2:
-            notes.append("From order 3 the null is tested on the observed range of outcomes only.")
-        return notes
-
     def doubts(self, pvalue: float, sign: float = 1.0) -> list[str]:
-        """Warn where a small p-value rests on too few rows for the normal approximation."""
-        arms = self.dominant, self.other
-        if pvalue > 0.1 or self.target.name == "quantile":
-            return []
-        if self.target.name == "lorenz":
-            amounts = [np.abs(arm.weight * arm.outcome) for arm in arms]
-            if all(amount.max() < 0.2 * amount.sum() for amount in amounts):
-                return []
-            found = "one row holds over a fifth of its group's total"
-        else:
-            # An arm that happens to have no rare values shows no variance where it matters.
-            peak = self.points[(sign * self.estimate).argmax()]
-            parts = [arm.outcome[arm.member] for arm in arms]
-            first, second = (
-                y <= peak if self.target.order == 1 else np.minimum(y, peak) for y in parts
-            )
-            counts = np.unique(np.concatenate([first, second]), return_counts=True)[1]
-            rare = (1 - counts.max() / counts.sum()) * min(arm.effective_rows for arm in arms)
-            if self.fit.groups is None:
-                rare = np.count_nonzero(first != second) / 2
-            if rare >= 5:
-                return []
-            found = f"few rows of the outcome stand apart from the rest at {peak:g}"
-        return [warn(f"The p-value may be far too small: {found}.")]
+        peak = self.points[(sign * self.estimate).argmax()]
+        return check_rejection(self.fit.arms, self.target, peak, pvalue)
 
     def measure(self) -> FloatArray:
         """Weights that integrate over the points: exactly for steps, and else by trapezoids."""
@@ -180,5 +114,7 @@ class Contrast:
         if not regular.all():
             lost = probs[~regular]
             where = f"{len(lost)} of probs, between {lost[0]:g} and {lost[-1]:g}"
-            self.warnings.append(warn(f"The test leaves out {where}: there {found}"))
+            self.warnings.append(
+                warn(BlindSpotWarning, f"The test leaves out {where}: there {found}")
+            )
         return probs[regular]

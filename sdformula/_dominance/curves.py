@@ -1,160 +1,151 @@
-"""An arm's curves at sorted points, each with the influence of every row on it."""
+"""What the plots show: two curves with their difference, and the overlap of the scores."""
 
-from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._errors import DataError
-from .._kernels import distribution as kernels
-from .._types import BoolArray, FloatArray, IntArray
-from .arms import Arm
-from .density import density, mass_points
+from .._plotting import BLUE, GREY, ORANGE, RED, Panel, layer, panel
+from .._types import FloatArray
+from .bands import CURVES
+from .contrast import Contrast
+from .fit import Fit
+from .wording import curve_name
 
-Rows: TypeAlias = slice | IntArray
-
-
-class Curve(Protocol):
-    """To first order, the estimate's error is the sum of the influences of all rows."""
-
-    @property
-    def estimate(self) -> FloatArray: ...
-
-    @property
-    def width(self) -> int:
-        """How many numbers `influence` works through for each row."""
-
-    def influence(self, rows: Rows) -> FloatArray:
-        """A new array, points by rows."""
+_MOST_POINTS = 1000
+_TITLES = {
+    "cdf": "Distribution functions",
+    "density": "Densities",
+    "quantile": "Quantile functions",
+    "qte": "Quantile treatment effects",
+    "lorenz": "Lorenz curves",
+}
 
 
-class Conditional:
-    """An arm's adjustment C(z | X_i), integrated order - 1 times.
+def curves_panel(
+    title: str,
+    xlabel: str,
+    points: FloatArray,
+    curves: tuple[tuple[str, FloatArray], ...],
+    difference: tuple[str, FloatArray] | None,
+    bands: tuple[tuple[str, FloatArray, FloatArray], ...],
+    marks: tuple[str, FloatArray, FloatArray] | None,
+    steps: bool,
+) -> Panel:
+    """Up to two curves, and a difference with its bands and marked points, each under its label."""
+    axis = "probability" if xlabel == "probability" and not steps else "y"
+    style, step = ("steps-post", "post") if steps else ("default", None)
+    tables: dict[str, Any] = {}
+    layers = []
+    if curves:
+        names, values = zip(*curves, strict=True)
+        tables["estimates"] = {
+            "curve": np.repeat(names, len(points)),
+            axis: np.tile(points, 2),
+            "estimate": np.concatenate(values),
+        }
+        for name, color in zip(names, (BLUE, ORANGE), strict=True):
+            look: dict[str, Any] = {
+                "where": ("curve", name),
+                "color": color,
+                "drawstyle": style,
+                "label": name,
+            }
+            layers.append(layer("line", "estimates", axis, "estimate", **look))
+    if difference is not None:
+        table = tables["difference"] = {axis: points, "estimate": difference[1]}
+        look = {"color": "black", "drawstyle": style, "linewidth": 1.2, "label": difference[0]}
+        layers.append(layer("line", "difference", axis, "estimate", **look))
+        for (label, *bounds), prefix in zip(bands, ("uniform_", ""), strict=False):
+            columns = f"{prefix}lower", f"{prefix}upper"
+            table |= zip(columns, bounds, strict=True)
+            look = {"step": step, "color": GREY, "alpha": 0.25 if prefix else 0.45, "label": label}
+            layers.append(layer("band", "difference", axis, *columns, **look))
+    if marks is not None:
+        tables["peak"] = {axis: marks[1], "estimate": marks[2]}
+        look = {"linestyle": "", "marker": "o", "color": RED, "markersize": 4, "label": marks[0]}
+        layers.append(layer("line", "peak", axis, "estimate", **look))
+    title = title[0].upper() + title[1:]
+    return panel(title, (xlabel, ""), tables, layers, zero_line=difference is not None)
 
-    It is tabulated at `knots` and at the points, and held level between them.
-    """
 
-    def __init__(self, arm: Arm, points: FloatArray, order: int, knots: FloatArray) -> None:
-        assert arm.adjustment is not None
-        self.adjustment, self.order = arm.adjustment, order
-        needs_path = order > 1 or arm.adjustment.monotone
-        self.knots = np.union1d(knots if needs_path else [], points)
-        self.where = np.searchsorted(self.knots, points)
-        self.coefficients = arm.coefficients(self.knots)
-        self.top = int(np.searchsorted(self.knots, knots[-1]))
+def contrast_panel(contrast: Contrast, peak: int, margin: float) -> Panel:
+    """A test's curves. Each edge of the band is a one-sided uniform bound, `margin` away."""
+    shown = np.linspace(0, len(contrast.points) - 1, _MOST_POINTS).astype(np.intp)
+    shown = np.union1d(shown, [peak])
+    target, names = contrast.target, (contrast.dominant.name, contrast.other.name)
+    curves = dict(zip(names, contrast.curves, strict=True))
+    points, gap = contrast.points[shown], contrast.estimate[shown]
+    minuend, subtrahend = names if target.probs is None else names[::-1]
+    band = "one-sided 95% uniform bounds", gap - margin, gap + margin
+    mark = "strongest evidence", contrast.points[[peak]], contrast.estimate[[peak]]
+    return curves_panel(
+        curve_name(target.name, target.order),
+        contrast.fit.outcome_name if target.probs is None else "probability",
+        points,
+        tuple((arm.name, curves[arm.name][shown]) for arm in contrast.fit.arms),
+        (f"({minuend}) - ({subtrahend})", gap),
+        (band,) if np.isfinite(margin) else (),
+        mark if contrast.estimate[peak] > 0 else None,
+        steps=target.probs is None and target.order == 1,
+    )
 
-    def __call__(self, rows: Rows) -> FloatArray:
-        """A new array, points by rows."""
-        monotone = self.adjustment.monotone
-        fitted = self.coefficients @ self.adjustment.basis[rows].T
-        if monotone:
-            fitted[self.top :] = 1.0
-        result = np.empty((len(self.where), fitted.shape[1]))
-        kernels.integrate_conditional(fitted, self.knots, self.order, monotone, self.where, result)
-        return result
 
-
-class Distribution:
-    """The distribution function integrated order - 1 times (sections 4.2 and 5.5)."""
-
-    def __init__(self, arm: Arm, points: FloatArray, order: int, knots: FloatArray) -> None:
-        self.arm, self.points, self.order = arm, points, order
-        self.estimate = arm.integrated(points, order)
-        self.conditional = Conditional(arm, points, order, knots) if arm.adjustment else None
-        self.width = max(len(points), len(self.conditional.knots) if self.conditional else 0)
-
-    def influence(self, rows: Rows) -> FloatArray:
-        outcome, weight, share = self.arm.outcome[rows], self.arm.weight[rows], self.arm.share[rows]
-        if self.conditional is None:
-            result, loading = np.zeros((len(self.points), len(outcome))), weight
-        else:
-            result, loading = self.conditional(rows), self.conditional.adjustment.loading[rows]
-        kernels.influence(
-            result, self.points, self.estimate, self.order, outcome, weight, loading, share
+def scores_panel(edges: FloatArray, shares: tuple[tuple[str, FloatArray], ...]) -> Panel:
+    """Each group's histogram of propensity scores."""
+    names, values = zip(*shares, strict=True)
+    table = {
+        "group": np.repeat(names, len(edges) - 1),
+        "low": np.tile(edges[:-1], 2),
+        "high": np.tile(edges[1:], 2),
+        "share": np.concatenate(values),
+    }
+    layers = [
+        layer(
+            "bars",
+            "overlap",
+            *list(table)[1:],
+            where=("group", name),
+            color=color,
+            alpha=0.55,
+            label=name,
         )
-        return result
+        for name, color in zip(names, (BLUE, ORANGE), strict=True)
+    ]
+    labels = "propensity score", "share of the group's rows"
+    return panel("Overlap", labels, {"overlap": table}, layers)
 
 
-class Quantile:
-    """The quantile function (section 4.3). Where it is not `regular` its influence is left 0."""
-
-    def __init__(self, arm: Arm, probs: FloatArray, knots: FloatArray) -> None:
-        positions = arm.quantile_positions(probs)
-        self.probs, self.estimate = probs, arm.values[positions]
-        self.on_mass_point: BoolArray = mass_points(arm)[positions]
-        height = density(arm, self.estimate)
-        # At the very ends of the sample the influence vanishes, whatever the true error.
-        inside = (positions > 0) & (positions < len(arm.values) - 2)
-        self.regular: BoolArray = ~self.on_mass_point & (height > 0) & inside
-        self.slope = np.divide(-1.0, height, out=np.zeros(len(probs)), where=self.regular)
-        self.distribution = Distribution(arm, self.estimate, 1, knots)
-        self.width = self.distribution.width
-
-    def influence(self, rows: Rows) -> FloatArray:
-        result = self.distribution.influence(rows)
-        result *= self.slope[:, None]
-        return result
+def overlap_panel(fit: Fit) -> Panel:
+    assert fit.scores is not None
+    edges = np.linspace(0, 1, 41)
+    shares = tuple(
+        (arm.name, np.histogram(fit.scores[arm.member], edges)[0] / arm.member.sum())
+        for arm in fit.arms
+    )
+    return scores_panel(edges, shares)
 
 
-class Lorenz:
-    """L(p) = (p q - I(q)) / mean, where q is the quantile and I the integral of F.
-
-    The numerator is stationary in q, so the quantile's own error drops out, and the density too.
-    """
-
-    def __init__(self, arm: Arm, probs: FloatArray, knots: FloatArray) -> None:
-        quantiles, top = arm.values[arm.quantile_positions(probs)], arm.values[-1]
-        self.mean = float(arm.masses @ arm.values)
-        if arm.values[0] < 0 or self.mean <= 0:
-            raise DataError(
-                "A Lorenz curve needs non-negative outcomes with a positive mean; for "
-                f"{arm.name} the least is {arm.values[0]:g} and the mean {self.mean:g}."
-            )
-        self.integral = Distribution(arm, np.append(quantiles, top), 2, knots)
-        self.width = self.integral.width
-        self.estimate = (probs * quantiles - self.integral.estimate[:-1]) / self.mean
-        self.estimate[probs == 1] = 1.0
-
-    def influence(self, rows: Rows) -> FloatArray:
-        integral = self.integral.influence(rows)  # the last point gives minus the mean's
-        return (np.outer(self.estimate, integral[-1]) - integral[:-1]) / self.mean
-
-
-@dataclass(frozen=True, eq=False)
-class _Pair:
-    first: Curve
-    second: Curve
-
-    @property
-    def width(self) -> int:
-        return max(self.first.width, self.second.width)
-
-
-class Difference(_Pair):
-    """One curve minus another."""
-
-    @property
-    def estimate(self) -> FloatArray:
-        return difference(self.first.estimate, self.second.estimate)
-
-    def influence(self, rows: Rows) -> FloatArray:
-        result = self.first.influence(rows)
-        result -= self.second.influence(rows)
-        return result
-
-
-class Stack(_Pair):
-    """One curve's points and then another's, for their joint covariance."""
-
-    @property
-    def estimate(self) -> FloatArray:
-        return np.concatenate([self.first.estimate, self.second.estimate])
-
-    def influence(self, rows: Rows) -> FloatArray:
-        return np.vstack([self.first.influence(rows), self.second.influence(rows)])
-
-
-def difference(first: FloatArray, second: FloatArray) -> FloatArray:
-    """first - second, and exactly 0 where they differ by rounding alone."""
-    gap = first - second
-    return np.where(np.abs(gap) > 1e-13 * np.abs(first), gap, 0.0)
+def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
+    """A long frame of `PotentialOutcomes`; "qte" shows the difference of its quantiles alone."""
+    treated, control, gap = (table[table["curve"] == name] for name in CURVES)
+    axis = "at" if "at" in table else "prob"
+    points, estimate = gap[axis].to_numpy(), gap["estimate"].to_numpy()
+    first, second = (arm.name for arm in fit.arms)
+    curves = (first, treated["estimate"].to_numpy()), (second, control["estimate"].to_numpy())
+    bands = [
+        (f"95% {name} band", gap[f"{prefix}lower"].to_numpy(), gap[f"{prefix}upper"].to_numpy())
+        for name, prefix in (("uniform", "uniform_"), ("pointwise", ""))
+        if "se" in table
+    ]
+    on_mass = gap["mass_point"].to_numpy() if "mass_point" in table else np.zeros(0, dtype=bool)
+    return curves_panel(
+        _TITLES[kind],
+        fit.outcome_name if axis == "at" else "probability",
+        points,
+        () if kind == "qte" else curves,
+        (f"({first}) - ({second})", estimate) if bands else None,
+        tuple(bands),
+        ("on a mass point", points[on_mass], estimate[on_mass]) if on_mass.any() else None,
+        steps=kind == "cdf",
+    )

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._arguments import check_between, check_choice, check_integer
+from .._arguments import DEFAULT_LEVEL, check_between, check_choice, check_coverage, check_integer
 from .._errors import DataError, FormulaError
+from .._glossary import with_shared_options
 from .._groups import is_paired
 from .._plotting import Panel, draw_panels
 from .._report import FrozenDict, Report, describe_settings, json_ready
@@ -19,11 +20,12 @@ from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
 from .._version import __version__
 from . import wording
 from .bands import bands, invert_bands, tail_floors
-from .curves import Curve, Distribution, Lorenz, Quantile
+from .curves import estimate_panel, overlap_panel
 from .density import density, mass_points
-from .fit import Fit, fit_arms, read_model, read_rows
-from .plot import estimate_panel, overlap_panel
-from .thresholds import MAX_ORDER, check_points, check_scale, choose_thresholds
+from .fit import Fit, fit_arms, read_rows
+from .influence import Curve, Distribution, Lorenz, Quantile
+from .options import MAX_ORDER, check_points, read_model
+from .thresholds import check_scale, choose_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,8 +80,14 @@ class PotentialOutcomes:
     _threads: int = 1
     _progress: Progress = False
 
+    @with_shared_options
     def cdf(
-        self, at: ArrayLike | None = None, *, order: int = 1, level: float = 0.95
+        self,
+        at: ArrayLike | None = None,
+        *,
+        order: int = 1,
+        alpha: float | None = None,
+        level: float = DEFAULT_LEVEL,
     ) -> pd.DataFrame:
         """Both distribution functions, or their integrals, and the difference.
 
@@ -89,15 +97,15 @@ class PotentialOutcomes:
             Outcome values; by default about 100 quantiles of the observed outcomes.
         order : int
             Integrate order - 1 times.
-        level : float
-            The confidence level.
         """
         fit, order = self._fit, check_integer("order", order, 1, MAX_ORDER)
         points, positions = np.unique(self._points(at), return_inverse=True)
         reach = max(points[-1], fit.thresholds[-1]) - min(points[0], fit.thresholds[0])
         check_scale(fit.outcome_name, reach, order, moment=4)
         treated, control = (Distribution(arm, points, order, fit.knots) for arm in fit.arms)
-        frames = self._bands(treated, control, level, tail_floors(fit.arms, points, order))
+        frames = self._bands(
+            treated, control, check_coverage(alpha, level), tail_floors(fit.arms, points, order)
+        )
         for name, frame in frames.items():
             most = 1.0 if order == 1 else math.inf
             _clip(frame, -most if name == "difference" else 0.0, most)
@@ -128,7 +136,14 @@ class PotentialOutcomes:
         frames = {name: pd.DataFrame({"estimate": values}) for name, values in estimates.items()}
         return _stacked(frames, "at", points, np.arange(len(points)))
 
-    def quantile(self, probs: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    @with_shared_options
+    def quantile(
+        self,
+        probs: ArrayLike | None = None,
+        *,
+        alpha: float | None = None,
+        level: float = DEFAULT_LEVEL,
+    ) -> pd.DataFrame:
         """Both quantile functions and the difference.
 
         Where a quantile falls on a value that many rows share, such as zero earnings, the column
@@ -139,13 +154,11 @@ class PotentialOutcomes:
         ----------
         probs : array_like or None
             Probabilities; by default 0.05, 0.1, ..., 0.95.
-        level : float
-            The confidence level.
         """
         given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
         points, positions = np.unique(given, return_inverse=True)
         treated, control = (Quantile(arm, points, self._fit.knots) for arm in self._fit.arms)
-        frames = self._bands(treated, control, level)
+        frames = self._bands(treated, control, check_coverage(alpha, level))
         invert_bands(frames, (treated, control))
         for frame, curves in zip(
             frames.values(), ([treated], [control], [treated, control]), strict=True
@@ -154,7 +167,14 @@ class PotentialOutcomes:
             frame["mass_point"] = np.any([c.on_mass_point for c in curves], axis=0)
         return _stacked(frames, "prob", points, positions)
 
-    def qte(self, probs: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    @with_shared_options
+    def qte(
+        self,
+        probs: ArrayLike | None = None,
+        *,
+        alpha: float | None = None,
+        level: float = DEFAULT_LEVEL,
+    ) -> pd.DataFrame:
         """Quantile treatment effects: a row for each probability, with both quantiles.
 
         Mass points are marked as in `quantile`.
@@ -163,29 +183,32 @@ class PotentialOutcomes:
         ----------
         probs : array_like or None
             Probabilities; by default 0.05, 0.1, ..., 0.95.
-        level : float
-            The confidence level.
         """
-        curves = self.quantile(probs, level=level)
+        curves = self.quantile(probs, alpha=alpha, level=level)
         effects = curves[curves["curve"] == "difference"].drop(columns="curve")
         for position, name in enumerate(("treated", "control"), start=1):
             effects.insert(position, name, curves["estimate"][curves["curve"] == name].to_numpy())
         return effects.reset_index(drop=True)
 
-    def lorenz(self, probs: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    @with_shared_options
+    def lorenz(
+        self,
+        probs: ArrayLike | None = None,
+        *,
+        alpha: float | None = None,
+        level: float = DEFAULT_LEVEL,
+    ) -> pd.DataFrame:
         """Both Lorenz curves, the share of the total that the lowest have, and the difference.
 
         Parameters
         ----------
         probs : array_like or None
             Shares of the population; by default 0, 0.05, ..., 1.
-        level : float
-            The confidence level.
         """
         given = np.arange(21) / 20 if probs is None else check_points("probs", probs, "lorenz")
         points, positions = np.unique(given, return_inverse=True)
         treated, control = (Lorenz(arm, points, self._fit.knots) for arm in self._fit.arms)
-        frames = self._bands(treated, control, level)
+        frames = self._bands(treated, control, check_coverage(alpha, level))
         for name, frame in frames.items():
             _clip(frame, -1.0 if name == "difference" else 0.0, 1.0)
         return _stacked(frames, "prob", points, positions)
@@ -231,7 +254,6 @@ class PotentialOutcomes:
     def _bands(
         self, treated: Curve, control: Curve, level: float, floors: FloatArray | None = None
     ) -> dict[str, pd.DataFrame]:
-        level = check_between("level", level, 0, 1)
         draws = self.settings["n_resamples"]
         resampler = Resampler(draws, self.seed, self._threads, self._progress)
         return bands(treated, control, self._fit.multipliers, resampler, level, floors)
@@ -284,6 +306,7 @@ def _stacked(
     return table
 
 
+@with_shared_options
 def potential_outcomes(
     formula: str,
     data: Data,
@@ -313,44 +336,8 @@ def potential_outcomes(
     ----------
     formula : str
         "earn ~ age + educ | treat" adjusts for covariates, and "earn ~ 1 | treat" does not.
-    data : DataFrame, mapping or path
-        A pandas or polars frame, a mapping of columns, or a file.
-    population : {"all", "treated"}
-        Whose potential outcomes to describe: everyone's, or those of the treated.
-    treated : label or None
-        The treated group; by default the later label (1, True, the last in order).
-    propensity : str, float or array_like
-        The model of P(treated | covariates): "logit" or "probit" on the formula's terms, "series"
-        (a logit of degree 2 unless `degree` is given), "constant", or a logit on other terms, such
-        as "~ age + educ". Or the known probabilities: a number, a column's name or values.
-    degree : int or None
-        Replace the terms by all products of the continuous covariates up to this degree, within
-        each cell of the discrete ones (categories, and numbers with two values).
-    trim : float or None
-        Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim) and
-        fit again. This changes the population.
-    estimator : {"ipw", "imputation"}
-        Weight by the inverse of the score, or average a regression within each group.
-    variance : {"auto", "series", "sandwich"}
-        How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
-        method on the model's coefficients ("sandwich"). "auto" takes the second, since the first
-        is too narrow where the model has few terms.
-    weights : str, array_like or None
-        Sampling weights: a column's name or values. Their scale does not matter.
-    cluster : str, array_like or None
-        Labels of clusters within which rows may be dependent: a column's name or values.
-    block_length : int, "auto" or None
-        For a time series with its rows in time order, the reach of the dependent multipliers.
-    n_resamples : int
-        The number of multiplier draws.
-    rng : int, numpy.random.Generator or None
-        The seed. The same seed gives the same result for any `workers`.
     workers : int, concurrent.futures.Executor or None
         Threads for the bands' draws. These never visit the rows, so an executor is left idle.
-    progress : bool or "auto"
-        Show a progress bar; "auto" does on long runs in a terminal or notebook.
-    missing : {"drop", "raise"}
-        Drop the rows with a missing value, or refuse them.
 
     Returns
     -------

@@ -1,27 +1,15 @@
 """The statistic, a norm of the difference's positive part, and its recentred null draws."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arguments import check_choice
 from .._kernels import distribution as kernels
 from .._types import FloatArray
 from .contrast import Contrast
-from .processes import Process
 
 _POWERS = {"ks": 0, "l1": 1, "l2": 2}
-
-
-def check_statistic(statistic: str, recenter: Any) -> tuple[str, str]:
-    """Both options, checked; None is "none"."""
-    recenter = "none" if recenter is None else recenter
-    return (
-        check_choice("statistic", statistic, tuple(_POWERS)),
-        check_choice("recenter", recenter, ("none", "selective", "contact", "delta")),
-    )
 
 
 class Norm:
@@ -59,25 +47,3 @@ class Norm:
     def __call__(self, draws: FloatArray) -> FloatArray:
         norms = kernels.positive_norms(draws, self.sign, self.shift, self.measure, self.power)
         return np.maximum(self.scale * norms - self.offset, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class NullDraws:
-    """The task of one test: for each draw, a column for each norm."""
-
-    process: Process
-    norms: tuple[Norm, ...]
-
-    @property
-    def block_size(self) -> int:
-        """Whole batches, of about half a million multipliers in all."""
-        batch = self.process.batch
-        return batch * max(1, min(256, 2**19 // self.process.multipliers.n) // batch)
-
-    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        result, batch = np.empty((size, len(self.norms))), self.process.batch
-        for start in range(0, size, batch):
-            draws = self.process(self.process.multipliers(generator, min(batch, size - start)))
-            for column, norm in enumerate(self.norms):
-                result[start : start + batch, column] = norm(draws)
-        return result

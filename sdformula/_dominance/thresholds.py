@@ -1,32 +1,19 @@
 """The outcome values at which distribution functions are compared."""
 
 import math
-import reprlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .._arguments import check_integer
-from .._errors import ArgumentError, DataError
+from .._arguments import refuse_y_range
+from .._errors import DataError
 from .._types import FloatArray
 from .arms import Arm
 
-MAX_ORDER = 20
-MAX_POINTS = 2000
 AUTO_QUANTILES = 256
 #: With covariates, the most rows for which every outcome is a threshold: by default, and at all.
 AUTO_EXACT_ROWS, MAX_EXACT_ROWS = 5000, 200_000
 _EXACT_KNOTS = 512
-
-
-def check_grid(grid: Any) -> str | int:
-    """One of two words, or a number of quantiles."""
-    if not isinstance(grid, str):
-        return check_integer("grid", grid, 2, MAX_POINTS)
-    if grid not in ("auto", "exact"):
-        raise ArgumentError(f"grid must be 'auto', 'exact' or a number of quantiles; got {grid!r}.")
-    return grid
 
 
 def choose_thresholds(
@@ -69,13 +56,10 @@ def _quantile_grid(arms: Sequence[Arm], distinct: FloatArray, size: int) -> Floa
     return distinct[np.unique(np.concatenate([even, tail, last - tail]))]
 
 
-def within(thresholds: FloatArray, low: float, high: float) -> FloatArray:
+def within(thresholds: FloatArray, name: str, low: float, high: float) -> FloatArray:
     """The thresholds in [low, high], with the ends of that range where they cut the data."""
     if low > thresholds[-1] or high < thresholds[0]:
-        raise ArgumentError(
-            f"y_range=({low:g}, {high:g}) holds no outcome: they run from {thresholds[0]:g} to "
-            f"{thresholds[-1]:g}."
-        )
+        refuse_y_range((low, high), name, thresholds)
     return np.unique(thresholds.clip(low, high))
 
 
@@ -86,23 +70,3 @@ def check_scale(name: str, spread: float, order: int, moment: int) -> None:
             f"{name!r} spans {spread:.3g}, too extreme a scale for order {order}. "
             "Rescale it, or lower the order."
         )
-
-
-def check_points(name: str, given: Any, curve: str = "distribution") -> FloatArray:
-    """Finite numbers at which to evaluate a curve; for "quantile" and "lorenz", probabilities."""
-    try:
-        points = np.atleast_1d(np.asarray(given))
-    except ValueError:
-        points = np.empty(0)
-    if points.dtype.kind not in "iuf" or points.ndim != 1 or not 1 <= len(points) <= MAX_POINTS:
-        raise ArgumentError(
-            f"{name} must be from 1 to {MAX_POINTS:,} numbers; got {reprlib.repr(given)}."
-        )
-    allowed, rule = np.isfinite(points), "be finite"
-    if curve == "quantile":
-        allowed, rule = (points > 0) & (points < 1), "lie strictly between 0 and 1"
-    elif curve == "lorenz":
-        allowed, rule = (points >= 0) & (points <= 1), "lie from 0 to 1"
-    if not allowed.all():
-        raise ArgumentError(f"{name} must {rule}; got {points[~allowed][0]:g}.")
-    return points.astype(float)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._report import number
+from .._report import describe_range, number
 from .contrast import Contrast
 from .density import mass_points
 from .fit import Fit
@@ -48,7 +48,7 @@ def hypotheses(contrast: Contrast) -> tuple[str, str]:
     if fit.groups is not None:
         subject, rival = (f"{fit.outcome_name} with {name}" for name in (first, second))
     curve, points = curve_name(target.name, target.order), contrast.points
-    span = f"from {number(points[0])} to {number(points[-1])}"
+    span = describe_range(points[0], points[-1])
     if target.name == "distribution":
         order = _ORDINALS.get(target.order, f"order {target.order}")
         null = f"{subject} stochastically dominates {rival} at {order}"
@@ -78,6 +78,22 @@ def evidence(contrast: Contrast, peak: int) -> str:
         f"Strongest at {place}, where the {curve_name(target.name, target.order)} is {first} for "
         f"{contrast.dominant.name} and {second} for {contrast.other.name}."
     )
+
+
+def notes(contrast: Contrast) -> list[str]:
+    """Where the test is narrower than its name."""
+    found, grid = [], contrast.fit.settings["grid"]
+    if contrast.target.probs is None and grid != "exact":
+        found.append(f"The thresholds are {grid:,} quantiles of the outcome, with finer tails.")
+    if contrast.target.order > 2:
+        found.append("From order 3 the null is tested on the observed range of outcomes only.")
+    return [*contrast.fit.notes, *found]
+
+
+def location(contrast: Contrast, peak: int) -> dict[str, float]:
+    point = float(contrast.points[peak])
+    keys = ("y", "threshold") if contrast.target.probs is None else ("probability",)
+    return dict.fromkeys(keys, point) | {"difference": float(contrast.estimate[peak])}
 
 
 def overlap(fit: Fit) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import listing
-from .._errors import DataError, warn
+from .._errors import DataError, DataWarning, warn
 from .dates import is_date, read_dates
 from .numerals import Numeral, read_numeral
 from .options import Options, advice
@@ -265,9 +265,10 @@ class Cells:
             # In identifiers and short codes, such as Aa and AA, the case may carry meaning.
             if len(counts) > 1 and (len(spellings) > 50 or (len(key) <= 2 and key != "no")):
                 warn(
+                    DataWarning,
                     f"In column {self.name!r}, labels that differ only in letter case, such as "
                     f"{listing(counts, 3)}, were read as one. To keep them apart pass "
-                    f"{advice('text', self.name)}."
+                    f"{advice('text', self.name)}.",
                 )
                 break
         chosen = {key: max(counts, key=counts.__getitem__) for key, counts in spellings.items()}

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from .._errors import DataError, warn
+from .._errors import DataError, DataWarning, warn
 from .cells import is_numeral, is_word
 from .options import Options, advice, check_size
 from .spelling import tidy
@@ -205,13 +205,15 @@ def _squared(body: Iterator[Row], header: list[Any], separator: str | None) -> I
             yield line, cells
     if 0 < len(spilled) < rows / 2:
         warn(
+            DataWarning,
             f"Lines that run past the last named column: {len(spilled):,}, the first being line "
             f"{spilled[0]}. If a cell there holds {separator!r} without quotes, the cells after it "
-            "were read into the wrong columns."
+            "were read into the wrong columns.",
         )
     if short:
         warn(
+            DataWarning,
             f"Lines with fewer cells than the header: {len(short):,}, the first being line "
             f"{short[0]}. Their last columns were read as missing, which is wrong if the cells "
-            "left out were earlier ones or the file was cut short."
+            "left out were earlier ones or the file was cut short.",
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import listing, suggestion
-from .._errors import ArgumentError, DataError, SDFormulaError, warn
+from .._errors import ArgumentError, DataError, DataWarning, SDFormulaError, warn
 from .cells import Cells
 from .delimited import read_delimited
 from .excel import read_xls, read_xlsx
@@ -206,8 +206,9 @@ class Table:
         large = len(above) >= 10 and last > 2 * np.abs(above).max()
         if large and abs(above.sum() - last) <= 1e-6 * last < np.inf:
             warn(
+                DataWarning,
                 f"The last value of column {name!r} is the sum of the others. If that row holds "
-                f"totals, leave it out with {advice('skip', self._grid.lines[-1])}."
+                f"totals, leave it out with {advice('skip', self._grid.lines[-1])}.",
             )
 
     def _place(self, row: int) -> str:

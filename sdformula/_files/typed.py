@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import import_extra, warn
+from .._errors import DataWarning, import_extra, warn
 from .cells import MISSING, number_codes
 from .layout import Grid
 from .options import Options, advice, check_size
@@ -85,9 +85,10 @@ def _labelled(values: pd.Series, labels: dict[int, str], options: Options) -> pd
     if len(names) < values.nunique():
         code = int(max(names, key=abs))
         warn(
+            DataWarning,
             f"Column {values.name!r} has value labels for only some values, such as {code} = "
             f"{names[code]!r}, and was read as numbers. If that code means missing, pass "
-            f"{advice('na_values', code)}; if not, value_labels=False (--no-value-labels) says so."
+            f"{advice('na_values', code)}; if not, value_labels=False (--no-value-labels) says so.",
         )
         return values
     uses = Counter(names.values())

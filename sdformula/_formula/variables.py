@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -264,3 +265,12 @@ def _crossed(variables: list[Variable]) -> Variable:
     )
     name = ":".join(variable.name for variable in variables)
     return Variable(name, codes.ravel().astype(float), "categorical", levels)
+
+
+def combinations(variables: Sequence[Variable], n: int) -> IntArray:
+    """Number the combinations of values that occur in n rows, in the order of those values."""
+    cell = np.zeros(n, dtype=np.intp)
+    for variable in variables:
+        codes, labels = variable.cells()
+        cell = np.unique(cell * len(labels) + codes, return_inverse=True)[1]
+    return cell

@@ -1,8 +1,7 @@
-"""Between the user's labels and the method's numbers: given points, and refitted samples."""
+"""Between the user's labels and the method's numbers."""
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,6 @@ from .._arguments import listing
 from .._errors import ArgumentError
 from .._formula import Variable
 from .._types import FloatArray
-from .conditioning import Sorted
-from .measure import Anchors, RectangleMeasure, functional
-from .neighbors import LocalBootstrap
 
 MAX_POINTS = 100_000
 
@@ -78,50 +74,3 @@ def as_column(variable: Variable, values: FloatArray) -> Any:
     return pd.Categorical.from_codes(
         values.astype(int), pd.Index(variable.levels), ordered=variable.kind == "ordered"
     )
-
-
-@dataclass(frozen=True)
-class RefitDraws:
-    """The statistic in bootstrap samples whose parameters are estimated again (section 4)."""
-
-    rows: Sorted
-    variables: Sequence[Variable]
-    bootstrap: LocalBootstrap
-    #: The points, or how many of each sample's own to use.
-    points: list[FloatArray] | int
-    statistic: str
-    refit: Any
-
-    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        draws = np.empty(size)
-        for draw in range(size):
-            rows = self._refitted(generator)
-            points = self.points
-            at = Anchors.draw(rows, points, generator) if isinstance(points, int) else points
-            draws[draw] = functional(RectangleMeasure(rows, at).observed()[0], self.statistic)
-        return draws
-
-    def _refitted(self, generator: np.random.Generator) -> Sorted:
-        triple = self.rows.triple
-        place = np.argsort(self.rows.order)  # the user's function sees the rows in the data's order
-        y, x = self.bootstrap.donors(generator, 1)[0][:, place]
-        drawn = [v.take(y) for v in triple.y] + [v.take(x) for v in triple.x]
-        drawn += [v.take(place) for v in triple.z]
-        pairs = list(zip(self.variables, drawn, strict=True))
-        answer = self.refit(pd.DataFrame({v.name: as_column(v, d.values) for v, d in pairs}))
-        columns = named_columns(answer)
-        if not columns or not any(v.name in columns for v in self.variables):
-            raise ArgumentError(
-                "refit must return a data frame or a dict with new values for at least one of "
-                f"{listing(v.name for v in self.variables)}; got {reprlib.repr(answer)}."
-            )
-        for j, (variable, coordinate) in enumerate(pairs):
-            if variable.name in columns:
-                values = as_values(variable, columns[variable.name], "The result of refit")
-                if len(values) != triple.n:
-                    raise ArgumentError(
-                        f"refit returned {len(values):,} values of {variable.name!r} for "
-                        f"{triple.n:,} rows. It must keep every row."
-                    )
-                drawn[j] = replace(coordinate, values=values)
-        return Sorted.of(triple.with_variables(drawn))

@@ -1,10 +1,12 @@
 """The rows sorted by Z, so that a cell, a window or a set of ties is a run of rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
+from .._sampling import Design
 from .._types import FloatArray, IntArray
 from .rectangles import (
     Codes,
@@ -14,6 +16,9 @@ from .rectangles import (
     regular_spread,
     window_half_width,
 )
+
+#: Takes a column to its differences from the means over each row's neighbours.
+Residuals: TypeAlias = Callable[[FloatArray], FloatArray]
 
 #: By default, a value of Z that this many rows share needs no other neighbours.
 ENOUGH_TIES = 5
@@ -105,16 +110,18 @@ class Sorted:
     #: The edges of the strata, and of the runs of rows that agree in all of Z.
     edges: Codes
     ties: Codes
+    design: Design
 
     @classmethod
-    def of(cls, triple: Triple) -> "Sorted":
+    def of(cls, triple: Triple, design: Design | None = None) -> "Sorted":
         stratum = strata(triple.z, [v.values for v in triple.z], triple.n)
         keys = [variable.values for variable in triple.continuous + triple.y + triple.x]
         order = np.lexsort([*reversed(keys), stratum])
         triple = triple.with_variables([variable.take(order) for variable in triple.variables])
         stratum = stratum[order]
         ties = run_edges([stratum, *(variable.values for variable in triple.continuous)])
-        return cls(triple, order, stratum, run_edges([stratum]), ties)
+        design = Design(np.ones(triple.n)) if design is None else design.take(order)
+        return cls(triple, order, stratum, run_edges([stratum]), ties, design)
 
     def runs(self, at: Sequence[FloatArray], m: int) -> tuple[Codes, Codes]:
         """The rows [first, last) in each point's stratum and interval of the first continuous Z."""

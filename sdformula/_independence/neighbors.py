@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.rectangles import choose_donors
+from .._sampling import IndependentRows
 from .._types import FloatArray
 from .conditioning import ENOUGH_TIES, Sorted, each_row
 from .rectangles import Codes, regular_spread
@@ -23,6 +24,7 @@ class LocalBootstrap:
     that is exact, where draws with replacement from a small cell vary too little.
     """
 
+    rows: IndependentRows
     #: For a row in a run that is shuffled, where the run starts; otherwise -1.
     block: Codes
     neighbors: Codes
@@ -39,7 +41,7 @@ class LocalBootstrap:
         generator: np.random.Generator,
     ) -> "LocalBootstrap":
         """Give each row its k nearest rows, itself among them, unless it has enough ties."""
-        n = rows.triple.n
+        n, independent = rows.triple.n, rows.design.independent_rows()
         start, stop = each_row(rows.ties)
         tied = stop - start >= (enough_ties or ENOUGH_TIES)
         block = np.where(tied, start, np.intc(-1))
@@ -48,7 +50,7 @@ class LocalBootstrap:
         block[whole] = start[whole]
         free = np.flatnonzero(block < 0)
         if not len(free):
-            return cls(block, np.zeros((n, 1), np.intc), None)
+            return cls(independent, block, np.zeros((n, 1), np.intc), None)
 
         from scipy.spatial import KDTree
 
@@ -65,7 +67,7 @@ class LocalBootstrap:
             neighbors[chunk] = nearest[:, :k]
             if cumulative is not None:
                 cumulative[chunk] = epanechnikov(distances)
-        return cls(block, neighbors, cumulative)
+        return cls(independent, block, neighbors, cumulative)
 
     @property
     def exact(self) -> bool:
@@ -74,9 +76,7 @@ class LocalBootstrap:
 
     def donors(self, generator: np.random.Generator, size: int) -> Codes:
         """The rows that give their Y and their X, with shape (size, 2, n)."""
-        n = len(self.block)
-        words = generator.bit_generator.random_raw((size * n + 1) // 2)
-        fractions = words.view(np.uint32)[: size * n].reshape(size, n)
+        fractions = self.rows.fractions(generator, size)
         return choose_donors(fractions, self.block, self.neighbors, self.cumulative)
 
     def residuals(self, values: FloatArray) -> FloatArray:

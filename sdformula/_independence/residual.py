@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 from .._kernels.residuals import neighbor_runs, product_sums, shared_variance
 from .._types import FloatArray
 from .conditioning import ENOUGH_TIES, Sorted, each_row
-from .measure import functional
 from .rectangles import Codes, Coordinate, encode_all
 
 MOST_DEFAULT_NEIGHBORS = 500
-#: Past this many rows, the rows share multipliers: see `ResidualProcess`.
+#: Past this many rows, the rows share multipliers: see `residual_process`.
 MOST_MULTIPLIERS = 2048
 #: Pairs of a row and a point in one kernel call, for one Y and one X.
 WORK_AT_ONCE = 2**26
@@ -94,32 +93,13 @@ def paired_points(rows: Sorted, m: int) -> list[FloatArray]:
     ]
 
 
-@dataclass(frozen=True)
-class MultiplierDraws:
-    """The statistic with each row's product multiplied by a random sign."""
-
-    #: One line for each point, one column for each multiplier; on the scale of the process.
-    products: NDArray[np.float32]
-    statistic: str
-
-    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        signs = random_signs(generator, size * self.products.shape[1]).reshape(size, -1)
-        return functional(signs @ self.products.T, self.statistic)
-
-
-def random_signs(generator: np.random.Generator, count: int) -> NDArray[np.float32]:
-    bits = np.unpackbits(generator.integers(0, 256, -(-count // 8), dtype=np.uint8), count=count)
-    return (2 * bits.view(np.int8) - 1).astype(np.float32)
-
-
 def residual_process(
     rows: Sorted,
     neighborhoods: Neighborhoods,
     points: Sequence[FloatArray],
-    statistic: str,
     generator: np.random.Generator,
-) -> tuple[FloatArray, MultiplierDraws]:
-    """The process at the points, and the task that draws its statistic under the null.
+) -> tuple[FloatArray, NDArray[np.float32]]:
+    """The process at the points, and the products that its null draws multiply.
 
     Past `MOST_MULTIPLIERS` rows, each row takes one fixed random sign and is added to one of that
     many folds, and a draw gives one sign to each fold. A row's multiplier is still a fair sign, and
@@ -129,7 +109,7 @@ def residual_process(
     sides = triple.y + triple.x
     codes, low, high = encode_all(sides, points)
     first, last = rows.runs(points[len(sides) :], m)
-    signs = random_signs(generator, triple.n)
+    signs = rows.design.multipliers("signs")(generator, 1)[0]
     products = np.empty((m, min(triple.n, MOST_MULTIPLIERS)), np.float32)
     sums = np.empty(m)
     step = 64 * max(1, WORK_AT_ONCE // (32 * triple.n * len(sides)))
@@ -148,4 +128,4 @@ def residual_process(
             products[part],
         )
     products *= np.float32(np.sqrt(neighborhoods.inflation() / triple.n))
-    return sums / np.sqrt(triple.n), MultiplierDraws(products, statistic)
+    return sums / np.sqrt(triple.n), products

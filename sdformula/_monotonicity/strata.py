@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arguments import listing
+from .._arguments import listing, refuse_x_range, refuse_y_range
 from .._errors import DataError
 from .._formula import Sample
+from .._formula.variables import combinations
 from .._kernels import window_weights
-from .._report import number
+from .._report import one_or_all
+from .._sampling import Design
 from .._types import FloatArray
 from .options import Options
 from .windows import Windows, adaptive_windows, fixed_windows
@@ -33,6 +35,7 @@ class Stratum:
     level: object
     x: FloatArray
     y: FloatArray
+    design: Design
 
 
 def restrict(sample: Sample, options: Options) -> Sample:
@@ -41,15 +44,9 @@ def restrict(sample: Sample, options: Options) -> Sample:
     inside = np.ones(sample.nobs, dtype=bool)
     for covariate, (low, high) in zip(covariates, options.x_ranges, strict=True):
         inside &= (low <= covariate.values) & (covariate.values <= high)
+        if inside.sum() < 3 and not inside.all():
+            refuse_x_range(inside.sum(), 3, covariate.name, covariate.values)
     if not inside.all():
-        if inside.sum() < 3:
-            spans = ", ".join(
-                f"{v.name!r} runs from {number(v.values.min())} to {number(v.values.max())}"
-                for v in covariates
-            )
-            raise DataError(
-                f"x_range holds {inside.sum()} of the rows, and the test needs 3: {spans}."
-            )
         sample = sample.take(inside)
     sample.require_rows(3, MAX_ROWS[min(len(covariates), 3) - 1])
 
@@ -62,28 +59,22 @@ def restrict(sample: Sample, options: Options) -> Sample:
             )
     y, (low, high) = sample.outcomes[0], options.definition.y_range
     if high < y.values.min() or low > y.values.max():
-        raise DataError(
-            f"y_range lies outside the data: {y.name!r} runs from {number(y.values.min())} to "
-            f"{number(y.values.max())}."
-        )
+        refuse_y_range((low, high), y.name, y.values)
     return sample
 
 
-def split(sample: Sample, signs: FloatArray) -> list[Stratum]:
+def split(sample: Sample, design: Design, signs: FloatArray) -> list[Stratum]:
     """One stratum for each combination of the variables after the bar."""
     x = np.column_stack([v.values for v in sample.covariates.variables()]) * signs
     y = sample.outcomes[0].values
     # Every column is a key, so that the order of the user's rows cannot change a draw.
     rows = np.lexsort((y, *x.T[::-1]))
     if not sample.conditions:
-        return [Stratum("", None, x[rows], y[rows])]
+        return [Stratum("", None, x[rows], y[rows], design.take(rows))]
 
     variables = sample.conditions.factors
     names = [variable.name for variable in variables]
-    cells = np.zeros(sample.nobs, dtype=np.intp)
-    for variable in variables:
-        codes, labels = variable.cells()
-        cells = np.unique(cells * len(labels) + codes, return_inverse=True)[1]
+    cells = combinations(variables, sample.nobs)
     counts = np.bincount(cells)
     if len(counts) > MAX_LEVELS or counts[counts >= 3].sum() < sample.nobs / 2:
         raise DataError(
@@ -95,7 +86,7 @@ def split(sample: Sample, signs: FloatArray) -> list[Stratum]:
     for own in np.split(rows[np.argsort(cells[rows], kind="stable")], counts.cumsum()[:-1]):
         level = tuple(variable.label(variable.values[own[0]]) for variable in variables)
         label = ", ".join(f"{name} = {value}" for name, value in zip(names, level, strict=True))
-        strata.append(Stratum(label, level if len(level) > 1 else level[0], x[own], y[own]))
+        strata.append(Stratum(label, one_or_all(level), x[own], y[own], design.take(own)))
     return strata
 
 

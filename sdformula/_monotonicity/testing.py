@@ -1,29 +1,31 @@
 """The public test of stochastic monotonicity."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from dataclasses import asdict
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import listing, refuse_design
-from .._errors import DataError, warn
-from .._formula import Variable, read_sample
-from .._kernels import window_sums
-from .._report import number
-from .._resampling import Resampler, draws_per_block, simulated_critical_value, simulated_pvalue
+from .._errors import DataError
+from .._formula import read_sample
+from .._glossary import with_shared_options
+from .._resampling import Resampler
 from .._result import TestResult
-from .._types import Data, FloatArray, PerRow, Progress, Range, Rng, Workers
-from . import calibrations
-from .evidence import Scan, hypotheses, locate, one_or_all, scan
-from .extremes import ExtremeValueLaw
-from .options import FORMULAS, OPEN, Options, check_options, check_roles
-from .panels import panels
-from .strata import extent, place_windows, restrict, split
+from .._sampling import read_design, refuse_design
+from .._types import Data, PerRow, Progress, Range, Rng, Workers
+from . import wording
+from .checks import check_rejection, check_sample, no_window
+from .curves import panels
+from .draws import calibrate
+from .options import check_options, check_roles
+from .scans import scan
+from .strata import place_windows, restrict, split
 
 Direction = Literal["increasing", "decreasing"]
 
 
+@with_shared_options
 def monotonicity_test(
     formula: str,
     data: Data,
@@ -61,8 +63,6 @@ def monotonicity_test(
     formula : str
         ``"y ~ x"``; ``"y ~ x1 + x2"`` for covariates that move together; ``"y ~ x | z"`` within
         each level of a discrete z, with one joint p-value; ``"y ~ lag(y)"`` for a Markov series.
-    data : data frame, mapping or path
-        A pandas or polars frame, a mapping of columns, or the path of a file.
     direction : {"increasing", "decreasing"}, or one for each covariate
         What the null claims. Give several as a sequence, or as a mapping by name.
     bandwidth : "adaptive", float, or one for each covariate
@@ -76,8 +76,6 @@ def monotonicity_test(
         evenly along each covariate. By default they span the data. Needs a numeric bandwidth.
     x_range : (low, high), one for each covariate, or None
         Test only over these values of the covariate. Rows outside are set aside.
-    y_range : (low, high) or None
-        Compare the distribution functions only at these values of the outcome. Every row is kept.
     kernel : {"epanechnikov", "biweight"}
         The weights within a window.
     variance : {"ustat", "density"}
@@ -94,20 +92,12 @@ def monotonicity_test(
         Not supported. A Markov series needs none: write ``"y ~ lag(y)"``.
     n_resamples : int
         How many null draws to make. The two formulas make none.
-    rng : int, numpy.random.Generator or None
-        The seed. The result's `seed` repeats the run.
-    workers : int, concurrent.futures.Executor or None
-        Threads (by default one for each core) or an executor. The result does not depend on it.
-    progress : bool or "auto"
-        Show a progress bar; "auto" does on long runs in a terminal or notebook.
-    missing : {"drop", "raise"}
-        What to do with rows that have a missing value.
 
     Returns
     -------
     TestResult
-        Its `location` holds the strongest window's centre `x`, its half-width `bandwidth`, its
-        least and greatest covariate `window`, the threshold `y` and, after a bar, the `level`.
+        Its `location` holds the strongest window's centre `x`, its ends `x_low` and `x_high`, its
+        half-width `bandwidth`, the threshold `y` and, after a bar, the level `z`.
 
     Examples
     --------
@@ -141,174 +131,37 @@ def monotonicity_test(
     )
     sample = restrict(complete, options)
     outcome, covariates = check_roles(sample)
-
-    strata = split(sample, options.signs)
+    strata = split(sample, read_design(sample, None), options.signs)
     scans = [scan(stratum, windows, options) for stratum, windows in place_windows(strata, options)]
     scans = [each for each in scans if each.statistic > -np.inf]
     if not scans:
-        raise DataError(_no_window(covariates, options, within=bool(sample.conditions)))
+        raise DataError(no_window(covariates, options, within=bool(sample.conditions)))
     best = max(scans, key=lambda each: each.statistic)
-    settings = _settings(scans, options)
-
-    law = None
-    if calibration in FORMULAS:
-        # The strata are independent, so their expected excursions, and their extents, add up.
-        size = sum(extent(each.stratum, each.windows, options) for each in scans)
-        law = ExtremeValueLaw(size, len(covariates), kernel, refined=calibration == "refined")
-        draws, pvalue, critical_value = np.empty(0), law.pvalue(best.statistic), law(0.05)
-        settings |= {"range_in_bandwidths": size, "beta": law.beta}
-    else:
-        draws = _null_draws(scans, best, options, resampler)
-        pvalue = simulated_pvalue(best.statistic, draws)
-        critical_value = simulated_critical_value(draws, 0.05)
-        settings["n_resamples"] = resampler.n_resamples
-
-    warnings = []
-    if len(scans) < len(strata):
-        tested = {id(each.stratum) for each in scans}
-        left_out = [stratum.label for stratum in strata if id(stratum) not in tested]
-        warnings.append(
-            f"The test says nothing of {listing(left_out)}: no window there holds enough rows "
-            "with different covariates."
-        )
-    if np.ptp(outcome.values) == 0:
-        warnings.append(f"The outcome {outcome.name!r} is constant, so the null holds trivially.")
-    if law is not None and pvalue <= 0.1 and best.weights.thin[best.best]:
-        warnings.append(
-            "The statistic comes from a window with very few rows, where the asymptotic formulas "
-            "reject too often. Use calibration='simulation', or points where the data are dense."
-        )
-    if options.definition.order == 2 and pvalue <= 0.1 and _mostly_one_value(outcome):
-        warnings.append(
-            "Most rows share one outcome, so a window may show no variance and the p-value at "
-            "order 2 may be far too small. Order 1 keeps its level for any outcome."
-        )
-    if sample.conditions and any("lag(" in v.name for v in (outcome, *covariates)):
-        warnings.append(
-            "lag() takes the row before, also across the levels after '|'. For a panel, add the "
-            "lag as a column instead, with data.groupby(unit)[column].shift()."
-        )
+    null = calibrate(scans, best, options, resampler)
 
     within = [variable.name for variable in sample.conditions.factors]
-    null, alternative = hypotheses(outcome, covariates, within, options)
-    location, evidence = locate(best, outcome, covariates, options)
+    hypotheses = wording.hypotheses(outcome, covariates, within, options)
+    location, evidence = wording.locate(best, outcome, covariates, options)
     return TestResult(
         statistic=best.statistic,
-        pvalue=pvalue,
-        null_distribution=draws,
-        null_hypothesis=null,
-        alternative_hypothesis=alternative,
+        pvalue=null.pvalue,
+        null_distribution=null.draws,
+        null_hypothesis=hypotheses[0],
+        alternative_hypothesis=hypotheses[1],
         method="Stochastic monotonicity test (Lee, Linton and Whang 2008)",
         formula=formula,
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
         group_sizes={stratum.label: len(stratum.y) for stratum in strata if stratum.label},
         seed=resampler.seed,
-        settings=settings,
+        settings=wording.settings(scans, options) | null.settings,
         location=location,
         evidence=evidence,
-        notes=_notes(scans, options, complete.nobs - sample.nobs),
-        warnings=tuple(warn(message) for message in warnings),
-        _panels=panels(best, outcome, covariates, options.signs[0], critical_value),
-        _critical_value=law,
-    )
-
-
-def _mostly_one_value(outcome: Variable) -> bool:
-    return bool(np.bincount(outcome.cells()[0]).max() > 0.8 * len(outcome.values))
-
-
-def _null_draws(
-    scans: list[Scan], best: Scan, options: Options, resampler: Resampler
-) -> FloatArray:
-    """Draw every stratum's statistic in blocks of some tens of milliseconds."""
-    if options.calibration == "bootstrap":
-        resamples = [
-            calibrations.IndependenceBootstrap(
-                s.stratum.x, s.outcome, s.windows, options.definition
-            )
-            for s in scans
-        ]
-        work = sum(len(s.weights.rows) + 4 * (len(s.process) + len(s.stratum.y)) for s in scans)
-        return resampler.run(calibrations.Largest(resamples), draws_per_block(2 * work, 128))
-
-    all_rows = sum(len(s.stratum.y) for s in scans)
-    tables = [calibrations.tabulate(s.weights, len(s.stratum.y), all_rows) for s in scans]
-    work = sum(table.weights.size for table in tables)
-    if options.definition.order == 2:
-        multipliers = [
-            calibrations.ResidualMultipliers(
-                table, calibrations.find_neighbours(s.stratum.x), s.outcome
-            )
-            for table, s in zip(tables, scans, strict=True)
-        ]
-        block_size = window_sums.LANES * min(max(2**20 // work, 1), 8)
-        return resampler.run(calibrations.Largest(multipliers), block_size)
-
-    orders = calibrations.Largest([calibrations.RandomOrders(table) for table in tables])
-    draws = resampler.run(orders, min(max(2**27 // work, 1), 128))
-    # In a small sample a draw often equals the statistic, and rounding must not break the tie.
-    shortfall = best.statistic - draws
-    tied = (shortfall > 0) & (shortfall <= calibrations.rounding_error(best.weights, best.best))
-    return np.where(tied, best.statistic, draws)
-
-
-def _settings(scans: list[Scan], options: Options) -> dict[str, Any]:
-    definition, adaptive = options.definition, options.bandwidth is None
-    restricted = any(ends != OPEN for ends in options.x_ranges)
-    bandwidths = np.unique(np.concatenate([each.windows.bandwidths[:, 0] for each in scans]))
-    return {
-        "direction": one_or_all(options.directions),
-        "order": definition.order,
-        "bandwidth": "adaptive" if adaptive else one_or_all(options.bandwidth),
-        "rank_bandwidths": tuple(bandwidths[::-1].tolist()) if adaptive else None,
-        "n_windows": sum(int(np.count_nonzero(each.weights.scales)) for each in scans),
-        "x_range": one_or_all(options.x_ranges) if restricted else None,
-        "y_range": None if definition.y_range == OPEN else definition.y_range,
-        "kernel": definition.kernel,
-        "variance": None if adaptive else definition.variance,
-        "calibration": options.calibration,
-    }
-
-
-def _notes(scans: list[Scan], options: Options, outside: int) -> tuple[str, ...]:
-    notes = []
-    if outside:
-        notes.append(f"x_range sets aside {outside:,} of the rows.")
-    if thin := sum(int(each.weights.thin.sum()) for each in scans):
-        notes.append(
-            f"In {thin:,} of the windows the rows are too few for a steady variance, which makes "
-            "the statistic noisy. Widen the bandwidth, or leave out those points."
-        )
-    if options.calibration == "bootstrap" and any(
-        np.bincount(each.outcome.levels).max() > max(1, len(each.stratum.y) / 10) for each in scans
-    ):
-        notes.append(
-            "The outcome is heavily tied, where the bootstrap can reject too often; "
-            "calibration='simulation' cannot."
-        )
-    if options.definition.order == 2 and min(len(each.stratum.y) for each in scans) < 100:
-        notes.append("With under 100 rows in a sample, order=2 rejects somewhat too often.")
-    if len(options.directions) > 1:
-        notes.append(
-            "Rows are compared only where all covariates differ in the stated directions, so a "
-            "fall along one can hide behind a rise along another."
-        )
-    return tuple(notes)
-
-
-def _no_window(covariates: list[Variable], options: Options, within: bool) -> str:
-    names = listing(covariate.name for covariate in covariates)
-    problem = f"No window holds enough rows (at least three) that differ in {names}"
-    if len(covariates) > 1:
-        problem += " all at once, in the stated directions"
-    if within:
-        problem += ", in any level after '|'"
-    if options.bandwidth is None:
-        return f"{problem}. The test needs more rows, or covariates that vary more."
-    widths = ", ".join(map(number, options.bandwidth))
-    spans = ", ".join(f"{number(v.values.min())} to {number(v.values.max())}" for v in covariates)
-    return (
-        f"{problem}: the bandwidth ({widths}) leaves every window empty. It and the points are in "
-        f"the data's units ({spans}). Widen it, move the points, or use bandwidth='adaptive'."
+        notes=wording.notes(scans, options, complete.nobs - sample.nobs),
+        warnings=(
+            *check_sample(sample, strata, scans),
+            *check_rejection(outcome, best, options, null.pvalue),
+        ),
+        _panels=panels(best, outcome, covariates, options.signs[0], null.critical_value),
+        _law=None if null.law is None else asdict(null.law),
     )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import DataError
+from .._ranks import mid_ranks
 from .._types import FloatArray
 
 MAX_POINTS = 200_000
@@ -38,18 +39,11 @@ class Windows:
 
     def coordinates(self, x: FloatArray, copies: int = 1) -> FloatArray:
         """The covariates on the scale of the windows."""
-        return mid_ranks(x, copies) if self.on_ranks else x
+        return column_ranks(x, copies) if self.on_ranks else x
 
 
-def mid_ranks(x: FloatArray, copies: int = 1) -> FloatArray:
-    """Each column's (rank - 1/2) / n, ties sharing their mean, in each of some stacked samples."""
-    ranks, n = np.empty(x.shape), len(x) // copies
-    for k, column in enumerate(x.T):
-        values, level = np.unique(column, return_inverse=True)
-        cell = level + len(values) * (np.arange(len(x)) // n)
-        counts = np.bincount(cell)
-        ranks[:, k] = ((counts.cumsum() - counts / 2) % n / n)[cell]
-    return ranks
+def column_ranks(x: FloatArray, copies: int = 1) -> FloatArray:
+    return np.column_stack([mid_ranks(column, copies=copies) for column in x.T])
 
 
 def lattice(axes: list[FloatArray]) -> FloatArray:

@@ -1,12 +1,12 @@
 """Random numbers, seeded blocks of draws, the workers that run them, and the p-value."""
 
 from .blocks import MAX_RESAMPLES, Resampler, draws_per_block, replication
-from .multipliers import Multipliers
+from .extremes import ExtremeValueLaw
 from .pvalues import simulated_critical_value, simulated_pvalue
 
 __all__ = [
     "MAX_RESAMPLES",
-    "Multipliers",
+    "ExtremeValueLaw",
     "Resampler",
     "draws_per_block",
     "replication",

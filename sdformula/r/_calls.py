@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import ArgumentError, SDFormulaError, SDFormulaWarning
 from .._formula.frames import Frame
+from .._result import TestResult
 from . import _surface
 from ._drawing import record_plot
 from ._values import column, from_r, to_r
@@ -54,11 +55,14 @@ def _file_columns(path: str, wanted: list[str]) -> dict[str, Any]:
 
 def _condition(problem: Any) -> Vector:
     """The message, and for a DataError the class "sdformula_data_error"."""
-    name, message, classes = type(problem).__name__, str(problem), []
+    message = str(problem)
     if not isinstance(problem, SDFormulaError | SDFormulaWarning):
-        message = f"{name}: {message}"
-    elif not name.startswith("SDFormula"):
-        classes.append("sdformula" + re.sub("([A-Z])", r"_\1", name).lower())
+        message = f"{type(problem).__name__}: {message}"
+    classes = [
+        "sdformula" + re.sub("([A-Z])", r"_\1", kind.__name__).lower()
+        for kind in type(problem).__mro__
+        if kind.__module__ == SDFormulaError.__module__ and "SDFormula" not in kind.__name__
+    ]
     return named_list({"message": text(message), "class": text(*classes)})
 
 
@@ -142,6 +146,8 @@ class _Call:
             "state": Vector(LIST, state),
             "functions": Vector(INTEGER, sorted(pickler.functions)),
         }
+        if isinstance(value, TestResult):  # so that it prints without Python
+            attributes["summary"] = text(value.summary())
         return named_list(items, attributes)
 
 

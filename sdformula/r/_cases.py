@@ -10,11 +10,11 @@ import numpy as np
 import sdformula
 
 from .._arguments import check_choice
-from .._design import without_zero_weights
 from .._errors import DataError, FormulaError, SDFormulaWarning
 from .._formula import read_sample
 from .._groups import is_paired, read_groups, read_pair
-from .._propensity import MODELS
+from .._regression.propensity import MODELS
+from .._sampling import without_zero_weights
 from .._types import Data, FloatArray, PerRow
 
 #: R's solvers take time quadratic in the rows, and the statistic needs one fit for each threshold.

@@ -6,7 +6,8 @@ import pytest
 from scipy.special import expit
 
 import sdformula as sd
-from sdformula._resampling import Multipliers, Resampler
+from sdformula._resampling import Resampler
+from sdformula._sampling import Multipliers
 from tests.conditional import plain
 
 run = partial(sd.conditional_dominance_test, n_resamples=19, rng=1)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import sdformula as sd
-from sdformula._resampling import Multipliers, Resampler
+from sdformula._resampling import Resampler
+from sdformula._sampling import Multipliers
 from tests.conditional import plain
 
 run = partial(sd.moment_inequality_test, n_resamples=19, rng=1)

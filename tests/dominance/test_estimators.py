@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import sdformula as sd
-from sdformula._dominance.contrast import Contrast, read_target
-from sdformula._dominance.curves import Distribution, Lorenz
-from sdformula._dominance.processes import GaussianProcess, covariance
+from sdformula._dominance.contrast import Contrast
+from sdformula._dominance.draws import GaussianProcess, covariance
+from sdformula._dominance.influence import Distribution, Lorenz
+from sdformula._dominance.options import read_target
 from tests.dominance import plain
 
 N = 120

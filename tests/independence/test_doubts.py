@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sdformula as sd
-from sdformula._independence.leverage import far_rows
+from sdformula._estimation.leverage import far_rows
 
 R = np.random.default_rng
 QUICK = {"rng": 1, "workers": 1, "n_resamples": 40}

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sdformula as sd
-from sdformula._independence import criteria, search
+from sdformula._estimation import criteria, search
 from tests.independence import plain
 
 FORMULA = "y ~ x1 + x2"

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sdformula._independence.conditioning import Sorted, Triple, run_edges
-from sdformula._independence.measure import Anchors, RectangleMeasure, SweptMeasure
 from sdformula._independence.neighbors import LocalBootstrap
 from sdformula._independence.rectangles import ATOM, QUADRANT, Coordinate, Rectangle
 from sdformula._independence.residual import Neighborhoods
+from sdformula._independence.statistic import Anchors, RectangleMeasure, SweptMeasure
 from sdformula._kernels.rectangles import choose_donors, rectangle_process, swept_process
 from sdformula._kernels.residuals import neighbor_runs, product_sums
 from tests.independence import plain

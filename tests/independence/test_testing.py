@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sdformula as sd
-from sdformula._independence import measure, residual
+from sdformula._independence import residual
+from sdformula._independence import statistic as measure
 from sdformula._independence.conditioning import Sorted, Triple
 from sdformula._independence.neighbors import LocalBootstrap
 from sdformula._independence.rectangles import Coordinate
@@ -261,8 +262,8 @@ def test_location_and_plot_find_the_dependence(method):
     assert result.pvalue == 0.01
     assert "more often" in result.evidence
     assert set(result.location) == {"y", "x", "z"}
-    panel = result._panels[0]
-    assert panel.positions[panel.means.argmax()] < -0.5
+    curve = result.curves["dependence"]
+    assert curve["x"][curve["estimate"].argmax()] < -0.5
     assert len(result.plot().figure.axes) == 2
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chisquare
 
 from sdformula._kernels import window_sums, window_weights
-from sdformula._monotonicity import calibrations
+from sdformula._monotonicity import draws as calibrations
 from sdformula._monotonicity.statistic import (
     Definition,
     local_suprema,
@@ -19,6 +19,7 @@ from sdformula._monotonicity.statistic import (
     standardised_weights,
 )
 from sdformula._monotonicity.windows import adaptive_windows, fixed_windows
+from sdformula._sampling import Design, IndependentRows
 from tests.monotonicity import plain
 
 pytestmark = pytest.mark.kernel
@@ -107,7 +108,9 @@ def test_stacked_resamples_are_the_statistic_of_each(seed, n, d, adaptive):
     generator, x, y = draw(seed, n, d)
     windows = adaptive_windows(n, d) if adaptive else fixed_windows(x, np.full(d, 0.4), 5)
     definition = Definition(y_range=(0.3, 1))
-    task = calibrations.IndependenceBootstrap(x, outcome_levels(y, (0.3, 1)), windows, definition)
+    task = calibrations.IndependenceBootstrap(
+        x, IndependentRows(len(x)), outcome_levels(y, (0.3, 1)), windows, definition
+    )
     draws = task(copy.deepcopy(generator), 4)
     for value, x_rows, y_rows in zip(draws, *generator.integers(n, size=(2, 4, n)), strict=True):
         weights = standardised_weights(x[np.sort(x_rows)], windows, definition)
@@ -194,14 +197,14 @@ def test_multiplier_draws_on_both_paths(seed, n, d, n_points, y_range):
     assume(y_range[0] <= y.max() and y.min() <= y_range[1])
     neighbours, outcome = calibrations.find_neighbours(x), outcome_levels(y, y_range)
     vector, portable = (
-        calibrations.ResidualMultipliers(table, neighbours, outcome, path)(
+        calibrations.ResidualMultipliers(table, neighbours, outcome, Design(np.ones(n)), path)(
             copy.deepcopy(generator), 11
         )
         for path in (1, 0)
     )
     assert_array_equal(vector, portable)
 
-    partners = neighbours.partners(generator)
+    partners = neighbours.partners(generator.permutation(n))
     assert (partners != np.arange(n)).all()
     tied = np.bincount(neighbours.cells)[neighbours.cells] > 1
     assert_array_equal(x[partners][tied], x[tied])

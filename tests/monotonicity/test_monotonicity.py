@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import ks_2samp
 
 import sdformula as sd
-from sdformula._monotonicity.extremes import ExtremeValueLaw, curvature
+from sdformula._monotonicity.limits import curvature, limit_law
 from tests.monotonicity import plain
 
 CALIBRATIONS = ["simulation", "bootstrap", "refined", "gumbel"]
@@ -127,7 +127,7 @@ def test_constants_and_critical_values_of_the_application():
 
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_formulas_are_equations_16_and_17(d):
-    refined, gumbel = (ExtremeValueLaw(4.0**d, d, "biweight", flag) for flag in (True, False))
+    refined, gumbel = (limit_law(4.0**d, d, "biweight", flag) for flag in (True, False))
     b = refined.beta
     left = 4.0**d * 2.0 ** (1 - d) * (8 * 131689 / 11063 / np.pi) ** (d / 2) * b**d
     assert left * np.exp(-2 * b * b) == pytest.approx(1)
@@ -136,7 +136,7 @@ def test_formulas_are_equations_16_and_17(d):
     assert refined.pvalue(2.5) == pytest.approx(expected)
     assert gumbel.pvalue(2.5) == pytest.approx(1 - np.exp(-np.exp(-t)))
     for law in (refined, gumbel):
-        assert law.pvalue(law(0.05)) == pytest.approx(0.05)
+        assert law.pvalue(law.critical_value(0.05)) == pytest.approx(0.05)
         assert (np.diff([law.pvalue(s) for s in np.linspace(-500, 30, 600)]) <= 0).all()
 
 

@@ -9,3 +9,19 @@ def test_saved_results_print_as_they_did(run, library):
     done = run(rscript(), FOLDER / "stored.R", "open", release / "results.rds", R_LIBS=library)
     assert done.stdout == (release / "results.txt").read_text()
     assert not done.stderr
+
+
+def test_a_saved_test_prints_tidies_and_has_its_curves_without_python(
+    needs, run, library, tmp_path
+):
+    needs("broom")
+    show = "print(r); print(broom::tidy(r)$p.value); print(data.frame(r)); str(r$curves$difference)"
+    save = "r <- dominance_test(earn ~ age | treat, nsw(), rng = 1); saveRDS(r, 'r.rds')"
+    unplug = "assign('exchange', function(...) stop('no Python'), sdformula:::bridge)"
+    first, second = (
+        run(rscript(), "-e", f"library(sdformula); {start}; {show}", R_LIBS=library, cwd=tmp_path)
+        for start in (save, f"{unplug}; r <- readRDS('r.rds')")
+    )
+    assert first.stdout == second.stdout
+    assert "Verdict" in second.stdout
+    assert "'data.frame'" in second.stdout

@@ -65,3 +65,11 @@ def test_pickles_open_print_plot_and_agree(name):
         assert len(figure.axes) >= 2
         assert all(axes.has_data() for axes in figure.axes)
         figure.savefig(io.BytesIO())
+
+
+@pytest.mark.parametrize("name", [name for name in calls.STORED if "test" in calls.CALLS[name][0]])
+def test_the_json_of_a_test_opens(name):
+    result = sd.TestResult.from_dict(json.loads(stored(f"{name}.json")))
+    assert_agrees(result, name)
+    assert str(result) == stored(f"{name}.txt").decode()
+    assert result.plot().get_title() == "Null distribution"  # that format held no curves

@@ -55,6 +55,8 @@ class Method:
 
     @property
     def body(self) -> str:
+        if (self.python_name, self.r_class) == ("to_frame", "sdformula_test_result"):
+            return "test_frame(x)"  # needs no Python
         if self.python_name == "to_frame":  # data.frame() passes options that mean nothing here
             own = "".join(f", {name} = {name}" for name in list(self.formals)[3:-1])
             return f'ask_result(x, "to_frame"{own})'

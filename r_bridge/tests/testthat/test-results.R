@@ -62,9 +62,13 @@ test_that("Python's errors and warnings are R's conditions", {
   for (again in 1:2) {
     expect_warning(
       result <- quick(earn ~ 1 | treat, cluster = region), "^Few clusters: 'region'",
-      class = "sdformula_warning"
+      class = "sdformula_sampling_warning"
     )
   }
   expect_match(result$warnings, "^Few clusters")
+  expect_warning(quick(earn ~ 1 | treat, cluster = region), class = "sdformula_warning")
+  for (class in c("sdformula_data_error", "sdformula_argument_error")) {
+    expect_error(quick(earn ~ 1 | treat, y_range = c(-9, -8)), class = class)
+  }
   expect_error(pava(), '"y" is missing')
 })

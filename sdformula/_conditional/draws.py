@@ -1,0 +1,155 @@
+"""Null draws: one weight for each row, which the kernel takes in place of the data's."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import SmallSampleWarning, warn
+from .._kernels.majorant_gap import GapProcess
+from .._resampling import Resampler
+from .._sampling import IndependentRows, Multipliers
+from .._types import FloatArray
+from .assignment import Assignment
+from .moments import Moment
+from .problem import Problem
+
+#: Draws the row weights a_i of a block, for each moment in turn.
+RowWeights: TypeAlias = Callable[[np.random.Generator, int], list[FloatArray]]
+
+#: Below this skewness of the summed moment, multipliers alone reject too often.
+_SKEWED = -0.1
+
+
+@dataclass(frozen=True, eq=False)
+class NullDraws:
+    """Statistics under the null: the mean gap over the indexes, for the worst of the moments."""
+
+    #: For each moment, its process along each index.
+    processes: list[list[GapProcess]]
+    row_weights: RowWeights
+    n: int
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        means = [
+            np.mean([process.largest_gaps(weights)[0] for process in along], axis=0)
+            for along, weights in zip(
+                self.processes, self.row_weights(generator, size), strict=True
+            )
+        ]
+        return np.max(means, axis=0) / math.sqrt(self.n)
+
+
+@dataclass(frozen=True, eq=False)
+class Padded:
+    """Row weights followed by the ones of the recentring's extra rows."""
+
+    row_weights: RowWeights
+    extra: int
+
+    def __call__(self, generator: np.random.Generator, size: int) -> list[FloatArray]:
+        ones = np.ones((size, self.extra))
+        return [np.hstack([weights, ones]) for weights in self.row_weights(generator, size)]
+
+
+def largest_of(tasks: list[NullDraws], resampler: Resampler, block_size: int) -> FloatArray:
+    """Rank by rank the larger draw counts, so that the critical values and the p-value agree."""
+    draws = [resampler.run(task, block_size) for task in tasks]
+    return np.max(np.sort(draws), axis=0)[draws[0].argsort().argsort()]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupWeights:
+    """a_i = V_i (D_i - q_i) - qdot_i' (1/n) sum_k V_k l_k, times the sampling weight.
+
+    With `reassign`, V_i (D_i - q_i) is D*_i - q_i instead, for groups D* drawn afresh from q.
+    """
+
+    assignment: Assignment
+    weights: FloatArray | None
+    multipliers: Multipliers
+    reassign: IndependentRows | None = None
+
+    def __call__(self, generator: np.random.Generator, size: int) -> list[FloatArray]:
+        fit = self.assignment
+        if self.reassign is not None:
+            redrawn = self.reassign.reassign(generator, size, fit.chances)
+            usable = np.abs(fit.residuals) > 1e-100
+            draws = np.divide(redrawn, fit.residuals, out=np.zeros_like(redrawn), where=usable)
+        else:
+            draws = self.multipliers(generator, size)
+        if fit.inflation is not None:
+            draws *= fit.inflation
+        effect = None if fit.effect is None else fit.effect(draws)
+        draws *= fit.residuals
+        if effect is not None:
+            (np.subtract if fit.sign > 0 else np.add)(draws, effect, out=draws)
+        if self.weights is not None:
+            draws *= self.weights
+        return [draws]
+
+
+def group_draws(
+    problem: Problem, assignment: Assignment, moment: Moment
+) -> tuple[dict[str, RowWeights], list[str]]:
+    """The ways to draw under the null, by name, and the warnings that go with them."""
+    design = problem.design
+    weights, multipliers = design.weights if design.weighted else None, design.multipliers("mammen")
+    draws: dict[str, RowWeights] = {"multipliers": GroupWeights(assignment, weights, multipliers)}
+    # A small dominant group that happens to miss a long upper tail has both a low mean and a low
+    # variance, and multipliers see only that variance. Reassigning the groups sees the tail.
+    # The threshold where the moment varies most decides: the median at order 1, and else the top.
+    median = int(np.abs(moment.ends / len(moment.rows) - 0.5).argmin())
+    top = moment.at(median if moment.order == 1 else len(moment.thresholds) - 1)
+    if _skewness(assignment, design.weights, top - top.mean()) >= _SKEWED:
+        return draws, []
+    if not design.independent:
+        doubt = "The outcome is skewed and the groups are unequal in size"
+        return draws, [warn(SmallSampleWarning, f"{doubt}, so the p-value may be too small.")]
+    reassigned = GroupWeights(assignment, weights, multipliers, design.independent_rows())
+    return draws | {"reassignment": reassigned}, []
+
+
+def _skewness(assignment: Assignment, weights: FloatArray, moment: FloatArray) -> float:
+    """The skewness of sum_i (D_i - q_i) moment_i when the groups are assigned by q."""
+    q, terms = assignment.chances, weights * moment
+    terms = terms / (np.abs(terms).max() or 1.0)
+    variance = (q * (1 - q)) @ terms**2
+    return float((q * (1 - q) * (1 - 2 * q)) @ terms**3 / variance**1.5) if variance else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class MomentWeights:
+    """a_i = V_i m_i + jacobian_i' (1/n) sum_k V_k influence_k, for each moment (equation 9)."""
+
+    moments: FloatArray
+    #: For every row that the parameters were estimated on; the test uses the rows `inside`.
+    multipliers: Multipliers
+    inside: Any = ...
+    #: Moments by parameters by rows, and rows by parameters, with the weights folded in.
+    jacobians: FloatArray | None = None
+    influence: FloatArray | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, moments: FloatArray, scales: FloatArray) -> "MomentWeights":
+        weights, fitted = problem.design.weights, problem.estimation
+        if fitted is None:
+            return cls(moments * weights, problem.design.multipliers("mammen"))
+        return cls(
+            moments * weights,
+            fitted.design.multipliers("mammen"),
+            fitted.inside,
+            fitted.jacobians * weights / scales[:, None, None],
+            fitted.influence * fitted.design.weights[:, None] / len(fitted.influence),
+        )
+
+    def __call__(self, generator: np.random.Generator, size: int) -> list[FloatArray]:
+        draws = self.multipliers(generator, size)
+        terms = [np.multiply(draws[:, self.inside], moment, order="C") for moment in self.moments]
+        if self.jacobians is not None and self.influence is not None:
+            moved = draws @ self.influence
+            for term, jacobian in zip(terms, self.jacobians, strict=True):
+                term += moved @ jacobian
+        return terms

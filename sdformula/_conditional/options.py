@@ -1,0 +1,73 @@
+"""The options of both tests, checked before any data are read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._arguments import (
+    check_choice,
+    check_flag,
+    check_grid,
+    check_integer,
+    check_recenter,
+)
+from .._errors import ArgumentError
+from .indexes import MAX_DIRECTIONS
+
+MAX_ORDER = 10
+#: grid="auto" is exact up to this many rows times indexes, at order 1 and above it.
+EXACT_LIMITS = 100_000, 30_000
+AUTO_GRID, MAX_GRID = 256, 100_000
+
+
+def read_order(order: Any, target: Any, y_range: Any) -> int:
+    """The order of dominance, or 0 for a comparison of means."""
+    order = check_integer("order", order, 1, MAX_ORDER)
+    if check_choice("target", target, ("distribution", "mean")) == "distribution":
+        return order
+    if order != 1 or y_range is not None:
+        raise ArgumentError(
+            "order and y_range describe distributions; omit them for target='mean'."
+        )
+    return 0
+
+
+@dataclass(frozen=True)
+class Options:
+    """How the statistic is computed."""
+
+    ties: str
+    grid: str | int
+    index: Any
+    n_directions: int
+    selective: bool
+    center: bool
+
+    def bins(self, ranks: int, order: int) -> int | None:
+        """The number of quantile bins, or None for the exact statistic."""
+        if isinstance(self.grid, int):
+            return self.grid
+        return None if self.grid == "exact" or ranks <= EXACT_LIMITS[order > 1] else AUTO_GRID
+
+
+def read_options(
+    order: int,
+    ties: Any,
+    grid: Any,
+    index: Any,
+    n_directions: Any,
+    recenter: Any,
+    center: Any = True,
+) -> Options:
+    selective = check_recenter(recenter, ("selective",)) == "selective"
+    if selective and order > 2:
+        raise ArgumentError(
+            f"recenter='selective' is available for orders 1 and 2; got order={order}."
+        )
+    return Options(
+        check_choice("ties", ties, ("mid", "max")),
+        check_grid(grid, 4, MAX_GRID),
+        index,
+        check_integer("n_directions", n_directions, 1, MAX_DIRECTIONS),
+        selective,
+        check_flag("center", center),
+    )

@@ -1,0 +1,187 @@
+"""What a test is about, whichever statistic then measures the evidence."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from .._arguments import check_range, refuse_x_range
+from .._errors import ArgumentError, DataError, FormulaError
+from .._formula import Sample
+from .._groups import is_paired, read_groups, read_pair
+from .._regression.propensity import PropensityChoice
+from .._sampling import Design, read_design, without_zero_weights
+from .._types import FloatArray, IntArray
+from .assignment import Assignment, fit_assignment
+from .checks import check_moments, check_outcomes
+from .indexes import varying_covariates
+
+MIN_ROWS, MAX_ROWS = 8, 20_000_000
+MAX_MOMENTS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """Parameters that the moments depend on, estimated on rows of which the test uses `inside`."""
+
+    design: Design
+    inside: IntArray
+    #: Moments by parameters by rows inside, and all rows by parameters.
+    jacobians: FloatArray
+    influence: FloatArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """H0: each moment's mean is at most 0, at every value of the covariates."""
+
+    kind: Literal["groups", "pair", "moments"]
+    sample: Sample
+    design: Design
+    #: The groups' one outcome, the pair's two with the dominant first, or the moments.
+    outcomes: list[FloatArray]
+    #: The two sides in words, the dominant first; or the moments' names.
+    names: tuple[str, ...]
+    #: The order of dominance; 0 for means and moments.
+    order: int = 0
+    x_range: tuple[float, float]
+    y_range: tuple[float, float] = check_range("y_range", None)
+    assignment: Assignment | None = None
+    estimation: Estimation | None = None
+    group_sizes: dict[str, int] = field(default_factory=dict)
+    settings: dict[str, Any]
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def outcome_name(self) -> str:
+        return self.sample.outcomes[0].name if self.kind == "groups" else ", ".join(self.names)
+
+
+def dominance_problem(
+    everything: Sample,
+    order: int,
+    sides: tuple[Any, Any],
+    choice: PropensityChoice,
+    ties: str,
+    ranges: tuple[Any, Any],
+    block_length: Any,
+) -> Problem:
+    """`sides` are the arguments `treated` and `dominant`; `ranges` are `x_range` and `y_range`."""
+    x_range, y_range = check_range("x_range", ranges[0]), check_range("y_range", ranges[1])
+    paired = is_paired(everything)
+    sample, notes = _rows_in_range(everything, ranges[0])
+    settings: dict[str, Any] = {"order": order or 1, "target": "distribution" if order else "mean"}
+    assignment, sizes = None, {}
+    if paired:
+        if choice.model != "series":
+            raise ArgumentError(
+                "propensity= models two groups, and paired outcomes have none; omit it."
+            )
+        outcomes = read_pair(sample, *sides)
+        check_outcomes(outcomes, y_range)
+        design = read_design(sample, block_length)
+        names = tuple(outcome.name for outcome in outcomes)
+        settings["dominant"] = names[0]
+    else:
+        outcomes, groups = sample.outcomes, read_groups(sample, *sides)
+        check_outcomes(outcomes, y_range)
+        design, sizes = read_design(sample, block_length, groups.treated), groups.sizes()
+        assignment = fit_assignment(sample, groups, choice, design, ties)
+        names = tuple(f"{outcomes[0].name} for {groups.describe(label)}" for label in groups.labels)
+        settings |= {"treated": groups.treated_label, "dominant": groups.labels[0]}
+        settings |= assignment.settings
+        notes += assignment.notes
+    if order > 2:
+        notes.append(
+            "From order 3 the null is tested on the observed range of outcomes only, so the "
+            "conditions beyond it, such as that on the means, are not part of it."
+        )
+    for name, given, limits in zip(("x_range", "y_range"), ranges, (x_range, y_range), strict=True):
+        settings[name] = None if given is None else limits
+    return Problem(
+        kind="pair" if paired else "groups",
+        sample=sample,
+        design=design,
+        outcomes=[outcome.values for outcome in outcomes],
+        names=names,
+        order=order,
+        x_range=x_range,
+        y_range=y_range,
+        assignment=assignment,
+        group_sizes=sizes,
+        settings=settings,
+        notes=notes,
+        warnings=[] if assignment is None else assignment.warnings,
+    )
+
+
+def inequality_problem(everything: Sample, x_range: Any, block_length: Any) -> Problem:
+    if everything.conditions or len(everything.outcomes) > MAX_MOMENTS:
+        raise FormulaError(
+            f"Write up to {MAX_MOMENTS} moments on the left and covariates on the right, with no "
+            f"'|', as in 'm1 + m2 ~ x'; got {everything.formula!r}."
+        )
+    limits = check_range("x_range", x_range)
+    sample, notes = _rows_in_range(everything, x_range)
+    design = read_design(sample, block_length)
+    settings: dict[str, Any] = {"x_range": None if x_range is None else limits}
+    estimation = None
+    if "influence" in sample.arguments:
+        estimation = _estimation(everything, sample, design.block_length)
+        settings["n_parameters"] = estimation.influence.shape[1]
+    return Problem(
+        kind="moments",
+        sample=sample,
+        design=design,
+        outcomes=[moment.numbers("The moment") for moment in sample.outcomes],
+        names=tuple(moment.name for moment in sample.outcomes),
+        x_range=limits,
+        estimation=estimation,
+        settings=settings,
+        notes=notes,
+        warnings=check_moments(sample.outcomes),
+    )
+
+
+def _estimation(everything: Sample, sample: Sample, block_length: int) -> Estimation:
+    # Rows outside x_range still moved the estimates, so their influence stays in the draws.
+    everything, count = without_zero_weights(everything)[0], len(sample.outcomes)
+    influence, jacobian = (
+        np.array([v.numbers(f"The {name}") for v in rows.arguments[name].variables()])
+        for name, rows in (("influence", everything), ("jacobian", sample))
+    )
+    if len(jacobian) != count * len(influence):
+        raise DataError(
+            f"influence has {len(influence)} columns, so jacobian needs {len(influence)} for each "
+            f"of the {count} moments; it has {len(jacobian)} in all."
+        )
+    return Estimation(
+        Design.of(everything, block_length),
+        np.searchsorted(everything.rows, sample.rows),
+        jacobian.reshape(count, len(influence), -1),
+        influence.T,
+    )
+
+
+def _rows_in_range(sample: Sample, x_range: Any) -> tuple[Sample, list[str]]:
+    """Keep the rows of positive weight inside `x_range`, before anything is fitted."""
+    low, high = check_range("x_range", x_range)
+    sample, notes = without_zero_weights(sample)
+    sample.require_rows(MIN_ROWS, MAX_ROWS)
+    covariates = varying_covariates(sample)
+    if x_range is None:
+        return sample, notes
+    if len(covariates) > 1:
+        raise ArgumentError(
+            "x_range needs a single covariate; with several, filter the data first."
+        )
+    x = covariates[0].numbers("With x_range, the covariate")
+    inside = (x >= low) & (x <= high)
+    if inside.sum() < MIN_ROWS:
+        refuse_x_range(inside.sum(), MIN_ROWS, covariates[0].name, x)
+    if not inside.all():
+        notes.append(f"Rows outside x_range left out: {(~inside).sum():,}.")
+    sample = sample.take(inside)
+    varying_covariates(sample)
+    return sample, notes

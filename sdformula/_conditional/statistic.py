@@ -1,0 +1,170 @@
+"""The paper's statistic: the largest gap between the process and its concave majorant."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._kernels.majorant_gap import GapProcess
+from .._resampling import Resampler, draws_per_block, simulated_critical_value
+from .._types import FloatArray
+from . import curves, wording
+from .draws import MomentWeights, NullDraws, Padded, RowWeights, group_draws, largest_of
+from .indexes import Indexes, choose_indexes
+from .moments import Moment, choose_thresholds, group_moment, paired_moment, single_moment
+from .options import Options
+from .problem import Problem
+from .procedure import Finding
+from .process import Peak, gap_process, rank_index
+from .recentering import clear_slack, extra_rows, recentred
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """H0: E[row_weights * moment | index] <= 0, for each moment and along each index."""
+
+    moments: list[Moment]
+    row_weights: FloatArray
+    #: Ways to draw the row weights under the null, by name.
+    null_weights: dict[str, RowWeights]
+    #: What those multiply, where that is not the moments themselves.
+    null_moment: Moment | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class MajorantGap:
+    options: Options
+
+    def __call__(self, problem: Problem, resampler: Resampler) -> Finding:
+        options, n, weights = self.options, problem.sample.nobs, problem.design.weights
+        scores = None if problem.assignment is None else problem.assignment.scores
+        indexes = choose_indexes(
+            problem.sample, options.index, options.n_directions, weights, resampler, scores
+        )
+        bins = options.bins(n * len(indexes), problem.order)
+        terms = _terms(problem, options.center, bins)
+        gaps, thresholds, processes = self._gaps(problem, terms, indexes, bins)
+        worst = int(gaps.mean(axis=1).argmax())
+        statistic, along = float(gaps[worst].mean()) / math.sqrt(n), int(gaps[worst].argmax())
+
+        tasks = [
+            NullDraws(processes, Padded(way, extra_rows(n)) if options.selective else way, n)
+            for way in terms.null_weights.values()
+        ]
+        block_size = draws_per_block(4 * n * gaps.size * min(problem.order or 1, 2))
+        draws = largest_of(tasks, resampler, block_size)
+
+        moment, index = terms.moments[worst], indexes[along]
+        ranks = rank_index(index.values, weights, options.ties, bins)
+        peak = Peak(
+            gap_process(moment, ranks),
+            terms.row_weights,
+            index,
+            ranks,
+            moment.thresholds if problem.order else None,
+            int(thresholds[worst, along]),
+        )
+        name = problem.names[worst] if problem.kind == "moments" else problem.outcome_name
+        derived = "index" in indexes.settings
+        location = peak.location(problem.sample.covariates.columns() if derived else [])
+        if len(terms.moments) > 1:
+            location["moment"] = name
+        if statistic and (direction := indexes.coefficients(along)):
+            location["direction"] = direction
+        evidence = wording.evidence(problem, location)
+        if statistic == 0:
+            location = dict.fromkeys(location)
+            evidence = "None: the sample satisfies the null everywhere."
+        notes = list(indexes.notes)
+        if bins:
+            notes.append(
+                f"The statistic and its draws use {bins:,} quantile bins; grid='exact' uses "
+                "every distinct value."
+            )
+        critical = simulated_critical_value(draws, 0.05) if len(indexes) == 1 else math.inf
+        return Finding(
+            statistic=statistic,
+            draws=draws,
+            source="Delgado and Escanciano 2013",
+            scope=indexes.scope,
+            location=location,
+            evidence=evidence,
+            panels=curves.panels(peak, name, critical),
+            settings={
+                **terms.settings,
+                **indexes.settings,
+                "ties": options.ties,
+                "grid": bins or "exact",
+                "recenter": "selective" if options.selective else None,
+                "null_draws": " and ".join(terms.null_weights),
+            },
+            notes=notes,
+            warnings=terms.warnings,
+        )
+
+    def _gaps(
+        self, problem: Problem, terms: _Terms, indexes: Indexes, bins: int | None
+    ) -> tuple[FloatArray, Any, list[list[GapProcess]]]:
+        """By moment and index: the largest gap, its threshold, and the process to draw from."""
+        gaps = np.empty((len(terms.moments), len(indexes)))
+        thresholds = np.empty(gaps.shape, dtype=np.intp)
+        processes: list[list[GapProcess]] = [[] for _ in terms.moments]
+        for k, index in enumerate(indexes):
+            ranks = rank_index(index.values, problem.design.weights, self.options.ties, bins)
+            for j, moment in enumerate(terms.moments):
+                process = gap_process(moment, ranks)
+                (gaps[j, k],), (thresholds[j, k],) = process.largest_gaps(terms.row_weights[None])
+                drawn = terms.null_moment or moment
+                if self.options.selective:
+                    slack = clear_slack(moment, ranks, terms.row_weights, problem.design)
+                    process = gap_process(*recentred(drawn, ranks, *slack))
+                elif drawn is not moment:
+                    process = gap_process(drawn, ranks)
+                processes[j].append(process)
+        return gaps, thresholds, processes
+
+
+def _terms(problem: Problem, center: bool, bins: int | None) -> _Terms:
+    first, weights, order = problem.outcomes[0], problem.design.weights, problem.order
+    ones = np.ones(len(first))
+    if problem.kind == "moments":
+        several = len(problem.outcomes) > 1
+        scales = np.array([_scale(m, weights) if several else 1.0 for m in problem.outcomes])
+        scaled = np.array(problem.outcomes) / scales[:, None]
+        ways: dict[str, RowWeights] = {"multipliers": MomentWeights.of(problem, scaled, scales)}
+        named = dict(zip(problem.names, scales.tolist(), strict=True))
+        settings = {"moment_scales": named} if several else {}
+        return _Terms([*map(single_moment, scaled)], weights, ways, single_moment(ones), settings)
+
+    if order:
+        pooled = np.concatenate(problem.outcomes)
+        thresholds = choose_thresholds(pooled, problem.y_range, bins, order)
+    if problem.assignment is None:
+        second = problem.outcomes[1]
+        moment = (
+            paired_moment(first, second, order, thresholds)
+            if order
+            else single_moment(second - first)
+        )
+        return _Terms(
+            [moment], weights, {"multipliers": MomentWeights.of(problem, ones[None], ones)}
+        )
+    moment = (
+        group_moment(first, weights, order, thresholds, center)
+        if order
+        else single_moment(center * np.average(first, weights=weights) - first)
+    )
+    ways, warnings = group_draws(problem, problem.assignment, moment)
+    row_weights = weights * problem.assignment.residuals
+    return _Terms([moment], row_weights, ways, None, {"center": center}, warnings)
+
+
+def _scale(moment: FloatArray, weights: FloatArray) -> float:
+    """The standard deviation; a constant moment keeps its sign and takes size 1."""
+    if np.ptp(moment) == 0:
+        return abs(float(moment[0])) or 1.0
+    deviations = moment - np.average(moment, weights=weights)
+    return float(np.sqrt(np.average(deviations**2, weights=weights)))

@@ -1,0 +1,205 @@
+"""The public tests of conditional dominance and of conditional moment inequalities."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ArgumentError
+from .._formula import read_sample
+from .._glossary import with_shared_options
+from .._regression.propensity import read_propensity
+from .._resampling import Resampler
+from .._result import TestResult
+from .._types import Data, PerRow, Progress, Range, Rng, Workers
+from .indexes import index_expression
+from .options import read_options, read_order
+from .problem import dominance_problem, inequality_problem
+from .procedure import run_test
+from .statistic import MajorantGap
+
+
+@with_shared_options
+def conditional_dominance_test(
+    formula: str,
+    data: Data,
+    *,
+    order: int = 1,
+    target: Literal["distribution", "mean"] = "distribution",
+    treated: Any = None,
+    dominant: Any = None,
+    propensity: str | float | ArrayLike = "series",
+    center: bool = True,
+    ties: Literal["mid", "max"] = "mid",
+    x_range: Range | None = None,
+    y_range: Range | None = None,
+    grid: Literal["auto", "exact"] | int = "auto",
+    index: str | ArrayLike = "projections",
+    n_directions: int = 64,
+    recenter: Literal["none", "selective"] | None = None,
+    weights: PerRow | None = None,
+    cluster: PerRow | None = None,
+    block_length: int | Literal["auto"] | None = None,
+    n_resamples: int = 999,
+    rng: Rng = None,
+    workers: Workers = None,
+    progress: Progress = "auto",
+    missing: Literal["drop", "raise"] = "drop",
+) -> TestResult:
+    """Test that one outcome distribution dominates another at every value of the covariates.
+
+    The null is dominance, so a small p-value is evidence that it fails somewhere. The test is
+    Delgado and Escanciano's (2013), and needs no bandwidth.
+
+    Parameters
+    ----------
+    formula : str
+        ``"earn ~ age | treat"`` compares two groups, and ``"after + before ~ age"`` two outcomes
+        on the same rows (the null is that the first dominates). Formulas run as Python code.
+    order : int
+        The order of dominance, from 1 to 10.
+    target : {"distribution", "mean"}
+        Compare whole conditional distributions, or only their means.
+    propensity : str, float or array_like
+        The model for P(treated) given the covariates: "series" (a logit on polynomials in their
+        ranks), "logit", "probit", "constant", or a formula such as ``"~ age + educ"``. Known
+        probabilities are a number, a column's name or values.
+    center : bool
+        Subtract the pooled mean from the groups' moment, which adds power. The paper does not.
+    y_range : (low, high), optional
+        Compare the distributions only at the observed outcomes in this range.
+    grid : "auto", "exact" or int
+        Use every distinct value, or this many quantile bins of the covariate and the outcome.
+        "auto" is exact up to 100,000 rows times directions (30,000 from order 2), then uses 256.
+    index : str or array_like
+        How to reduce several covariates: "projections" (the mean statistic over random
+        directions), "mave" (a fitted single index), "propensity", an expression such as
+        ``"age + 2 * educ"``, or directions as rows of coefficients in the covariates' own units.
+    recenter : {"none", "selective"}
+        "selective" lets the null draws keep the slack that the data clearly show. It adds power
+        where dominance is strict for most covariate values. For orders 1 and 2, and the mean.
+
+    Returns
+    -------
+    TestResult
+        Its `location` has the outcome `y` and the covariate `x` of the largest gap, and the
+        stretch from `x_low` to `x_high` that gives rise to it.
+
+    Examples
+    --------
+    Could the controls of the NSW experiment have earned at least as much, at every age?
+
+    >>> import sdformula as sd
+    >>> nsw = sd.datasets.nsw()
+    >>> result = sd.conditional_dominance_test("earn ~ age | treat", nsw, dominant=0, rng=1)
+    >>> round(result.statistic, 4), result.pvalue < 0.05
+    (0.0949, True)
+    """
+    resampler = Resampler(n_resamples, rng, workers, progress)
+    order = read_order(order, target, y_range)
+    options = read_options(order, ties, grid, index, n_directions, recenter, center)
+    choice = read_propensity(propensity)
+    sample = read_sample(
+        formula,
+        data,
+        missing=missing,
+        terms={"propensity": choice.terms, "index": index_expression(index)},
+        per_row={"propensity": choice.per_row, "weights": weights, "cluster": cluster},
+    )
+    problem = dominance_problem(
+        sample, order, (treated, dominant), choice, ties, (x_range, y_range), block_length
+    )
+    return run_test(problem, MajorantGap(options), resampler)
+
+
+@with_shared_options
+def moment_inequality_test(
+    formula: str,
+    data: Data,
+    *,
+    jacobian: PerRow | None = None,
+    influence: PerRow | None = None,
+    ties: Literal["mid", "max"] = "mid",
+    x_range: Range | None = None,
+    grid: Literal["auto", "exact"] | int = "auto",
+    index: str | ArrayLike = "projections",
+    n_directions: int = 64,
+    recenter: Literal["none", "selective"] | None = None,
+    weights: PerRow | None = None,
+    cluster: PerRow | None = None,
+    block_length: int | Literal["auto"] | None = None,
+    n_resamples: int = 999,
+    rng: Rng = None,
+    workers: Workers = None,
+    progress: Progress = "auto",
+    missing: Literal["drop", "raise"] = "drop",
+) -> TestResult:
+    """Test that E[m | x] <= 0 at every x, for one moment m or for several at once.
+
+    A small p-value is evidence that some moment has a positive mean somewhere. The test is that of
+    Delgado and Escanciano (2013, section 3.1).
+
+    Parameters
+    ----------
+    formula : str
+        ``"m ~ x"``, ``"I(cost - price) ~ x1 + x2"`` or ``"m1 + m2 ~ x"``. Several moments are each
+        divided by their standard deviation, and the largest statistic counts. Formulas run as
+        Python code.
+    jacobian : column names or array_like, optional
+        Where m depends on p estimated parameters, its derivative in them: a row for each row of
+        the data, and p columns. For several moments, the p columns of each in turn, or an array
+        of rows by moments by parameters.
+    influence : column names or array_like, optional
+        The estimator's influence function, with p columns: the estimate less the truth is close
+        to the mean of its rows (the weighted mean, with `weights`). Give it with `jacobian`.
+    grid : "auto", "exact" or int
+        Use every distinct value of the covariate, or this many quantile bins. "auto" is exact up
+        to 100,000 rows times directions, then uses 256.
+    index : str or array_like
+        How to reduce several covariates: "projections" (the mean statistic over random
+        directions), an expression such as ``"age + 2 * educ"``, or directions as rows of
+        coefficients in the covariates' own units.
+    recenter : {"none", "selective"}
+        "selective" lets the null draws keep the slack that the data clearly show. It adds power
+        where the inequality holds strictly for most covariate values.
+
+    Returns
+    -------
+    TestResult
+        Its `location` has the covariate `x` of the largest gap, the stretch from `x_low` to
+        `x_high` that gives rise to it and, among several, the `moment`.
+
+    Examples
+    --------
+    Did mean earnings fail to rise from 1975 to 1978, at every age?
+
+    >>> import sdformula as sd
+    >>> sd.moment_inequality_test("I(re78 - re75) ~ age", sd.datasets.nsw(), rng=1).pvalue
+    0.001
+    """
+    resampler = Resampler(n_resamples, rng, workers, progress)
+    options = read_options(0, ties, grid, index, n_directions, recenter)
+    if (jacobian is None) != (influence is None):
+        raise ArgumentError("Estimated parameters need both jacobian= and influence=; got one.")
+    if isinstance(index, str) and index in ("mave", "propensity"):
+        raise ArgumentError(
+            f"index={index!r} is for conditional_dominance_test: an index fitted to the moment "
+            "itself would find violations in noise. Use 'projections', directions or an expression."
+        )
+    if isinstance(jacobian, np.ndarray) and jacobian.ndim == 3:
+        jacobian = jacobian.reshape(len(jacobian), -1)
+
+    sample = read_sample(
+        formula,
+        data,
+        missing=missing,
+        terms={"index": index_expression(index)},
+        per_row={
+            "jacobian": jacobian,
+            "influence": influence,
+            "weights": weights,
+            "cluster": cluster,
+        },
+    )
+    problem = inequality_problem(sample, x_range, block_length)
+    return run_test(problem, MajorantGap(options), resampler)

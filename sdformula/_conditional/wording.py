@@ -1,0 +1,55 @@
+"""Hypotheses and findings in the user's own names."""
+
+from typing import Any
+
+from .._report import describe_range, number
+from .indexes import describe_combination
+from .problem import Problem
+
+
+def hypotheses(problem: Problem, scope: str) -> tuple[str, str]:
+    """The null and the alternative."""
+    names, scope = problem.names, f"{scope} {describe_range(*problem.x_range)}".rstrip()
+    if problem.kind == "moments":
+        subject = names[0] if len(names) == 1 else f"each of {', '.join(names)}"
+        return (
+            f"The mean of {subject} is at most 0, {scope}.",
+            f"Somewhere the mean of {' or '.join(names)} is positive.",
+        )
+    high, low = names
+    if not problem.order:
+        return (
+            f"The mean of {high} is at least that of {low}, {scope}.",
+            f"Somewhere the mean of {high} is lower.",
+        )
+    if outcomes := describe_range(*problem.y_range):
+        scope += f", at the observed outcomes {outcomes}"
+    return (
+        f"{high} dominates {low} at order {problem.order}, {scope}.",
+        f"Somewhere {high} falls short. This does not say that {low} dominates: the "
+        "distributions may cross.",
+    )
+
+
+def evidence(problem: Problem, location: dict[str, Any]) -> str:
+    """Such as "Strongest for age from 19 to 27, centred on 22, where ..."."""
+    name, x, low, high = (location[key] for key in ("covariate", "x", "x_low", "x_high"))
+    stretch = f"= {number(x)}"
+    if low != high:
+        stretch = f"{describe_range(low, high)}, centred on {number(x)}"
+    sentence = f"Strongest for {name} {stretch}, where {_finding(problem, location)}."
+    if "direction" in location:
+        sentence += f" That index is {describe_combination(location['direction'])}."
+    return sentence
+
+
+def _finding(problem: Problem, location: dict[str, Any]) -> str:
+    if problem.kind == "moments":
+        return f"the mean of {location.get('moment', problem.names[0])} is positive"
+    high, low = problem.names
+    if not problem.order:
+        return f"the mean of {high} is below that of {low}"
+    y = number(location["y"])
+    if problem.order == 1:
+        return f"{high} is more often at or below {y} than {low}"
+    return f"{high} falls further short of {y}, at order {problem.order}, than {low}"

@@ -1,0 +1,135 @@
+"""The options, checked before any data are read."""
+
+import math
+import reprlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import (
+    check_between,
+    check_choice,
+    check_grid,
+    check_integer,
+    check_range,
+    check_recenter,
+)
+from .._errors import ArgumentError
+from .._regression.propensity import PropensityChoice, read_propensity
+from .._types import FloatArray
+
+MAX_ORDER, MAX_DEGREE, MAX_POINTS = 20, 10, 2000
+_DEFAULT_PROBS = {"quantile": (0.1, 0.9), "lorenz": (0.0, 1.0)}
+_PROB_STEP = 0.005
+
+
+@dataclass(frozen=True)
+class Model:
+    """The checked options that decide how the arms are estimated."""
+
+    population: str
+    estimator: str
+    propensity: PropensityChoice
+    degree: int | None
+    trim: float | None
+    variance: str
+    grid: str | int
+    #: The order of the distribution functions under test; None for estimates and other tests.
+    order: int | None
+
+    @property
+    def on_treated(self) -> bool:
+        return self.population == "treated"
+
+
+def read_model(
+    *,
+    population: str,
+    estimator: str,
+    propensity: Any,
+    degree: int | None,
+    trim: float | None,
+    variance: str,
+    grid: Any,
+    order: int | None = None,
+) -> Model:
+    """Check the options before any data are read."""
+    choice = read_propensity(propensity)
+    if choice.model == "series":
+        choice, degree = PropensityChoice("logit"), 2 if degree is None else degree
+    if check_choice("variance", variance, ("auto", "series", "sandwich")) == "auto" and not order:
+        variance = "sandwich"
+    model = Model(
+        check_choice("population", population, ("all", "treated")),
+        check_choice("estimator", estimator, ("ipw", "imputation")),
+        choice,
+        None if degree is None else check_integer("degree", degree, 1, MAX_DEGREE),
+        None if trim is None else check_between("trim", trim, 0, 0.5),
+        variance,
+        check_grid(grid, 2, MAX_POINTS),
+        order,
+    )
+    if degree is not None and estimator == "ipw" and choice.model in ("constant", "known"):
+        raise ArgumentError(f"degree= has no use with a {choice.model} propensity; omit it.")
+    if variance == "series" and estimator == "imputation":
+        raise ArgumentError("variance='series' belongs to estimator='ipw'; omit it.")
+    return model
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The checked options that say which curves are compared, and where."""
+
+    name: str
+    order: int
+    y_range: tuple[float, float]
+    probs: FloatArray | None
+
+    @property
+    def distribution_order(self) -> int | None:
+        return self.order if self.probs is None else None
+
+
+def read_target(target: str, order: int, y_range: Any, probs: Any) -> Target:
+    """Check the options before any data are read."""
+    name = check_choice("target", target, ("distribution", "lorenz", "quantile"))
+    order, limits = check_integer("order", order, 1, MAX_ORDER), check_range("y_range", y_range)
+    if name == "distribution":
+        if probs is not None:
+            raise ArgumentError("probs= is for target='quantile' or 'lorenz'; use y_range= here.")
+        return Target(name, order, limits, None)
+    if order != 1 or y_range is not None:
+        raise ArgumentError(f"order= and y_range= are for target='distribution', not {name!r}.")
+    values = check_points("probs", _DEFAULT_PROBS[name] if probs is None else probs, name)
+    if len(values) == 2:
+        low, high = check_range("probs", values.tolist())
+        values = np.linspace(low, high, math.ceil((high - low) / _PROB_STEP - 1e-9) + 1)
+    return Target(name, 1, limits, np.unique(values.round(12)))
+
+
+def check_statistic(statistic: str, recenter: Any) -> tuple[str, str]:
+    return (
+        check_choice("statistic", statistic, ("ks", "l1", "l2")),
+        check_recenter(recenter, ("selective", "contact", "delta")),
+    )
+
+
+def check_points(name: str, given: Any, curve: str = "distribution") -> FloatArray:
+    """Finite numbers at which to evaluate a curve; for "quantile" and "lorenz", probabilities."""
+    try:
+        points = np.atleast_1d(np.asarray(given))
+    except ValueError:
+        points = np.empty(0)
+    if points.dtype.kind not in "iuf" or points.ndim != 1 or not 1 <= len(points) <= MAX_POINTS:
+        raise ArgumentError(
+            f"{name} must be from 1 to {MAX_POINTS:,} numbers; got {reprlib.repr(given)}."
+        )
+    allowed, rule = np.isfinite(points), "be finite"
+    if curve == "quantile":
+        allowed, rule = (points > 0) & (points < 1), "lie strictly between 0 and 1"
+    elif curve == "lorenz":
+        allowed, rule = (points >= 0) & (points <= 1), "lie from 0 to 1"
+    if not allowed.all():
+        raise ArgumentError(f"{name} must {rule}; got {points[~allowed][0]:g}.")
+    return points.astype(float)

@@ -1,0 +1,95 @@
+"""Reasons to doubt a fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._errors import ConvergenceWarning, ModelFitWarning, SmallSampleWarning, warn
+from .._formula import Sample
+from .._independence.rectangles import QUADRANT, Coordinate, default_rectangle
+from .._types import FloatArray
+from .leverage import far_rows
+from .models import ErrorModel, IndexModel
+from .search import Minimum
+from .user_models import AnyModel
+
+#: Under a true model the minimum almost never passes this multiple of the criterion's mean.
+IMPLAUSIBLE = 5
+#: The most that `coarseness` may be: the outcome's steps are then under one standard error.
+COARSE = 0.4
+#: The largest `relevance` of an index, and the largest relative spread of its normalising length.
+IRRELEVANT, UNSTEADY_LENGTH = 0.02, 0.25
+
+
+def high_leverage(model: AnyModel) -> int:
+    """The number of rows too far out for the sandwich, which is linear in the covariates."""
+    return int(far_rows(model.x).sum()) if isinstance(model, ErrorModel) else 0
+
+
+def check_units(model: IndexModel, draws: FloatArray) -> list[str]:
+    """Warn where the coefficients are divided by a length that is itself mostly noise."""
+    if np.log(model.standardised(draws)[1]).std() <= UNSTEADY_LENGTH:
+        return []
+    return [
+        warn(
+            ModelFitWarning,
+            "The covariates differ so much in scale that an uncertain coefficient sets the length "
+            "of the index, so the standard errors and intervals may mislead; z and the p-values "
+            "do not depend on units. Divide each covariate by its standard deviation.",
+        )
+    ]
+
+
+def coarseness(y: FloatArray) -> float:
+    """sqrt(n) times the share of pairs of rows that tie.
+
+    For a rounded normal outcome, it is the rounding step over 1.8 standard errors of the slope of
+    a balanced dummy. The criterion jumps wherever a slope lines the steps up.
+    """
+    n, counts = len(y), np.unique(y, return_counts=True)[1].astype(float)
+    return float(counts @ (counts - 1) / (n - 1) / np.sqrt(n))
+
+
+def doubts(sample: Sample, model: AnyModel, minimum: Minimum, covariance: str) -> Iterator[str]:
+    if not minimum.converged:
+        yield warn(
+            ConvergenceWarning,
+            "The search did not settle, so the estimates may not minimise the criterion. Raise "
+            "restarts, or try another start.",
+        )
+    outcome = sample.outcomes[0]
+    if covariance == "sandwich" and (far := high_leverage(model)):
+        yield warn(
+            SmallSampleWarning,
+            f"The covariates are extreme in {far:,} of the {model.n:,} rows, so the sandwich "
+            "standard errors may be far too small. Check those rows, or use "
+            "covariance='bootstrap'.",
+        )
+    if isinstance(model, IndexModel) and model.relevance(minimum.params) > IRRELEVANT:
+        yield warn(
+            ModelFitWarning,
+            f"{outcome.name!r} shows no clear dependence on the index. Without it every direction "
+            "fits, and the estimates and p-values mean nothing. Check with "
+            "conditional_independence_test that it depends on the covariates at all.",
+        )
+    if isinstance(model, ErrorModel):
+        if model.additive and default_rectangle(Coordinate.of(outcome)) != QUADRANT:
+            yield warn(
+                ModelFitWarning,
+                f"{outcome.name!r} is discrete or has a mass point, so its error can hardly be "
+                "continuous and independent of the covariates. model='index' allows for that.",
+            )
+        elif model.additive and coarseness(outcome.values) > COARSE:
+            yield warn(
+                ModelFitWarning,
+                f"{outcome.name!r} has too many tied values for a sample of this size, so the "
+                "estimates may be off by several standard errors. If it is rounded or a count, add "
+                "uniform noise as wide as one of its steps; or use model='index'.",
+            )
+        elif minimum.criterion > IMPLAUSIBLE * model.dependence.expected_square():
+            yield warn(
+                ModelFitWarning,
+                "The errors still depend strongly on the covariates, so the estimates and their "
+                "standard errors may mislead. The model may be wrong, as it is under "
+                "heteroskedasticity (see test(), and model='index'), or the start far off.",
+            )

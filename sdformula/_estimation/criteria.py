@@ -1,0 +1,177 @@
+"""The processes whose mean square an estimator minimises (section 5.1), and the sandwich."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._independence.rectangles import Codes, Coordinate, encode_all, spread
+from .._independence.residual import default_neighbors
+from .._independence.statistic import DEFAULT_POINTS, member_sets, unchanged
+from .._kernels.rectangles import swept_process
+from .._kernels.residuals import neighbor_runs, product_sums
+from .._types import FloatArray, IntArray
+from .leverage import far_rows
+
+#: Thresholds of each side, whose pairs fill one tile of the kernel; and stretches of the index.
+THRESHOLDS, STRETCHES = 8, 4
+#: A typical quadrant with less than this share of the rows is nearly empty.
+EMPTY_QUADRANT = 0.05
+#: The smallest eigenvalue of the covariates' correlations; for two, a correlation of 0.8.
+NEARLY_COLLINEAR = 0.2
+
+
+class ErrorDependence:
+    """Criterion (17): sqrt(n) (F(e, x) - F(e) F(x)) at the sample's points, for any errors e.
+
+    With `margins`, each point bounds only one or two of the covariates.
+    """
+
+    def __init__(self, x: FloatArray, tie_breaker: FloatArray, margins: bool) -> None:
+        n, self.margins = len(x), margins
+        m = min(n, DEFAULT_POINTS)
+        #: The rows that serve as points: all, or an even selection that row order cannot change.
+        self.rows: IntArray = np.lexsort([tie_breaker, *x.T[::-1]])[np.arange(m) * n // m]
+        codes, low, high = encode_all([Coordinate("", column) for column in x.T])
+        #: For each covariate and point, the row whose value is the upper bound.
+        self.bounds = np.tile(self.rows, (len(codes), 1))
+        if margins:
+            self.bounds = marginal_bounds(codes, self.rows)
+        self.first, self.last = np.zeros(m, np.intc), np.full(m, n, np.intc)
+        upper = np.take_along_axis(high, self.bounds, axis=1)
+        self.members, self.sizes = member_sets(
+            codes, low[:, self.rows], upper, self.first, self.last
+        )
+        self.unchanged = unchanged(n)
+
+    @classmethod
+    def suited_to(
+        cls, x: FloatArray, tie_breaker: FloatArray, margins: bool | None = None
+    ) -> "ErrorDependence":
+        """The paper's empirical measure, unless the covariates are many or nearly collinear.
+
+        Its quadrants are then nearly empty or nearly alike, and both the estimate and its sandwich
+        are poor. The margins of the decorrelated covariates, which state the same restriction,
+        take their place. `margins` forces the choice.
+        """
+        if x.shape[1] == 1 or margins is False:
+            return cls(x, tie_breaker, False)
+        near = ~far_rows(x)
+        centred = x - x.mean(axis=0, where=near[:, None])
+        size = np.linalg.norm(centred[near], axis=0)
+        size[size == 0] = 1
+        standard = centred[near] / size
+        values, vectors = np.linalg.eigh(standard.T @ standard)
+        if margins is None and values[0] > NEARLY_COLLINEAR:
+            empirical = cls(x, tie_breaker, False)
+            if np.median(empirical.sizes) >= EMPTY_QUADRANT * len(x) + 1:
+                return empirical
+        root = (vectors / np.sqrt(np.maximum(values, 1e-12))) @ vectors.T / size[:, None]
+        # Column by column, so that equal rows stay exactly equal.
+        return cls(sum(map(np.outer, centred.T, root), np.zeros_like(x)), tie_breaker, True)
+
+    def __call__(self, errors: FloatArray) -> FloatArray:
+        order = np.argsort(errors)
+        place = np.empty(len(errors), np.intc)
+        place[order] = self.unchanged[0, 0]
+        high, ordered = place[self.rows] + 1, errors[order]
+        if (ordered[1:] == ordered[:-1]).any():
+            last_of_ties = np.append(ordered[1:] != ordered[:-1], True)
+            ends = np.where(last_of_ties, self.unchanged[0, 0], len(errors))
+            high = np.minimum.accumulate(ends[::-1])[::-1][high - 1] + 1
+        sets = (self.first, self.last, self.members, self.sizes)
+        counts = swept_process(place, self.first, high, None, *sets, self.unchanged)
+        return counts[0] / len(errors) ** 1.5
+
+    def expected_square(self) -> float:
+        """About the mean of n CM where the errors are continuous and independent of x."""
+        shares = self.sizes / self.last
+        return float(np.mean(shares * (1 - shares))) / 6
+
+    def sandwich(self, errors: FloatArray, gradient: FloatArray) -> FloatArray:
+        """The estimate's covariance (section 5.4), where the errors' gradient depends on x alone.
+
+        Gamma is equation (21). J is the variance of each row's term in the integral of Gamma A,
+        which estimates the double integral in (22) with no truncation.
+        """
+        n, m = len(errors), len(self.rows)
+        ordered, at = np.sort(errors), errors[self.rows]
+        below = np.searchsorted(ordered, at, "right") / n
+        # A uniform kernel, with Silverman's bandwidth for it.
+        h = 1.56 * spread(errors) * n**-0.2
+        near = np.searchsorted(ordered, at + h, "right") - np.searchsorted(ordered, at - h)
+        density = near / (2 * h * n)
+        centred = gradient - gradient.mean(axis=0)
+        scale = np.linalg.norm(centred, axis=0)
+        centred /= scale
+        hessian, influence = np.zeros((len(scale), len(scale))), np.zeros_like(centred)
+        for part, in_x in self._centred_members(n):
+            gamma = density[part, None] * (in_x @ centred) / n
+            hessian += gamma.T @ gamma / m
+            influence -= in_x.T @ (below[part, None] * gamma / m)
+            in_x *= errors <= at[part, None]
+            influence += in_x.T @ (gamma / m)
+        terms = np.linalg.lstsq(hessian, influence.T, rcond=1e-14)[0] / scale[:, None]
+        return terms @ terms.T / (n * (n - len(scale)))
+
+    def _centred_members(self, n: int) -> Iterator[tuple[slice, FloatArray]]:
+        step = max(1, 2**16 // n)
+        for start in range(0, len(self.rows), step):
+            part = slice(start, start + step)
+            packed = self.members[part].astype("<u8", copy=False).view(np.uint8)
+            inside = np.unpackbits(packed, axis=1, count=n, bitorder="little")
+            yield part, inside - self.sizes[part, None] / n
+
+
+def marginal_bounds(codes: Codes, rows: IntArray) -> IntArray:
+    """Points that take turns to bound one covariate, or a pair, at their own row's value."""
+    p, points = len(codes), np.arange(len(rows))
+    top = codes.argmax(axis=1)[:, None]
+    # The largest value bounds nothing, which would waste the ones of a dummy: take the next.
+    below_top = np.where(codes == codes.max(axis=1, keepdims=True), -1, codes).argmax(axis=1)
+    own = np.where(codes[:, rows] == codes.max(axis=1, keepdims=True), below_top[:, None], rows)
+    one, turn = points % p, points // p
+    other = np.where(turn % 2, (one + 1 + turn // 2 % (p - 1)) % p, one)
+    covariate = np.arange(p)[:, None]
+    return np.where((covariate == one) | (covariate == other), own, top)
+
+
+def threshold_codes(values: FloatArray) -> Codes:
+    """How many of `THRESHOLDS` evenly spaced quantiles lie below each value."""
+    ordered = np.sort(values)
+    # The largest value would be a threshold that no row exceeds.
+    below_top = max(int(np.searchsorted(ordered, ordered[-1])) - 1, 0)
+    places = np.minimum(
+        (2 * np.arange(THRESHOLDS) + 1) * len(values) // (2 * THRESHOLDS), below_top
+    )
+    return (values > ordered[places, None]).sum(axis=0, dtype=np.intc)
+
+
+_PAIRS = np.indices((THRESHOLDS, THRESHOLDS), np.intc).reshape(2, -1) + 1
+_HIGH = np.tile(_PAIRS, STRETCHES)
+_LOW = np.zeros_like(_HIGH)
+
+
+def conditional_dependence(
+    y_codes: Sequence[Codes], x: Sequence[FloatArray], z: FloatArray
+) -> FloatArray:
+    """n^(-1/2) sum_i r^Y_i(y) r^X_i(x) on a grid, with residuals from the neighbours in z.
+
+    It replaces criterion (18), whose A is not zero at the true index. The sums run over all rows,
+    and over each quarter of z: under a link that falls and then rises, the full sums cancel.
+    """
+    n, order = len(z), np.argsort(z)
+    whole = np.array([0, n], np.intc)
+    start, stop = neighbor_runs(z[order], whole, default_neighbors(whole[1:]))
+    # Rows tied in z stay in one stretch, whatever their order.
+    edges = np.searchsorted(z[order], z[order[np.arange(STRETCHES) * n // STRETCHES]])
+    first = np.repeat(edges, THRESHOLDS**2).astype(np.intc)
+    last = np.repeat([*edges[1:], n], THRESHOLDS**2).astype(np.intc)
+    x_codes = [threshold_codes(column) for column in x]
+    sums = np.array(
+        [
+            product_sums(np.array([a[order], b[order]]), 1, start, stop, _LOW, _HIGH, first, last)
+            for a in y_codes
+            for b in x_codes
+        ]
+    ).reshape(-1, STRETCHES, THRESHOLDS**2)
+    return np.concatenate([sums.sum(axis=1).ravel(), sums.ravel()]) / np.sqrt(n)

@@ -1,0 +1,118 @@
+"""Test the restriction that a fit rests on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._formula import Variable
+from .._independence.conditioning import Sorted, Triple
+from .._independence.curves import panels
+from .._independence.options import Options
+from .._independence.procedure import run_test
+from .._independence.rectangles import Coordinate
+from .._independence.wording import Strongest
+from .._resampling import Resampler, draws_per_block, simulated_pvalue
+from .._result import TestResult
+from .._sampling import Design, IndependentRows
+from .._types import FloatArray
+from .criteria import ErrorDependence
+from .models import ErrorModel, IndexModel
+from .search import Minimum, mean_square, minimise
+from .user_models import UserTripleModel
+
+NOT_REFITTED = (
+    "The draws take the parameters as known. They were chosen to make the dependence small, so "
+    "the test rejects a true model less often than its level."
+)
+
+
+@dataclass(frozen=True)
+class ShuffledErrors:
+    """The criterion with the errors shuffled over the rows, minimised again where that can be."""
+
+    model: ErrorModel
+    rows: IndependentRows
+    params: FloatArray
+    restarts: int
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        model, errors = self.model, self.model.errors(self.params)
+        shuffled = [errors[self.rows.shuffle(generator)] for _ in range(size)]
+        if not model.additive:
+            return np.array([mean_square(model.dependence(each)) for each in shuffled])
+        samples = (model.with_errors(self.params, each) for each in shuffled)
+        return np.array([minimise(each, self.params, self.restarts).criterion for each in samples])
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A fitted model, with what its test needs to describe itself."""
+
+    model: ErrorModel | IndexModel | UserTripleModel
+    minimum: Minimum
+    restarts: int
+    outcome: str
+    covariates: Sequence[Variable]
+
+    @property
+    def design(self) -> Design:
+        return Design(np.ones(self.model.n))
+
+    def test(self, resampler: Resampler, formula: str, n_dropped: int, null: str) -> TestResult:
+        if isinstance(self.model, ErrorModel):
+            return self._of_errors(self.model, resampler, formula, n_dropped, null)
+        y, x, z = self.model.triple(self.minimum.params)
+        names = ("y", "x", "z")
+        if isinstance(self.model, IndexModel):
+            names = (self.outcome, "rest of the covariates", "standardised index")
+        sides = [
+            [Variable(name if len(part) == 1 else f"{name} {j}", v) for j, v in enumerate(part, 1)]
+            for name, part in zip(names, (y, x, z[None]), strict=True)
+        ]
+        result = run_test(
+            sides[0], sides[1], sides[2], self.design, Options(), resampler, formula, n_dropped
+        )
+        return replace(result, null_hypothesis=null, notes=(*result.notes, NOT_REFITTED))
+
+    def _of_errors(
+        self, model: ErrorModel, resampler: Resampler, formula: str, n_dropped: int, null: str
+    ) -> TestResult:
+        params, statistic = self.minimum.params, self.minimum.criterion
+        task = ShuffledErrors(model, self.design.independent_rows(), params, self.restarts)
+        draws = resampler.run(task, draws_per_block(model.n * (200 if model.additive else 1), 8))
+        errors = model.errors(params)
+        name = "the error"
+        while any(variable.name == name for variable in self.covariates):
+            name += "'"
+        variables = [Variable(name, errors - np.median(errors)), *self.covariates]
+        # The evidence is told in the covariates' own units, also where the criterion mixes them.
+        told = ErrorDependence(model.x, model.y, model.dependence.margins)
+        bounds = [told.rows, *told.bounds]
+        first, *others = map(Coordinate.of, variables)
+        points = [v.values[row] for v, row in zip(variables, bounds, strict=True)]
+        rows = Sorted.of(Triple((first,), tuple(others), ()))
+        strongest = Strongest(rows, variables, points, told(errors))
+        return TestResult(
+            statistic=statistic,
+            pvalue=simulated_pvalue(statistic, draws),
+            null_distribution=draws,
+            null_hypothesis=null,
+            alternative_hypothesis="No values of the parameters make it so.",
+            method="Test of an independent error (Linton and Gozalo 1996)",
+            formula=formula,
+            nobs=model.n,
+            n_dropped=n_dropped,
+            seed=resampler.seed,
+            settings={
+                "statistic": "cvm",
+                "points": len(points[0]),
+                "null_draws": "permutation",
+                "refit": model.additive,
+                "n_resamples": resampler.n_resamples,
+            },
+            location=strongest.location,
+            evidence=strongest.evidence(),
+            notes=() if model.additive else (NOT_REFITTED,),
+            _panels=panels(strongest, lambda values: values - values.mean()),
+        )

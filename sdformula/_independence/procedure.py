@@ -1,0 +1,161 @@
+"""From the three sides' variables to the result, by either method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import ArgumentError
+from .._formula import Variable
+from .._resampling import Resampler, draws_per_block, simulated_pvalue
+from .._result import TestResult
+from .._sampling import Design
+from .._types import FloatArray
+from .checks import (
+    check_bias,
+    check_cells,
+    check_draws,
+    check_rare,
+    check_roughness,
+    check_sides,
+    check_windows,
+)
+from .columns import given_points
+from .conditioning import Residuals, Sorted, Triple
+from .curves import panels
+from .draws import MultiplierDraws, RectangleDraws, RefitDraws
+from .neighbors import LocalBootstrap
+from .options import Options
+from .rectangles import Coordinate, given_rectangles
+from .residual import Neighborhoods, default_neighbors, paired_points, residual_process
+from .statistic import DEFAULT_POINTS, Anchors, RectangleMeasure, fastest, functional
+from .wording import Strongest, hypotheses, notes, vector_name
+
+MAX_NEIGHBOR_TABLE = 100_000_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What either method hands to the report."""
+
+    points: Sequence[FloatArray]
+    process: FloatArray
+    draws: FloatArray
+    residuals: Residuals
+    settings: dict[str, Any]
+    warnings: list[str]
+
+
+def run_test(
+    y: Sequence[Variable],
+    x: Sequence[Variable],
+    z: Sequence[Variable],
+    design: Design,
+    options: Options,
+    resampler: Resampler,
+    formula: str,
+    n_dropped: int,
+) -> TestResult:
+    """Test that the variables y are independent of x given z."""
+    check_sides(y, x, z, formula)
+    variables = [*y, *x, *z]
+    triple = Triple(*(tuple(map(Coordinate.of, side)) for side in (y, x, z)))
+    given = given_rectangles(options.rectangles, triple.variables)
+    points = min(triple.n, DEFAULT_POINTS) if options.points is None else options.points
+    if not isinstance(points, int) or isinstance(points, bool):
+        points = given_points(points, variables)
+    triple = triple.with_rectangles(given)
+    method = options.method_for(triple)
+    rows = Sorted.of(triple.with_windows(given) if method == "rectangle" else triple, design)
+    warnings = check_cells(rows)
+    if method == "rectangle":
+        outcome = by_rectangles(rows, variables, points, options, resampler)
+    else:
+        outcome = by_residuals(rows, points, options, resampler)
+    warnings += outcome.warnings
+    warnings += check_bias(rows, outcome.residuals, method) or check_roughness(
+        rows, outcome.residuals
+    )
+
+    value = float(functional(outcome.process, options.statistic))
+    warnings += check_draws(value, outcome.draws, vector_name(y), vector_name(x))
+    title, null, alternative = hypotheses(y, x, z, method)
+    strongest = Strongest(rows, variables, outcome.points, outcome.process)
+    shapes = {variable.name: variable.rectangle for variable in rows.triple.variables}
+    return TestResult(
+        statistic=value,
+        pvalue=simulated_pvalue(value, outcome.draws),
+        null_distribution=outcome.draws,
+        null_hypothesis=null,
+        alternative_hypothesis=alternative,
+        method=title,
+        formula=formula,
+        nobs=triple.n,
+        n_dropped=n_dropped,
+        seed=resampler.seed,
+        settings={
+            "method": method,
+            "statistic": options.statistic,
+            "rectangles": {name: (shape.below, shape.above) for name, shape in shapes.items()},
+            "mass_points": {name: s.masses for name, s in shapes.items() if s.masses} or None,
+            "points": len(outcome.process),
+            **outcome.settings,
+            "n_resamples": resampler.n_resamples,
+        },
+        location=strongest.location,
+        evidence=strongest.evidence(),
+        notes=notes(rows, points),
+        warnings=tuple(warnings),
+        _panels=panels(strongest, outcome.residuals),
+    )
+
+
+def by_rectangles(
+    rows: Sorted,
+    variables: Sequence[Variable],
+    points: int | list[FloatArray],
+    options: Options,
+    resampler: Resampler,
+) -> Outcome:
+    n = rows.triple.n
+    k = options.neighbors or (10 if n >= 100 else 5)
+    if rows.triple.continuous and (k >= n or k * n > MAX_NEIGHBOR_TABLE):
+        most = min(n - 1, MAX_NEIGHBOR_TABLE // n)
+        raise ArgumentError(f"neighbors must be at most {most:,} with {n:,} rows; got {k:,}.")
+    generator = resampler.generator("points")
+    at = Anchors.draw(rows, points, generator) if isinstance(points, int) else points
+    measure = RectangleMeasure(rows, at)
+    process, window = measure.observed()
+    bootstrap = LocalBootstrap.of(rows, k, options.neighbors, options.kernel, generator)
+    if options.refit is None:
+        task = RectangleDraws(fastest(rows, measure), bootstrap, options.statistic)
+        draws = resampler.run(task, draws_per_block(n + task.measure.work / 128, 128))
+    else:
+        refitted = RefitDraws(rows, variables, bootstrap, points, options.statistic, options.refit)
+        draws = resampler.run(refitted, draws_per_block(16 * n, 8))
+    local = {"neighbors": k, "kernel": options.kernel} if rows.triple.continuous else {}
+    settings = {
+        "null_draws": "permutation" if bootstrap.exact else "local bootstrap",
+        **local,
+        "refit": options.refit is not None,
+    }
+    warnings = check_windows(rows, window)
+    return Outcome(measure.points, process, draws, bootstrap.residuals, settings, warnings)
+
+
+def by_residuals(
+    rows: Sorted, points: int | list[FloatArray], options: Options, resampler: Resampler
+) -> Outcome:
+    n, k = rows.triple.n, options.neighbors
+    if k is not None and k >= n:
+        raise ArgumentError(f"neighbors must be at most {n - 1:,} with {n:,} rows; got {k:,}.")
+    at = paired_points(rows, points) if isinstance(points, int) else points
+    neighborhoods = Neighborhoods.of(rows, k)
+    process, products = residual_process(rows, neighborhoods, at, resampler.generator("folds"))
+    task = MultiplierDraws(products, options.statistic)
+    draws = resampler.run(task, draws_per_block(len(process), 250))
+    settings: dict[str, Any] = {"null_draws": "multipliers"}
+    if rows.triple.continuous:
+        settings["neighbors"] = k or int(default_neighbors(np.diff(rows.edges)).max())
+    return Outcome(at, process, draws, neighborhoods.residuals, settings, check_rare(rows.triple))

@@ -1,0 +1,1 @@
+"""Regression on covariates: bases, the propensity score, and the checks of overlap and fit."""

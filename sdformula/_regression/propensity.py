@@ -1,0 +1,198 @@
+"""The propensity score, and the effect that estimating it has on null draws."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._arguments import is_number, suggestion
+from .._errors import ArgumentError, DataError
+from .._formula import Variable
+from .._types import BoolArray, FloatArray
+from .bases import Basis
+
+MODELS = ("series", "logit", "probit", "constant")
+
+_MAX_STEPS = 100
+_CHUNK = 65_536
+
+
+@dataclass(frozen=True)
+class PropensityChoice:
+    """What `propensity=` asked for; pass `terms` and `per_row` on to `read_sample`."""
+
+    #: One of MODELS, "formula" (a logit on `terms`) or "known".
+    model: str
+    terms: str | None = None
+    #: A column's name or an array of known scores.
+    per_row: Any = None
+    #: A known score that is the same for every row.
+    constant: float | None = None
+
+
+def read_propensity(propensity: Any) -> PropensityChoice:
+    """Classify the argument: a bare name is a column of known scores, and '~ age' a formula."""
+    if is_number(propensity):
+        return PropensityChoice("known", constant=float(propensity))
+    if propensity is None or isinstance(propensity, bool):
+        raise ArgumentError(
+            f"propensity must be one of {', '.join(MODELS)}, a formula such as '~ age + educ', or "
+            f"known probabilities of treatment; got {propensity!r}."
+        )
+    if not isinstance(propensity, str):
+        return PropensityChoice("known", per_row=propensity)
+    if propensity in MODELS:
+        return PropensityChoice(propensity)
+    if propensity.strip() == "1" or any(symbol in propensity for symbol in "~+*:("):
+        return PropensityChoice("formula", terms=propensity)
+    if difflib.get_close_matches(propensity.casefold(), MODELS, cutoff=0.8):
+        raise ArgumentError(
+            f"propensity={propensity!r} is not a model.{suggestion(propensity, MODELS)} If it is a "
+            "column of known scores, pass its values."
+        )
+    return PropensityChoice("known", per_row=propensity)
+
+
+@dataclass(frozen=True, eq=False)
+class EstimationEffect:
+    """How estimating b moves the scores q_i = link(basis_i' b)."""
+
+    basis: FloatArray
+    #: The derivative of each row's score, and of its weighted log-likelihood, in basis_i' b.
+    slopes: FloatArray
+    gradients: FloatArray
+    inverse_information: FloatArray
+
+    def __call__(self, multipliers: FloatArray) -> FloatArray:
+        """qdot_i' (1/n) sum_k V_k l_k, draws by rows, where l is the influence function of b.
+
+        This is the second term of Delgado and Escanciano's (2013) equation 9.
+        """
+        moved = (multipliers * self.gradients) @ self.basis / len(self.basis)
+        effect = (moved @ self.inverse_information) @ self.basis.T
+        effect *= self.slopes
+        return effect
+
+
+@dataclass(frozen=True, eq=False)
+class Propensity:
+    """P(treated | covariates) for each row, known or fitted by weighted maximum likelihood."""
+
+    scores: FloatArray
+    #: 1 - scores, accurate also where a score rounds to 1.
+    complements: FloatArray
+    #: Rows that the model predicts perfectly: their scores go to 0 or 1 as the fit goes on.
+    separated: BoolArray
+    #: None where the scores are known.
+    effect: EstimationEffect | None = None
+
+    def residuals(self, treated: BoolArray) -> FloatArray:
+        """D - q."""
+        return np.where(treated, self.complements, -self.scores)
+
+    def leverage(self, weights: FloatArray) -> FloatArray:
+        """The share of each row's variance that the fit takes up: a half, in a cell of two."""
+        effect = self.effect
+        if effect is None:
+            return np.zeros(len(weights))
+        information = effect.slopes**2 / np.maximum(self.scores * self.complements, 1e-300)
+        spread = np.einsum("ij,ij->i", effect.basis @ effect.inverse_information, effect.basis)
+        return weights * information * spread / len(weights)
+
+
+def known_propensity(choice: PropensityChoice, column: Variable | None, n: int) -> Propensity:
+    """The scores that the user gave, as a constant or in the sample's "propensity" argument."""
+    scores = np.full(n, choice.constant) if column is None else column.numbers("The propensity")
+    if not ((scores > 0) & (scores < 1)).all():
+        hint = ""
+        if isinstance(choice.per_row, str):
+            hint = f" For a logit on that column write propensity='~ {choice.per_row}'."
+        raise DataError(
+            "A known propensity must lie strictly between 0 and 1, or the groups do not overlap; "
+            f"it runs from {scores.min():g} to {scores.max():g}.{hint}"
+        )
+    return Propensity(scores, 1 - scores, np.zeros(n, dtype=bool))
+
+
+def fit_propensity(
+    treated: BoolArray, basis: Basis, weights: FloatArray | None = None, link: str = "logit"
+) -> Propensity:
+    """Fit a logit or probit by Newton's method with step halving. `weights` have mean 1.
+
+    Complete separation is an error. Where only some rows are predicted perfectly the fit goes to
+    its limit and marks them `separated`, since methods differ in whether they can bear that.
+    """
+    columns, n = basis.columns, len(treated)
+    weights = np.ones(n) if weights is None else weights
+    sign = np.where(treated, 1.0, -1.0)
+    share = float(weights @ treated) / n
+    index = np.full(n, special.logit(share) if link == "logit" else special.ndtri(share))
+    likelihood, first, second = _likelihood(link, sign * index, weights)
+    for _ in range(_MAX_STEPS):
+        gradient = columns.T @ (sign * first) / n
+        step = _inverse(_weighted_gram(columns, second)) @ gradient
+        move, scale = columns @ step, 1.0
+        while True:
+            trial = _likelihood(link, sign * (index + scale * move), weights)
+            if trial[0] >= likelihood - 1e-14 or scale < 1e-9:
+                break
+            scale /= 2
+        index += scale * move
+        likelihood, first, second = trial
+        if (sign * index > 0).all() or gradient @ step < 1e-12:
+            break
+    else:
+        raise DataError(
+            f"The propensity model did not converge in {_MAX_STEPS} steps: the covariates almost "
+            "separate the groups. Use fewer terms, or keep the rows where the groups overlap."
+        )
+
+    cdf = special.expit if link == "logit" else special.ndtr
+    scores, complements = cdf(index), cdf(-index)
+    # At a maximum the steps have died out; under separation the likelihood is flat and they go on.
+    separated = (sign * move > 0.02) & (np.where(treated, complements, scores) < 1e-6)
+    if (sign * index > 0).all() or separated.all():
+        raise DataError(
+            "The covariates predict the group perfectly (complete separation), so the groups do "
+            "not overlap and cannot be compared. Remove the covariate that gives the group away, "
+            "or use a propensity model with fewer terms."
+        )
+    if link == "logit":
+        slopes = information = scores * complements
+    else:
+        slopes = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
+        information = _mills(index) * _mills(-index)
+    inverse = _inverse(_weighted_gram(columns, weights * information))
+    effect = EstimationEffect(columns, slopes, sign * first, inverse)
+    return Propensity(scores, complements, separated, effect)
+
+
+def _likelihood(
+    link: str, margin: FloatArray, weights: FloatArray
+) -> tuple[float, FloatArray, FloatArray]:
+    """The mean log-likelihood, and each row's first and negated second derivative in its margin."""
+    if link == "logit":
+        logs, first = special.log_expit(margin), special.expit(-margin)
+        second = first * (1 - first)
+    else:
+        logs, first = special.log_ndtr(margin), _mills(margin)
+        second = first * (first + margin)
+    return float(weights @ logs) / len(margin), weights * first, weights * second
+
+
+def _mills(index: FloatArray) -> FloatArray:
+    return np.sqrt(2 / np.pi) / special.erfcx(-index / np.sqrt(2))
+
+
+def _weighted_gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
+    gram = np.zeros((columns.shape[1],) * 2)
+    for start in range(0, len(columns), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        gram += columns[rows].T @ (columns[rows] * weights[rows, None])
+    return gram / len(columns)
+
+
+def _inverse(information: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.pinv(information, 1e-15, hermitian=True), dtype=np.float64)

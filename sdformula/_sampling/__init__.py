@@ -1,0 +1,14 @@
+"""How the rows were sampled, and so how to draw from them. Every null draw goes through here."""
+
+from .design import Design, IndependentRows
+from .multipliers import Multipliers
+from .reading import read_design, refuse_design, without_zero_weights
+
+__all__ = [
+    "Design",
+    "IndependentRows",
+    "Multipliers",
+    "read_design",
+    "refuse_design",
+    "without_zero_weights",
+]

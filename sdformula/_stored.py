@@ -1,0 +1,80 @@
+"""Keep the pickles of release 0.1.0 opening, and with them what R's saveRDS stored.
+
+A pickle names each class by the module that held it. `OLD_NAMES` lists all the private classes of
+those pickles with what stands for them now, so that any of them may move.
+"""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+from . import _formula, _groups, _report
+from ._conditional.curves import gap_panel
+from ._dominance import arms, fit, outcomes
+from ._dominance.curves import curves_panel, scores_panel
+from ._estimation import criteria, models, result, search, specification, user_models
+from ._independence.curves import dependence_panel
+from ._monotonicity.curves import Scale, process_panel, quantile_panel
+from ._plotting import Panel
+from ._sampling import Design
+
+
+def _panel(build: Callable[..., Panel]) -> type:
+    """A class for an old panel, which leaves the new one in its attribute `panel`."""
+
+    class OldPanel:
+        def __setstate__(self, state: dict[str, Any]) -> None:
+            # An old scale kept only some of an axis's labels, so the curves keep their positions.
+            scales = [state.get(axis) for axis in ("x_scale", "y_scale")]
+            bare = {key: Scale(old.name) for key, old in state.items() if key.endswith("_scale")}
+            self.panel = build(**state | bare)
+            if any(scales):
+                ticks: Any = (old.ticks if old else {} for old in scales)
+                self.panel["ticks"] = [{str(v): k for k, v in each.items()} for each in ticks]
+
+    return OldPanel
+
+
+OLD_NAMES: dict[str, type] = {
+    "_conditional.evidence.GapPanel": _panel(gap_panel),
+    "_design.Design": Design,
+    "_dominance.arms.Adjustment": arms.Adjustment,
+    "_dominance.arms.Arm": arms.Arm,
+    "_dominance.fit.Fit": fit.Fit,
+    "_dominance.outcomes.PotentialOutcomes": outcomes.PotentialOutcomes,
+    "_dominance.plot.CurvesPanel": _panel(curves_panel),
+    "_dominance.plot.OverlapPanel": _panel(scores_panel),
+    "_formula.sample.Sample": _formula.Sample,
+    "_formula.variables.Part": _formula.Part,
+    "_formula.variables.Variable": _formula.Variable,
+    "_groups.Groups": _groups.Groups,
+    "_independence.criteria.ErrorDependence": criteria.ErrorDependence,
+    "_independence.fit_result.IndependenceFit": result.IndependenceFit,
+    "_independence.location.DependencePanel": _panel(dependence_panel),
+    "_independence.models.IndexModel": models.IndexModel,
+    "_independence.models.LinearModel": models.LinearModel,
+    "_independence.search.Minimum": search.Minimum,
+    "_independence.specification.Specification": specification.Specification,
+    "_independence.user_models.UserErrorModel": user_models.UserErrorModel,
+    "_independence.user_models.UserFunction": user_models.UserFunction,
+    "_independence.user_models.UserTripleModel": user_models.UserTripleModel,
+    "_monotonicity.extremes.ExtremeValueLaw": SimpleNamespace,  # the settings hold the same
+    "_monotonicity.panels.ProcessPanel": _panel(process_panel),
+    "_monotonicity.panels.QuantilePanel": _panel(quantile_panel),
+    "_monotonicity.panels.Scale": SimpleNamespace,
+    "_report.FrozenDict": _report.FrozenDict,
+}
+
+
+def register_old_names() -> None:
+    """Make each old name importable, as `pickle` needs it to be."""
+    for path, item in OLD_NAMES.items():
+        name, _, attribute = f"{__package__}.{path}".rpartition(".")
+        if name not in sys.modules and importlib.util.find_spec(name) is None:
+            sys.modules[name] = ModuleType(name)
+        module = importlib.import_module(name)
+        if getattr(module, attribute, item) is not item:
+            raise ImportError(f"{name}.{attribute} hides the class of that name in old pickles.")
+        setattr(module, attribute, item)
