@@ -79,7 +79,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("sklearn", "scikit-learn")
         raise DependencyError(
             f"{purpose} needs {package}, from sdformula's '{extra}' extra. "
             f"Install it with: python -m pip install {package}"

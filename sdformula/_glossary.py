@@ -31,17 +31,23 @@ recenter : {"none", "selective", "contact", "delta"}
 population : {"all", "treated"}
     Whose potential outcomes to describe: everyone's, or those of the treated.
 propensity : str, float or array_like
-    The model of P(treated | covariates): "logit" or "probit" on the formula's terms, "series"
-    (a logit of degree 2 unless `degree` is given), "constant", or a logit on other terms, such
-    as "~ age + educ". Or the known probabilities: a number, a column's name or values.
+    The model of P(treated | covariates). "auto" is a logit on the formula's terms, extended by
+    curves, steps and interactions where those move the answer. "logit" and "probit" take the terms
+    as they are. Also "series" (a logit of degree 2 unless `degree` is given), "constant", a logit
+    on other terms such as "~ age + educ", or known probabilities: a number, a column's name or
+    values.
 degree : int or None
     Replace the terms by all products of the continuous covariates up to this degree, within
     each cell of the discrete ones (categories, and numbers with two values).
 trim : float or None
     Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim) and
     fit again. This changes the population.
-estimator : {"ipw", "imputation"}
-    Weight by the inverse of the score, or average a regression within each group.
+estimator : {"ipw", "imputation", "doubly_robust"}
+    Weight by the inverse of the score; average a regression within each group; or do both, which
+    is right if either model is.
+learner : "forest", "boosting", estimator, pair of estimators or None
+    A machine learner whose cross-fitted predictions of the group and of the outcome join the
+    adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.
 variance : {"auto", "series", "sandwich"}
     How draws allow for the fitted score: Donald and Hsu's process ("series"), or the delta
     method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,3 +28,17 @@ Rng: TypeAlias = (
 )
 Workers: TypeAlias = int | Executor | None
 Progress: TypeAlias = bool | Literal["auto"]
+
+
+class Regressor(Protocol):
+    """What is needed of a scikit-learn estimator."""
+
+    def fit(self, X: Any, y: Any) -> Any: ...
+
+    def predict(self, X: Any) -> Any: ...
+
+
+#: A name, a regressor, or a regressor and a classifier.
+LearnerChoice: TypeAlias = (
+    Literal["forest", "boosting"] | Regressor | tuple[Regressor, Regressor] | None
+)

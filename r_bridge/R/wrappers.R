@@ -10,10 +10,11 @@ compare <- function(
   probs = NULL,
   statistic = "ks",
   recenter = "none",
-  propensity = "logit",
+  propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
+  learner = NULL,
   variance = "auto",
   grid = "auto",
   weights = NULL,
@@ -41,6 +42,7 @@ conditional_dominance_test <- function(
   treated = NULL,
   dominant = NULL,
   propensity = "series",
+  learner = NULL,
   center = TRUE,
   ties = "mid",
   x_range = NULL,
@@ -97,10 +99,11 @@ dominance_test <- function(
   population = "all",
   treated = NULL,
   dominant = NULL,
-  propensity = "logit",
+  propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
+  learner = NULL,
   variance = "auto",
   grid = "auto",
   weights = NULL,
@@ -194,10 +197,11 @@ potential_outcomes <- function(
   data,
   population = "all",
   treated = NULL,
-  propensity = "logit",
+  propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
+  learner = NULL,
   variance = "auto",
   weights = NULL,
   cluster = NULL,
@@ -249,6 +253,10 @@ psid <- function() {
   call_function("psid")
 }
 
+balance <- function(x, ...) {
+  UseMethod("balance")
+}
+
 cdf <- function(x, ...) {
   UseMethod("cdf")
 }
@@ -292,6 +300,10 @@ as.data.frame.sdformula_independence_fit <- function(
   ...
 ) {
   ask_result(x, "to_frame", alpha = alpha)
+}
+
+balance.sdformula_potential_outcomes <- function(x, ...) {
+  call_method("balance", x)
 }
 
 cdf.sdformula_potential_outcomes <- function(

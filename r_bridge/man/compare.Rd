@@ -19,10 +19,11 @@ compare(
   probs = NULL,
   statistic = "ks",
   recenter = "none",
-  propensity = "logit",
+  propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
+  learner = NULL,
   variance = "auto",
   grid = "auto",
   weights = NULL,
@@ -55,15 +56,17 @@ integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
 gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
 Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
 \code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
-\item{propensity}{The model of the group given covariates: "logit" or "probit" on its terms,
-"series" (a logit of degree 2 unless \code{degree} is given), "constant", or a logit on other terms,
-such as \code{~ age + educ}. It is fitted for each pair.}
+\item{propensity}{The model of the group given covariates, fitted for each pair: as for
+\code{dominance_test}, but not known probabilities.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
 \item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
 and fit again. This changes the population.}
-\item{estimator}{Weight by the inverse of the score, or average a regression within each group.
-Choices: \code{"ipw"}, \code{"imputation"}.}
+\item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
+both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
+\code{"doubly_robust"}.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}

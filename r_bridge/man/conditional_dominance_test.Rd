@@ -17,6 +17,7 @@ conditional_dominance_test(
   treated = NULL,
   dominant = NULL,
   propensity = "series",
+  learner = NULL,
   center = TRUE,
   ties = "mid",
   x_range = NULL,
@@ -47,9 +48,12 @@ outcomes on the same rows (the null is that the first dominates).}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
 \item{dominant}{The group, or the paired outcome, that dominates under the null; by default the
 treated group, or the first outcome.}
-\item{propensity}{The model for P(treated) given the covariates: "series" (a logit on polynomials in
-their ranks), "logit", "probit", "constant", or a formula such as \code{~ age + educ}. Known
-probabilities are a number, a column's name or values.}
+\item{propensity}{The model for P(treated) given the covariates: "series" or "auto" (a logit on
+polynomials in their ranks, extended by steps and interactions where those move the answer),
+"logit", "probit", "constant", or a formula such as \code{~ age + educ}. Known probabilities are a
+number, a column's name or values.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{center}{Subtract the pooled mean from the groups' moment, which adds power. The paper does
 not.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows

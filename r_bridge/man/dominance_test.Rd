@@ -23,10 +23,11 @@ dominance_test(
   population = "all",
   treated = NULL,
   dominant = NULL,
-  propensity = "logit",
+  propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
+  learner = NULL,
   variance = "auto",
   grid = "auto",
   weights = NULL,
@@ -63,15 +64,20 @@ Choices: \code{"all"}, \code{"treated"}.}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
 \item{dominant}{The group, or the paired outcome, that dominates under the null; by default the
 treated group, or the first outcome.}
-\item{propensity}{The model of P(treated | covariates): "logit" or "probit" on the formula's terms,
-"series" (a logit of degree 2 unless \code{degree} is given), "constant", or a logit on other terms,
-such as \code{~ age + educ}. Or the known probabilities: a number, a column's name or values.}
+\item{propensity}{The model of P(treated | covariates). "auto" is a logit on the formula's terms,
+extended by curves, steps and interactions where those move the answer. "logit" and "probit" take
+the terms as they are. Also "series" (a logit of degree 2 unless \code{degree} is given),
+"constant", a logit on other terms such as \code{~ age + educ}, or known probabilities: a number, a
+column's name or values.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
 \item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
 and fit again. This changes the population.}
-\item{estimator}{Weight by the inverse of the score, or average a regression within each group.
-Choices: \code{"ipw"}, \code{"imputation"}.}
+\item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
+both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
+\code{"doubly_robust"}.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}

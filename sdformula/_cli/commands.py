@@ -27,6 +27,8 @@ EXAMPLES = {
     "potential-outcomes": (
         '"earn ~ age | treat" nsw.csv --plot effects.png',
         '"earn ~ age | treat" nsw.csv --show qte --probs 0.5,0.75 --csv',
+        '"earn ~ age + education | treat" nsw.csv --estimator doubly_robust --show balance',
+        '"earn ~ age + education | treat" nsw.csv --learner boosting --show scores --csv',
     ),
     "compare": ('"re74 + re75 + re78 ~ 1" nsw.csv',),
     "monotonicity": (
@@ -60,13 +62,16 @@ class Command:
 
     @cached_property
     def views(self) -> dict[str, Callable[..., Any]]:
-        """An estimate's methods that give a table or a test, for ``--show``."""
+        """An estimate's methods and properties that give a table or a test, for ``--show``."""
         if self.result in (TestResult, pd.DataFrame):
             return {}
+        members = {k: getattr(item, "fget", item) for k, item in inspect.getmembers(self.result)}
         return {
             name: method
-            for name, method in inspect.getmembers(self.result, inspect.isfunction)
-            if not name.startswith(("_", "to_")) and returned(method) in (TestResult, pd.DataFrame)
+            for name, method in members.items()
+            if inspect.isfunction(method)
+            and not name.startswith(("_", "to_"))
+            and returned(method) in (TestResult, pd.DataFrame)
         }
 
     def shown(self, view: str | None) -> Any:
@@ -82,7 +87,9 @@ class Command:
 
 
 def returned(function: Callable[..., Any]) -> Any:
-    return annotation(function, inspect.signature(function).return_annotation)
+    """The class of what a function returns; a series is shown as a table."""
+    kind = annotation(function, inspect.signature(function).return_annotation)
+    return pd.DataFrame if kind is pd.Series else kind
 
 
 def can_plot(kind: Any) -> bool:

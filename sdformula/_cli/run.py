@@ -101,7 +101,8 @@ def _run(command: Command, given: argparse.Namespace) -> None:
     check_between("alpha", printing.get("alpha", 0.05), 0, 1)
     result = command.function(given.formula, table, **values(command.options))
     if given.show:
-        result = getattr(result, given.show)(**values(uses["view"]))
+        result = command.views[given.show](result, **values(uses["view"]))
+        result = result.to_frame() if isinstance(result, pd.Series) else result
     _print(result, given, f"sdformula {command.name}", **printing)
     if plot:
         save_plot(result, plot, **values(uses["plot"]))

@@ -1,5 +1,6 @@
 """Two groups: the factor D - q in the moment."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._arguments import listing
+from .._errors import ArgumentError, DataError, ModelFitWarning, warn
 from .._formula import Part, Sample, Variable
 from .._groups import Groups
-from .._regression.bases import orthonormal_basis, rank_polynomials
-from .._regression.misfit import check_fit
-from .._regression.overlap import check_common_values, check_information
+from .._ranks import mid_ranks
+from .._regression.adjustment import Move, describe_added, restoring_scales, richer_series
+from .._regression.bases import Basis, extended, orthonormal_basis, rank_polynomials
+from .._regression.learners import Learner
+from .._regression.misfit import describe_misfit, misfit_along
+from .._regression.overlap import (
+    check_common_values,
+    check_information,
+    describe_rows,
+    explain_separation,
+)
 from .._regression.propensity import (
     EstimationEffect,
     Propensity,
@@ -47,47 +57,128 @@ class Assignment:
 
 
 def fit_assignment(
-    sample: Sample, groups: Groups, choice: PropensityChoice, design: Design, ties: str
+    sample: Sample,
+    groups: Groups,
+    choice: PropensityChoice,
+    design: Design,
+    ties: str,
+    learner: Learner | None = None,
 ) -> Assignment:
-    """Check the overlap, fit the propensity, and check that it fits."""
+    """Check the overlap, fit the propensity, and extend it or warn where it does not fit."""
     covariates = sample.covariates.variables()
     notes = [note for x in covariates for note in check_common_values(x, groups, design)]
-    settings: dict[str, Any] = {"propensity": choice.terms or choice.model}
+    settings: dict[str, Any] = {"propensity": choice.terms or choice.model, "added_terms": None}
+    given, automatic = [*covariates, *outside_index(sample)], choice.model == "series"
+    if learner is not None and not automatic:
+        raise ArgumentError("learner= has no use beside a model that propensity= spells out.")
+    misfit, extend = None, False
     if choice.model == "known":
         fit = known_propensity(choice, sample.argument("propensity"), sample.nobs)
     else:
-        regressors: list[Variable] = []
-        if choice.model == "series":
-            given = [*covariates, *outside_index(sample)]
-            regressors, settings["series_degree"] = _series(given, design.weights, ties)
-        elif choice.model == "formula":
-            regressors = sample.arguments["propensity"].columns()
-        elif choice.model != "constant":
-            regressors = [*sample.covariates.columns(), *_columns(outside_index(sample))]
-        basis = orthonormal_basis(regressors, sample.nobs, design.weights)
-        link = "probit" if choice.model == "probit" else "logit"
-        fit = fit_propensity(groups.treated, basis, design.weights, link)
-        if lonely := _lonely_indicators(covariates, groups, fit, design):
-            extended = orthonormal_basis([*regressors, *lonely], sample.nobs, design.weights)
-            fit = fit_propensity(groups.treated, extended, design.weights, link)
-        if basis.dropped and choice.model != "series":
+        fit, basis = _given_fit(sample, groups, choice, design, ties, settings)
+        if basis.dropped and not automatic:
             notes.append(f"Collinear terms left out of the propensity: {listing(basis.dropped)}.")
+        outcome, factors = sample.outcomes[0], [*sample.covariates.factors, *outside_index(sample)]
+        if automatic:
+            series = richer_series(basis, fit, factors, outcome, groups, design, learner)
+            assert series.propensity is not None
+            extend = bool(series.added) and (
+                learner is not None
+                or _move(fit, series.propensity, given, outcome, groups, design).matters(series)
+            )
+            if extend:
+                fit, settings["added_terms"] = series.propensity, series.added
+                notes.append(describe_added(series))
+        else:
+            with contextlib.suppress(
+                DataError
+            ):  # the comparison is ours, and must not stop the run
+                wider = extended(basis, _columns(given), design.weights)
+                series = richer_series(wider, None, factors, outcome, groups, design)
+                assert series.propensity is not None
+                lacking = series.basis.kept[len(basis.kept) :]
+                if (
+                    lacking
+                    and _move(fit, series.propensity, given, outcome, groups, design).is_clear
+                ):
+                    misfit = f"without {listing(lacking, 4)}"
     if fit.separated.any():
+        where = describe_rows(fit.separated, given, np.ones(sample.nobs, bool))
         notes.append(
-            f"The propensity model predicts the group of {fit.separated.sum():,} rows perfectly; "
-            "they carry no information, and the null is not tested where they lie."
+            f"The propensity model predicts the group of {fit.separated.sum():,} rows "
+            f"perfectly{where}; they carry no information, and the null is not tested there."
         )
-    sign = 1.0 if groups.treated_dominates else -1.0
-    residuals = fit.residuals(groups.treated) * sign
-    chances = fit.scores if groups.treated_dominates else fit.complements
-    warnings = check_information(fit, groups, design) or check_fit(
-        [*covariates, *outside_index(sample)], fit, groups.treated, design
+    if name := misfit_along(given, fit, groups.treated, design):
+        misfit = f"along {name!r}"
+    warnings = check_information(fit, groups, design)
+    if misfit and not warnings:
+        warnings = [warn(ModelFitWarning, describe_misfit(misfit, None if automatic else "series"))]
+    inflation = None
+    crowded = (
+        fit.effect is not None and sample.nobs < _ROWS_PER_PARAMETER * fit.effect.basis.shape[1]
     )
-    inflation = _inflation(fit, design)
+    if extend or (crowded and design.independent):
+        inflation = restoring_scales(fit.leverage(design.weights))
     settings["leverage_correction"] = None if inflation is None else True
+    settings["learner"] = learner and learner.name
+    sign = 1.0 if groups.treated_dominates else -1.0
+    chances = fit.scores if groups.treated_dominates else fit.complements
+    residuals = fit.residuals(groups.treated) * sign
     return Assignment(
         fit.scores, chances, residuals, sign, fit.effect, inflation, settings, notes, warnings
     )
+
+
+def _given_fit(
+    sample: Sample,
+    groups: Groups,
+    choice: PropensityChoice,
+    design: Design,
+    ties: str,
+    settings: dict[str, Any],
+) -> tuple[Propensity, Basis]:
+    covariates, weights = sample.covariates.variables(), design.weights
+    regressors: list[Variable] = []
+    if choice.model == "series":
+        given = [*covariates, *outside_index(sample)]
+        regressors, settings["series_degree"] = _series(given, weights, ties)
+    elif choice.model == "formula":
+        regressors = sample.arguments["propensity"].columns()
+    elif choice.model != "constant":
+        regressors = [*sample.covariates.columns(), *_columns(outside_index(sample))]
+    basis = orthonormal_basis(regressors, sample.nobs, weights)
+    link = "probit" if choice.model == "probit" else "logit"
+    with explain_separation(covariates, groups):
+        fit = fit_propensity(groups.treated, basis, weights, link)
+        if lonely := _lonely_indicators(covariates, groups, fit, design):
+            basis = extended(basis, lonely, weights)
+            fit = fit_propensity(groups.treated, basis, weights, link)
+    return fit, basis
+
+
+def _move(
+    plain: Propensity,
+    richer: Propensity,
+    covariates: list[Variable],
+    outcome: Variable,
+    groups: Groups,
+    design: Design,
+) -> Move:
+    """In the moment's sums under three tents along each covariate, which is what a gap is."""
+    weights, ranks = design.weights, mid_ranks(outcome.values, design.weights)
+    thirds = np.clip(3 * ranks - np.arange(3)[:, None], 0, 1)
+    thirds -= (thirds @ weights / len(weights))[:, None]
+    parts = []
+    for covariate in covariates:
+        u, peaks = mid_ranks(covariate.values, weights), np.array([[0.2], [0.5], [0.8]])
+        for tent in np.minimum(u, peaks) * (1 - np.maximum(u, peaks)):
+            terms = thirds * tent * weights
+            first, second = (fit.influence(terms, groups.treated) for fit in (plain, richer))
+            changes = terms @ (richer.scores - plain.scores)
+            parts.append(
+                [changes, *np.sqrt([design.sum_variances(x) for x in (first - second, first)])]
+            )
+    return Move(*np.hstack(parts))
 
 
 def _columns(variables: list[Variable]) -> list[Variable]:
@@ -115,20 +206,6 @@ def _lonely_indicators(
         lonely |= (one_group & unlikely & (units >= 5))[cell]
     masks = lonely & groups.treated, lonely & ~groups.treated
     return [Variable("one group only", mask.astype(float)) for mask in masks if mask.any()]
-
-
-def _inflation(fit: Propensity, design: Design) -> FloatArray | None:
-    """1 / sqrt(1 - leverage), where the propensity has many parameters for its rows.
-
-    Fitting q in a cell of k rows takes 1 / k of the variance out of the draws: half, for pairs.
-    """
-    effect = fit.effect
-    if effect is None or not design.independent:
-        return None
-    n, parameters = effect.basis.shape
-    if n >= _ROWS_PER_PARAMETER * parameters:
-        return None
-    return 1 / np.sqrt(1 - np.clip(fit.leverage(design.weights), 0, 0.75))
 
 
 def _series(

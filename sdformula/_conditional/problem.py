@@ -9,6 +9,7 @@ from .._arguments import check_range, refuse_x_range
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._groups import is_paired, read_groups, read_pair
+from .._regression.learners import Learner
 from .._regression.propensity import PropensityChoice
 from .._sampling import Design, read_design, without_zero_weights
 from .._types import FloatArray, IntArray
@@ -66,6 +67,7 @@ def dominance_problem(
     ties: str,
     ranges: tuple[Any, Any],
     block_length: Any,
+    learner: Learner | None,
 ) -> Problem:
     """`sides` are the arguments `treated` and `dominant`; `ranges` are `x_range` and `y_range`."""
     x_range, y_range = check_range("x_range", ranges[0]), check_range("y_range", ranges[1])
@@ -74,9 +76,10 @@ def dominance_problem(
     settings: dict[str, Any] = {"order": order or 1, "target": "distribution" if order else "mean"}
     assignment, sizes = None, {}
     if paired:
-        if choice.model != "series":
+        if choice.model != "series" or learner is not None:
+            name = "propensity" if learner is None else "learner"
             raise ArgumentError(
-                "propensity= models two groups, and paired outcomes have none; omit it."
+                f"{name}= models two groups, and paired outcomes have none; omit it."
             )
         outcomes = read_pair(sample, *sides)
         check_outcomes(outcomes, y_range)
@@ -87,7 +90,7 @@ def dominance_problem(
         outcomes, groups = sample.outcomes, read_groups(sample, *sides)
         check_outcomes(outcomes, y_range)
         design, sizes = read_design(sample, block_length, groups.treated), groups.sizes()
-        assignment = fit_assignment(sample, groups, choice, design, ties)
+        assignment = fit_assignment(sample, groups, choice, design, ties, learner)
         names = tuple(f"{outcomes[0].name} for {groups.describe(label)}" for label in groups.labels)
         settings |= {"treated": groups.treated_label, "dominant": groups.labels[0]}
         settings |= assignment.settings

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from .._errors import ArgumentError
 from .._formula import read_sample
 from .._glossary import with_shared_options
-from .._regression.propensity import read_propensity
+from .._regression.learners import read_learner
+from .._regression.propensity import PropensityChoice, read_propensity
 from .._resampling import Resampler
 from .._result import TestResult
-from .._types import Data, PerRow, Progress, Range, Rng, Workers
+from .._types import Data, LearnerChoice, PerRow, Progress, Range, Rng, Workers
 from .indexes import index_expression
 from .options import read_options, read_order
 from .problem import dominance_problem, inequality_problem
@@ -29,6 +30,7 @@ def conditional_dominance_test(
     treated: Any = None,
     dominant: Any = None,
     propensity: str | float | ArrayLike = "series",
+    learner: LearnerChoice = None,
     center: bool = True,
     ties: Literal["mid", "max"] = "mid",
     x_range: Range | None = None,
@@ -61,9 +63,10 @@ def conditional_dominance_test(
     target : {"distribution", "mean"}
         Compare whole conditional distributions, or only their means.
     propensity : str, float or array_like
-        The model for P(treated) given the covariates: "series" (a logit on polynomials in their
-        ranks), "logit", "probit", "constant", or a formula such as ``"~ age + educ"``. Known
-        probabilities are a number, a column's name or values.
+        The model for P(treated) given the covariates: "series" or "auto" (a logit on polynomials
+        in their ranks, extended by steps and interactions where those move the answer), "logit",
+        "probit", "constant", or a formula such as ``"~ age + educ"``. Known probabilities are a
+        number, a column's name or values.
     center : bool
         Subtract the pooled mean from the groups' moment, which adds power. The paper does not.
     y_range : (low, high), optional
@@ -98,7 +101,9 @@ def conditional_dominance_test(
     resampler = Resampler(n_resamples, rng, workers, progress)
     order = read_order(order, target, y_range)
     options = read_options(order, ties, grid, index, n_directions, recenter, center)
-    choice = read_propensity(propensity)
+    choice, learning = read_propensity(propensity), read_learner(learner, resampler)
+    if choice.model == "auto":
+        choice = PropensityChoice("series")
     sample = read_sample(
         formula,
         data,
@@ -107,7 +112,7 @@ def conditional_dominance_test(
         per_row={"propensity": choice.per_row, "weights": weights, "cluster": cluster},
     )
     problem = dominance_problem(
-        sample, order, (treated, dominant), choice, ties, (x_range, y_range), block_length
+        sample, order, (treated, dominant), choice, ties, (x_range, y_range), block_length, learning
     )
     return run_test(problem, MajorantGap(options), resampler)
 

@@ -6,7 +6,8 @@ the draws in `statistic`; `outcomes` turns them into `bands`.
 """
 
 from .comparison import compare
-from .outcomes import PotentialOutcomes, potential_outcomes
+from .estimating import potential_outcomes
+from .outcomes import PotentialOutcomes
 from .testing import dominance_test
 
 __all__ = ["PotentialOutcomes", "compare", "dominance_test", "potential_outcomes"]

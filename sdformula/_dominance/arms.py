@@ -13,6 +13,7 @@ import numpy as np
 
 from .._errors import DataError
 from .._kernels import distribution as kernels
+from .._regression.bases import quadratic_forms, weighted_gram
 from .._regression.propensity import Propensity
 from .._types import BoolArray, FloatArray, IntArray
 
@@ -67,6 +68,12 @@ class Arm:
         levels = np.maximum.accumulate(np.cumsum(self.masses))
         return np.searchsorted(levels, probs - 1e-11).clip(max=len(levels) - 1)
 
+    def leverage(self) -> FloatArray:
+        """Each row's leverage in the regression of an imputed arm."""
+        fit = self.adjustment
+        assert fit is not None
+        return fit.source * quadratic_forms(fit.basis, fit.transform)
+
     def coefficients(self, knots: FloatArray) -> FloatArray:
         """The adjustment's coefficients on its basis, knots by terms."""
         adjustment = self.adjustment
@@ -98,6 +105,8 @@ def weighted_arm(name: str, outcome: FloatArray, member: BoolArray, weight: Floa
 class Weighting:
     """Inverse-probability weighting of one group toward a population (sections 2.3 and 6)."""
 
+    name: str
+    outcome: FloatArray
     member: BoolArray
     is_treated: bool
     propensity: Propensity
@@ -115,9 +124,9 @@ class Weighting:
         weight = self.sampling * self._inverse_chance()
         return weight * self.propensity.scores if self.on_treated else weight
 
-    def arm(self, name: str, outcome: FloatArray) -> Arm:
+    def arm(self) -> Arm:
         """The arm as if the scores were known."""
-        return weighted_arm(name, outcome, self.member, self._raw_weight())
+        return weighted_arm(self.name, self.outcome, self.member, self._raw_weight())
 
     def with_series_effect(self, arm: Arm) -> Arm:
         """Equations (4) and (5), which take the propensity model for a growing series."""
@@ -148,24 +157,31 @@ class Weighting:
 
 
 def imputed_arm(
-    name: str,
-    outcome: FloatArray,
-    member: BoolArray,
-    basis: FloatArray,
-    sampling: FloatArray,
-    target: FloatArray,
+    arm: Arm, basis: FloatArray, source: FloatArray, target: FloatArray, strict: bool = True
 ) -> Arm:
-    """Regress 1(Y <= z) on the basis within the group, and average the fit over the population."""
-    source = sampling * member / len(basis)
-    scaled = basis[member]
-    scaled *= np.sqrt(source[member, None])
-    gram = scaled.T @ scaled
+    """Regress 1(Y <= z) on the basis within the arm, and average the fit over the population.
+
+    `source` weights the regression. With inverse-probability weights the weighted residuals sum to
+    zero, so that this is the doubly robust estimate; those also cover for terms that the arm
+    cannot determine, which are otherwise refused (`strict`).
+    """
+    member = arm.member
+    gram = weighted_gram(basis, source) * len(basis)
     inverse, mean = np.linalg.pinv(gram, 1e-11, hermitian=True), target @ basis
-    if member.sum() <= basis.shape[1] or np.abs(gram @ inverse @ mean - mean).max() > 1e-6:
+    undetermined = (
+        member.sum() <= basis.shape[1] or np.abs(gram @ inverse @ mean - mean).max() > 1e-6
+    )
+    if strict and undetermined:
         raise DataError(
             f"The groups do not overlap enough for imputation: the {member.sum():,} rows with "
-            f"{name} cannot determine a regression on {basis.shape[1]} terms. Use fewer terms."
+            f"{arm.name} cannot determine a regression on {basis.shape[1]} terms. Use fewer terms."
         )
-    arm = weighted_arm(name, outcome, member, source * (basis @ (inverse @ mean)))
+    arm = weighted_arm(arm.name, arm.outcome, member, source * (basis @ (inverse @ mean)))
     adjustment = Adjustment(basis, source, inverse.astype(float), target - arm.weight)
     return replace(arm, share=target, adjustment=adjustment)
+
+
+def rearranged(arm: Arm) -> Arm:
+    """Sort the distribution function's values (Chernozhukov, Fernández-Val and Galichon 2010)."""
+    levels = np.sort(np.cumsum(arm.masses)[:-1].clip(0, 1))
+    return replace(arm, masses=np.diff(levels, prepend=0, append=1))

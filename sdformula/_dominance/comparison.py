@@ -13,10 +13,21 @@ from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._glossary import with_shared_options
 from .._groups import group_variable
+from .._regression.learners import read_learner
 from .._report import json_ready
 from .._resampling import Resampler, simulated_pvalue
 from .._sampling import Multipliers, read_design
-from .._types import Data, FloatArray, IntArray, PerRow, Progress, Range, Rng, Workers
+from .._types import (
+    Data,
+    FloatArray,
+    IntArray,
+    LearnerChoice,
+    PerRow,
+    Progress,
+    Range,
+    Rng,
+    Workers,
+)
 from . import wording
 from .contrast import Contrast
 from .draws import Process
@@ -41,10 +52,11 @@ def compare(
     probs: Sequence[float] | None = None,
     statistic: Literal["ks", "l1", "l2"] = "ks",
     recenter: Literal["none", "selective", "contact", "delta"] | None = "none",
-    propensity: str = "logit",
+    propensity: str = "auto",
     degree: int | None = None,
     trim: float | None = None,
-    estimator: Literal["ipw", "imputation"] = "ipw",
+    estimator: Literal["ipw", "imputation", "doubly_robust"] = "ipw",
+    learner: LearnerChoice = None,
     variance: Literal["auto", "series", "sandwich"] = "auto",
     grid: Literal["auto", "exact"] | int = "auto",
     weights: PerRow | None = None,
@@ -69,9 +81,8 @@ def compare(
     alpha : float
         The family-wise level at which the verdicts are given.
     propensity : str
-        The model of the group given covariates: "logit" or "probit" on its terms, "series"
-        (a logit of degree 2 unless `degree` is given), "constant", or a logit on other terms, such
-        as "~ age + educ". It is fitted for each pair.
+        The model of the group given covariates, fitted for each pair: as for `dominance_test`, but
+        not known probabilities.
 
     Returns
     -------
@@ -93,6 +104,7 @@ def compare(
     alpha = check_between("alpha", alpha, 0, 1)
     compared = read_target(target, order, y_range, probs)
     options = check_statistic(statistic, recenter)
+    resampler = Resampler(n_resamples, rng, workers, progress)
     model = read_model(
         population="all",
         estimator=estimator,
@@ -100,12 +112,12 @@ def compare(
         degree=degree,
         trim=trim,
         variance=variance,
+        learner=read_learner(learner, resampler),
         grid=grid,
         order=compared.distribution_order,
     )
     if model.propensity.model == "known":
         raise ArgumentError("compare fits a propensity for each pair, so it takes no known scores.")
-    resampler = Resampler(n_resamples, rng, workers, progress)
     if alpha * (resampler.n_resamples + 1) < 1:
         raise ArgumentError(f"n_resamples={n_resamples} is too few to reject at alpha={alpha:g}.")
     sample, notes = read_rows(formula, data, model, weights, cluster, missing)
@@ -115,13 +127,18 @@ def compare(
     pairs, contrasts, rows, warnings = [], [], [], list(design.warnings)
     for (first, second), part in _pairs(sample, labels):
         try:
-            fit = fit_arms(part, model, None, first if sample.conditions else None)
+            fit = fit_arms(
+                part,
+                replace(model, offers_population=False),
+                None,
+                first if sample.conditions else None,
+            )
             contrast = Contrast(fit, *fit.arms, compared)
         except DataError as error:
             raise type(error)(f"Comparing {first!r} with {second!r}: {error}") from None
         norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
         positions = np.searchsorted(sample.rows, fit.sample.rows)
-        pairs.append(_Pair(positions, contrast.process(by_row=True), norms))
+        pairs.append(_Pair(positions, fit.scales, contrast.process(by_row=True), norms))
         contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
         notes += [f"{first} and {second}: {note}" for note in wording.notes(contrast)]
@@ -147,6 +164,7 @@ def compare(
     settings |= {"statistic": options[0], "recenter": options[1], **design.settings}
     settings |= {"propensity": model.propensity.terms or model.propensity.model, "degree": degree}
     settings |= {"trim": trim, "estimator": estimator, "variance": variance, "grid": grid}
+    settings["learner"] = model.learner and model.learner.name
     settings |= json_ready({"y_range": y_range, "probs": probs})
     table.attrs = {
         "formula": formula,
@@ -212,6 +230,7 @@ def _pairs(sample: Sample, labels: tuple[Any, ...]) -> Iterator[tuple[tuple[Any,
 @dataclass(frozen=True, eq=False)
 class _Pair:
     rows: IntArray
+    scales: FloatArray | None
     process: Process
     norms: tuple[Norm, Norm]
 
@@ -226,6 +245,7 @@ class _SharedDraws:
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         multipliers, columns = self.multipliers(generator, size), []
         for pair in self.pairs:
-            draws = pair.process(multipliers.take(pair.rows, axis=1))
+            own = multipliers.take(pair.rows, axis=1)
+            draws = pair.process(own if pair.scales is None else own * pair.scales)
             columns += [norm(draws) for norm in pair.norms]
         return np.column_stack(columns)

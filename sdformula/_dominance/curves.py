@@ -149,3 +149,23 @@ def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
         ("on a mass point", points[on_mass], estimate[on_mass]) if on_mass.any() else None,
         steps=kind == "cdf",
     )
+
+
+def balance_panel(table: pd.DataFrame) -> Panel:
+    """The terms that differ most, the worst at the top."""
+    worst = table[["before", "after"]].abs().max(axis=1).sort_values(kind="stable").index[-20:]
+    shown = table.loc[worst].sort_values("before", key=abs, kind="stable")
+    curves: dict[str, Any] = {
+        "balance": dict(shown[["term", "before", "after"]]),
+        "limits": {"x": [-0.1, 0.1]},
+    }
+    dots: dict[str, Any] = {"linestyle": "", "marker": "o"}
+    layers = [
+        layer("span", "limits", "x", color=GREY, alpha=0.15, label="within 0.1"),
+        layer("line", "balance", "before", "term", color=ORANGE, label="before", **dots),
+        layer("line", "balance", "after", "term", color=BLUE, label="after weighting", **dots),
+    ]
+    ticks = {term: position for position, term in enumerate(shown["term"])}
+    title = "Balance" + f" (the worst 20 of {len(table)} terms)" * (len(table) > 20)
+    labels = "treated less controls, in standard deviations", ""
+    return panel(title, labels, curves, layers, ticks=({}, ticks))

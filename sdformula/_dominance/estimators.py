@@ -1,22 +1,33 @@
-"""Two groups' arms, adjusted for covariates by weighting or by imputation."""
+"""Two groups' arms, adjusted for covariates by weighting, by imputation or by both."""
 
-from dataclasses import dataclass
+import contextlib
+import functools
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._arguments import listing
+from .._errors import DataError
 from .._formula import Sample
 from .._groups import Groups
-from .._regression.bases import Basis, orthonormal_basis, power_series
-from .._regression.misfit import check_fit
-from .._regression.overlap import check_overlap
+from .._regression.adjustment import (
+    Move,
+    describe_added,
+    distribution_basis,
+    restoring_scales,
+    richer_series,
+)
+from .._regression.bases import Basis, extended, orthonormal_basis, power_series
+from .._regression.misfit import describe_misfit, misfit_along
+from .._regression.overlap import Gap, explain_separation, find_gaps
 from .._regression.propensity import Propensity, fit_propensity, known_propensity
-from .._sampling import Design, Multipliers
-from .._types import BoolArray, FloatArray
-from .arms import Arm, Weighting, imputed_arm
-from .draws import standard_errors
-from .influence import Difference, Distribution
+from .._regression.selection import Series
+from .._sampling import Design
+from .._types import FloatArray
+from .arms import Arm, Weighting, imputed_arm, rearranged
+from .draws import pooled_influence, standard_errors
+from .influence import Difference, Distribution, Stack
 from .options import Model
 from .thresholds import choose_thresholds
 
@@ -30,102 +41,250 @@ class Estimate:
 
     arms: tuple[Arm, Arm]
     propensity: Propensity
-    settings: dict[str, Any]
-    notes: list[str]
-    warnings: list[str]
+    basis: Basis
+    #: Factors for the rows' multipliers, where the fit is corrected for leverage.
+    scales: FloatArray | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    #: Why a model that the user chose seems wrong.
+    misfit: str | None = None
 
     @property
     def adjusted(self) -> bool:
         return any(arm.adjustment is not None for arm in self.arms)
 
 
-def estimate(sample: Sample, groups: Groups, design: Design, model: Model) -> Estimate:
-    propensity, basis = model_propensity(sample, groups.treated, design.weights, model)
-    target = design.weights * (groups.treated if model.on_treated else 1.0)
-    target = target / target.sum()
-    notes: list[str] = []
-    warnings = []
-    if np.ptp(propensity.scores) > 0:
-        warnings = check_overlap(propensity, groups, target, model.on_treated, sample.rows)
-    if not warnings and model.estimator == "ipw":
-        warnings = check_fit(sample.covariates.variables(), propensity, groups.treated, design)
-    settings: dict[str, Any] = {
-        "propensity": model.propensity.terms or model.propensity.model,
-        "degree": model.degree,
-    }
+class Estimator:
+    """The ways to estimate the arms in one sample. None of them warns."""
 
-    outcome = sample.outcomes[0].values
-    names = groups.describe(groups.treated_label), groups.describe(groups.control_label)
-    ways = [
-        Weighting(member, is_treated, propensity, design.weights, target, model.on_treated)
-        for member, is_treated in ((groups.treated, True), (~groups.treated, False))
-    ]
-    arms = [way.arm(name, outcome) for way, name in zip(ways, names, strict=True)]
-    # The treated stand for themselves, whatever their covariates.
-    reweighted = (1,) if model.on_treated else (0, 1)
-    if model.estimator == "imputation":
-        if model.propensity.model not in ("logit", "probit"):
-            basis = _basis(sample, None, design.weights, model.degree)
-        for j in reweighted if basis.kept else ():
-            member = ways[j].member
-            arms[j] = imputed_arm(names[j], outcome, member, basis.columns, design.weights, target)
-    elif basis.kept:
-        series, sandwich = list(arms), list(arms)
-        for j in reweighted:
-            series[j] = ways[j].with_series_effect(arms[j])
-            sandwich[j] = ways[j].with_sandwich_effect(arms[j])
-        variance = model.variance
-        if variance == "auto" and model.order:
-            multipliers = design.multipliers("normal")
-            variance = _choose_variance(series, sandwich, model.order, multipliers, notes)
-        arms, settings["variance"] = series if variance == "series" else sandwich, variance
+    def __init__(self, sample: Sample, groups: Groups, design: Design, model: Model) -> None:
+        self.sample, self.groups, self.design, self.model = sample, groups, design, model
+        self.outcome, self.weights = sample.outcomes[0], design.weights
+        target = design.weights * (groups.treated if model.on_treated else 1.0)
+        self.target = target / target.sum()
+        # The treated stand for themselves, whatever their covariates.
+        self.reweighted = (1,) if model.on_treated else (0, 1)
+        self.covariates = sample.covariates.factors
 
-    if basis.kept or basis.dropped:
-        settings |= {"n_terms": len(basis.kept), "dropped_terms": basis.dropped or None}
-    if basis.dropped:
-        notes.append(f"Collinear terms left out: {listing(basis.dropped)}.")
-    if any((arm.masses < 0).any() for arm in arms):
-        notes.append("Imputation gives some rows negative weight, so a curve may dip in places.")
-    return Estimate((arms[0], arms[1]), propensity, settings, notes, warnings)
+    def estimate(self) -> Estimate:
+        """By the user's model or, where that was left to us, by the one that the data call for."""
+        model = self.model
+        propensity, basis = self._given
+        if model.estimator == "doubly_robust" and self.covariates:
+            series = self._richer(propensity, basis)
+            found = self._extended(series, None if model.is_automatic else propensity)
+        elif model.learner is not None:
+            found = self._extended(self._richer(propensity, basis))
+        else:
+            found = self._plain(propensity, basis)
+            if model.is_automatic and basis.kept:
+                found = self._preferred(found, self._richer(propensity, basis))
+            else:
+                found = replace(found, misfit=self._misfit(found))
+        return self._described(self._with_variance(found))
 
+    def scores(self) -> FloatArray:
+        """The propensity scores that the weighting estimator would use."""
+        if not self.model.is_automatic:
+            return self._given[0].scores
+        weighting = (
+            self.model
+            if self.model.estimator != "imputation"
+            else replace(self.model, estimator="ipw")
+        )
+        return (
+            Estimator(self.sample, self.groups, self.design, weighting).estimate().propensity.scores
+        )
 
-def _basis(sample: Sample, terms: str | None, weights: FloatArray, degree: int | None) -> Basis:
-    part = sample.covariates if terms is None else sample.arguments["propensity_terms"]
-    regressors = part.columns() if degree is None else power_series(part, degree)
-    return orthonormal_basis(regressors, sample.nobs, weights)
+    def gaps(self, propensity: Propensity) -> list[Gap]:
+        """The parts of the population that one group never represents."""
+        given = self.sample.arguments.get("propensity_terms", self.sample.covariates).factors
+        model, strict = self.model, bool(self._given[0].separated.any())
+        return find_gaps(propensity, self.groups, self.target, model.on_treated, given, strict)
 
+    def _basis(self, terms: str | None) -> Basis:
+        sample, degree = self.sample, self.model.degree
+        part = sample.covariates if terms is None else sample.arguments["propensity_terms"]
+        regressors = part.columns() if degree is None else power_series(part, degree)
+        return orthonormal_basis(regressors, sample.nobs, self.weights)
 
-def model_propensity(
-    sample: Sample, treated: BoolArray, weights: FloatArray, model: Model
-) -> tuple[Propensity, Basis]:
-    choice, n = model.propensity, sample.nobs
-    basis = orthonormal_basis([], n)
-    if choice.model == "known":
-        return known_propensity(choice, sample.argument("propensity"), n), basis
-    if choice.model != "constant":
-        basis = _basis(sample, choice.terms, weights, model.degree)
-    if not basis.kept:
-        share = np.full(n, weights @ treated / n)
-        return Propensity(share, np.full(n, weights @ ~treated / n), np.zeros(n, bool)), basis
-    link = "probit" if choice.model == "probit" else "logit"
-    return fit_propensity(treated, basis, weights, link), basis
+    @functools.cached_property
+    def _given(self) -> tuple[Propensity, Basis]:
+        choice, n, treated = self.model.propensity, self.sample.nobs, self.groups.treated
+        basis = orthonormal_basis([], n)
+        if choice.model == "known":
+            return known_propensity(choice, self.sample.argument("propensity"), n), basis
+        if choice.model != "constant":
+            basis = self._basis(choice.terms)
+        if not basis.kept:
+            shares = (np.full(n, self.weights @ member / n) for member in (treated, ~treated))
+            return Propensity(next(shares), next(shares), np.zeros(n, bool)), basis
+        link = "probit" if choice.model == "probit" else "logit"
+        given = self.sample.arguments.get("propensity_terms", self.sample.covariates)
+        with explain_separation(given.factors, self.groups):
+            return fit_propensity(treated, basis, self.weights, link), basis
 
+    def _richer(self, propensity: Propensity, basis: Basis) -> Series:
+        fit = (
+            propensity if basis.kept and self.model.propensity.model in ("auto", "logit") else None
+        )
+        if fit is None:
+            basis = extended(basis, self.sample.covariates.columns(), self.weights)
+        return richer_series(
+            basis, fit, self.covariates, self.outcome, self.groups, self.design, self.model.learner
+        )
 
-def _choose_variance(
-    series: list[Arm], sandwich: list[Arm], order: int, multipliers: Multipliers, notes: list[str]
-) -> str:
-    """The paper's process, unless it is narrower than the one that holds for a short series."""
-    points = choose_thresholds(series, 33)[0]
+    def _ways(self, propensity: Propensity) -> list[Weighting]:
+        groups = self.groups
+        sides = (groups.treated_label, groups.treated), (groups.control_label, ~groups.treated)
+        shared = propensity, self.weights, self.target, self.model.on_treated
+        return [
+            Weighting(groups.describe(label), self.outcome.values, member, j == 0, *shared)
+            for j, (label, member) in enumerate(sides)
+        ]
 
-    def size(arms: list[Arm]) -> float:
+    def _plain(self, propensity: Propensity, basis: Basis) -> Estimate:
+        """Donald and Hsu's estimators, on the terms as given."""
+        imputing = self.model.estimator == "imputation"
+        if imputing and self.model.propensity.model not in ("auto", "logit", "probit"):
+            basis = self._basis(None)
+        ways = self._ways(propensity)
+        arms = [way.arm() for way in ways]
+        for j in self.reweighted if basis.kept else ():
+            if imputing:
+                source = self.weights * ways[j].member / len(self.weights)
+                arms[j] = imputed_arm(arms[j], basis.columns, source, self.target)
+            else:
+                arms[j] = ways[j].with_sandwich_effect(arms[j])
+        return Estimate((arms[0], arms[1]), propensity, basis)
+
+    def _extended(self, series: Series, given: Propensity | None = None) -> Estimate:
+        """The estimate on the richer series, corrected for its leverage."""
+        propensity, estimator = given or series.propensity, self.model.estimator
+        assert propensity is not None
+        if estimator == "ipw":
+            found = self._plain(propensity, series.basis)
+            leverage = propensity.leverage(self.weights)
+        else:
+            arms = [way.arm() for way in self._ways(propensity)]
+            rows = min(int(arms[j].effective_rows) for j in self.reweighted)
+            basis = distribution_basis(series.basis, self.outcome, self.design, rows).columns
+            for j in self.reweighted:
+                if estimator == "imputation":
+                    source = self.weights * arms[j].member / len(self.weights)
+                    arms[j] = imputed_arm(arms[j], basis, source, self.target)
+                else:
+                    fitted = imputed_arm(arms[j], basis, arms[j].weight, self.target, strict=False)
+                    arms[j] = rearranged(fitted)
+            found = Estimate((arms[0], arms[1]), propensity, series.basis)
+            leverage = np.sum([arms[j].leverage() for j in self.reweighted], axis=0)
+        settings: dict[str, Any] = {"added_terms": series.added or None}
+        if given is None:
+            settings["propensity"] = "selected series" if series.added else "logit"
+        notes = (describe_added(series),) if series.added else ()
+        return replace(found, scales=restoring_scales(leverage), settings=settings, notes=notes)
+
+    def _preferred(self, plain: Estimate, series: Series) -> Estimate:
+        """The richer estimate where it moves the answer, or shows a lack of overlap."""
+        if not series.added:
+            return plain
+        richer = self._extended(series)
+        uncovered = series.selects and self.gaps(richer.propensity)
+        return richer if uncovered or self._move(plain, richer).matters(series) else plain
+
+    def _misfit(self, given: Estimate) -> str | None:
+        model, treated = self.model, self.groups.treated
+        if not self.covariates:
+            return None
+        if model.estimator == "ipw":
+            variables = self.sample.covariates.variables()
+            if name := misfit_along(variables, given.propensity, treated, self.design):
+                return describe_misfit(f"along {name!r}", "auto")
+        if model.propensity.model == "known" and model.estimator == "ipw":
+            return None
+        with contextlib.suppress(DataError):  # the comparison is ours, and must not stop the run
+            series = self._richer(given.propensity, given.basis)
+            lacking = series.basis.kept[len(given.basis.kept) :]
+            if lacking and self._move(given, self._extended(series)).is_clear:
+                return describe_misfit(f"without {listing(lacking, 4)}", "auto")
+        return None
+
+    def _move(self, plain: Estimate, richer: Estimate) -> Move:
+        """In both distribution functions and their difference, averaged over each third."""
+        points = choose_thresholds(plain.arms, 16)[0]
+        points = (
+            np.quantile(points, np.arange(1, 13) / 13, method="lower")
+            if len(points) > 12
+            else points
+        )
+        thirds = np.array(
+            [
+                np.isin(np.arange(len(points)), part) / max(len(part), 1)
+                for part in np.array_split(np.arange(len(points)), 3)
+            ]
+        )
+        curves = np.kron([[1, 0], [0, 1], [1, -1]], thirds)
+        contrasts = np.kron([[1, 0], [1, -1]], curves)
+        both = Stack(
+            *(
+                Stack(*(Distribution(arm, points, 1, points) for arm in each.arms))
+                for each in (plain, richer)
+            )
+        )
+        chunks = pooled_influence(both, self.design.multipliers("normal"))
+        errors = np.sqrt(sum(((contrasts @ chunk) ** 2).sum(axis=1) for chunk in chunks))
+        of_estimates, of_changes = np.split(errors, 2)
+        return Move(np.split(contrasts @ both.estimate, 2)[1], of_changes, of_estimates)
+
+    def _with_variance(self, found: Estimate) -> Estimate:
+        """The paper's process if asked for, or unless it is narrower than the sandwich."""
+        model, notes = self.model, found.notes
+        if model.estimator != "ipw" or not found.adjusted:
+            return found
+        variance = (
+            "sandwich" if model.variance == "auto" and found.scales is not None else model.variance
+        )
+        if variance != "sandwich":
+            ways = self._ways(found.propensity)
+            first, second = (
+                way.with_series_effect(way.arm()) if j in self.reweighted else found.arms[j]
+                for j, way in enumerate(ways)
+            )
+            if variance == "auto":
+                narrow, wide = self._size((first, second)), self._size(found.arms)
+                variance = (
+                    "series" if wide <= _SANDWICH_MARGIN * narrow or narrow == 0 else "sandwich"
+                )
+                if variance == "sandwich":
+                    notes += (
+                        "The sandwich variance is used: its standard errors are "
+                        f"{wide / narrow - 1:.0%} above those of Donald and Hsu's process, which "
+                        "variance='series' gives.",
+                    )
+            if variance == "series":
+                found = replace(found, arms=(first, second))
+        return replace(found, settings=found.settings | {"variance": variance}, notes=notes)
+
+    def _size(self, arms: tuple[Arm, Arm]) -> float:
+        points, order = choose_thresholds(arms, 33)[0], self.model.order or 1
         gap = Difference(*(Distribution(arm, points, order, points) for arm in arms))
-        return float(np.linalg.norm(standard_errors(gap, multipliers)))
+        return float(np.linalg.norm(standard_errors(gap, self.design.multipliers("normal"))))
 
-    narrow, wide = size(series), size(sandwich)
-    if wide <= _SANDWICH_MARGIN * narrow or narrow == 0:
-        return "series"
-    notes.append(
-        f"The sandwich variance is used: its standard errors are {wide / narrow - 1:.0%} above "
-        "those of Donald and Hsu's process, which variance='series' gives."
-    )
-    return "sandwich"
+    def _described(self, found: Estimate) -> Estimate:
+        model, basis, notes = self.model, found.basis, list(found.notes)
+        name = model.propensity.terms or model.propensity.model.replace("auto", "logit")
+        settings = {
+            "propensity": name,
+            "degree": model.degree,
+            "added_terms": None,
+        } | found.settings
+        settings["learner"] = model.learner and model.learner.name
+        if basis.kept or basis.dropped:
+            settings |= {"n_terms": len(basis.kept), "dropped_terms": basis.dropped or None}
+        if basis.dropped:
+            notes.append(f"Collinear terms left out: {listing(basis.dropped)}.")
+        if any((arm.masses < 0).any() for arm in found.arms):
+            notes.append(
+                "Imputation gives some rows negative weight, so a curve may dip in places."
+            )
+        return replace(found, settings=settings, notes=tuple(notes))

@@ -1,18 +1,18 @@
 """From a formula and its options to two arms."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, FormulaError
+from .._errors import ArgumentError, DataError, FormulaError, ModelFitWarning, OverlapWarning, warn
 from .._formula import Sample, read_sample
 from .._groups import Groups, is_paired, read_groups, read_pair, refuse_constant
 from .._sampling import Design, Multipliers, read_design, without_zero_weights
-from .._types import BoolArray, Data, FloatArray
+from .._types import Data, FloatArray
 from .arms import Arm, weighted_arm
 from .checks import check_weights, diagnostics
-from .estimators import estimate, model_propensity
+from .estimators import Estimator
 from .options import Model
 from .thresholds import check_scale, choose_knots, choose_thresholds
 
@@ -52,10 +52,12 @@ class Fit:
     groups: Groups | None = None
     scores: FloatArray | None = None
     overlap: dict[str, Any] = field(default_factory=dict)
+    #: Factors for the rows' multipliers, where the fit is corrected for leverage.
+    scales: FloatArray | None = None
 
     @property
     def multipliers(self) -> Multipliers:
-        return self.design.multipliers("normal")
+        return self.design.multipliers("normal", self.scales)
 
     @property
     def adjusted(self) -> bool:
@@ -75,22 +77,41 @@ def fit_arms(
         outcome.numbers("The outcome")
     if is_paired(sample):
         return _fit_pair(sample, model, block_length, treated, dominant)
+    if model.learner is not None and not sample.covariates:
+        raise ArgumentError("learner= adjusts for covariates, and the formula has none; omit it.")
+    refuse_constant(sample.outcomes)
+    everything, sample = sample, _trimmed(sample, model, treated)
     groups = read_groups(sample, treated, dominant)
-    notes: list[str] = []
+    refuse_constant(sample.outcomes)
+    design = read_design(sample, block_length, groups.treated)
+    estimator = Estimator(sample, groups, design, model)
+    found = estimator.estimate()
+    arms, scores = found.arms, found.propensity.scores
+
+    warnings = list(design.warnings)
+    if gaps := estimator.gaps(found.propensity):
+        advice = _advice(everything, model, treated)
+        for gap in gaps:
+            if gap.is_fatal:
+                raise DataError(f"{gap.finding} {advice}")
+        warnings += [warn(OverlapWarning, f"{gap.finding} {advice}") for gap in gaps]
+    elif found.misfit:
+        warnings.append(warn(ModelFitWarning, found.misfit))
+
+    notes = []
     settings: dict[str, Any] = {
         "treated": groups.treated_label,
         "population": model.population,
         "estimator": model.estimator,
     }
     if model.trim is not None:
-        kept = _trimmed(sample, groups, model, model.trim, notes)
-        settings |= {"trim": model.trim, "n_trimmed": int((~kept).sum())}
-        sample = sample.take(kept)
-        groups = read_groups(sample, treated, dominant)
-    refuse_constant(sample.outcomes)
-    design = read_design(sample, block_length, groups.treated)
-    found = estimate(sample, groups, design, model)
-    arms, scores = found.arms, found.propensity.scores
+        settings |= {"trim": model.trim, "n_trimmed": everything.nobs - sample.nobs}
+    if sample.nobs < everything.nobs:
+        notes.append(
+            f"Trimming dropped {settings['n_trimmed']:,} rows with a propensity score outside "
+            f"{list(_kept_scores(model))}, and the score was fitted again. The population has "
+            "changed: results describe the rows kept."
+        )
     thresholds = _thresholds(sample, arms, model, found.adjusted, settings)
     return Fit(
         sample,
@@ -100,11 +121,61 @@ def fit_arms(
         choose_knots(arms) if found.adjusted else thresholds,
         settings | found.settings | design.settings,
         (*notes, *found.notes),
-        (*design.warnings, *found.warnings, *check_weights(arms[0]), *check_weights(arms[1])),
+        (*warnings, *check_weights(arms[0]), *check_weights(arms[1])),
         groups,
         scores,
         diagnostics(scores, *arms),
+        found.scales,
     )
+
+
+def _estimator(sample: Sample, model: Model, treated: Any) -> Estimator:
+    """For a trial, whose draws do not matter."""
+    trial = replace(model, variance="sandwich")
+    return Estimator(sample, read_groups(sample, treated), Design.of(sample), trial)
+
+
+def _kept_scores(model: Model) -> tuple[float, float]:
+    trim = model.trim or 0
+    return 0 if model.on_treated else trim, round(1 - trim, 12)
+
+
+def _trimmed(sample: Sample, model: Model, treated: Any) -> Sample:
+    """The rows to keep, by their scores in the whole sample."""
+    if model.trim is None:
+        return sample
+    estimator, (low, high) = _estimator(sample, model, treated), _kept_scores(model)
+    scores, member = estimator.scores(), estimator.groups.treated
+    kept = (low <= scores) & (scores <= high)
+    if min((kept & member).sum(), (kept & ~member).sum()) < 2:
+        raise DataError(
+            f"trim={model.trim:g} leaves a group with fewer than 2 rows: the groups do not overlap "
+            f"at scores in {[low, high]}. Lower trim, or use fewer terms."
+        )
+    return sample.take(kept)
+
+
+def _advice(sample: Sample, model: Model, treated: Any) -> str:
+    """The remedies for poor overlap that work on these data. Each is tried before it is named."""
+
+    def works(changed: Model) -> bool:
+        try:
+            estimator = _estimator(_trimmed(sample, changed, treated), changed, treated)
+            return not estimator.gaps(estimator.estimate().propensity)
+        except DataError:
+            return False
+
+    remedies = []
+    if (
+        model.offers_population
+        and not model.on_treated
+        and works(replace(model, population="treated"))
+    ):
+        remedies.append("ask about the treated with population='treated'")
+    trims = (trim for trim in (0.05, 0.1, 0.2) if trim > (model.trim or 0))
+    if trim := next((trim for trim in trims if works(replace(model, trim=trim))), None):
+        remedies.append(f"drop such rows with trim={trim:g}")
+    return f"To mend it, {', or '.join(remedies) or 'leave out those rows or that covariate'}."
 
 
 def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dominant: Any) -> Fit:
@@ -116,7 +187,8 @@ def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dom
     given = {
         "population": model.on_treated,
         "estimator": model.estimator != "ipw",
-        "propensity": model.propensity.model != "logit",
+        "propensity": model.propensity.model not in ("auto", "logit"),
+        "learner": model.learner,
         "degree": model.degree,
         "trim": model.trim,
     }
@@ -142,25 +214,3 @@ def _thresholds(
     name, spread = sample.outcomes[0].name, float(np.ptp(thresholds))
     check_scale(name, spread, model.order or 1, moment=2 if model.order else 4)
     return thresholds
-
-
-def _trimmed(
-    sample: Sample, groups: Groups, model: Model, trim: float, notes: list[str]
-) -> BoolArray:
-    """The rows to keep, by their scores in the whole sample."""
-    scores = model_propensity(sample, groups.treated, Design.of(sample).weights, model)[0].scores
-    low = 0.0 if model.on_treated else trim
-    kept = (low <= scores) & (scores <= 1 - trim)
-    bounds = f"[{low:g}, {1 - trim:g}]"
-    if min((kept & groups.treated).sum(), (kept & ~groups.treated).sum()) < 2:
-        raise DataError(
-            f"trim={trim:g} leaves a group with fewer than 2 rows: the groups do not overlap at "
-            f"scores in {bounds}. Lower trim, or use fewer terms."
-        )
-    if not kept.all():
-        notes.append(
-            f"Trimming dropped {(~kept).sum():,} rows with a propensity score outside {bounds}, "
-            "and the score was fitted again. The population has changed: results describe the "
-            "rows kept."
-        )
-    return kept

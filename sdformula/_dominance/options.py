@@ -16,6 +16,7 @@ from .._arguments import (
     check_recenter,
 )
 from .._errors import ArgumentError
+from .._regression.learners import Learner
 from .._regression.propensity import PropensityChoice, read_propensity
 from .._types import FloatArray
 
@@ -37,6 +38,14 @@ class Model:
     grid: str | int
     #: The order of the distribution functions under test; None for estimates and other tests.
     order: int | None
+    learner: Learner | None = None
+    #: Whether the function has the argument `population`, so that advice may name it.
+    offers_population: bool = True
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the terms are ours to choose."""
+        return self.propensity.model == "auto" and self.degree is None
 
     @property
     def on_treated(self) -> bool:
@@ -53,6 +62,7 @@ def read_model(
     variance: str,
     grid: Any,
     order: int | None = None,
+    learner: Learner | None = None,
 ) -> Model:
     """Check the options before any data are read."""
     choice = read_propensity(propensity)
@@ -62,18 +72,24 @@ def read_model(
         variance = "sandwich"
     model = Model(
         check_choice("population", population, ("all", "treated")),
-        check_choice("estimator", estimator, ("ipw", "imputation")),
+        check_choice("estimator", estimator, ("ipw", "imputation", "doubly_robust")),
         choice,
         None if degree is None else check_integer("degree", degree, 1, MAX_DEGREE),
         None if trim is None else check_between("trim", trim, 0, 0.5),
         variance,
         check_grid(grid, 2, MAX_POINTS),
         order,
+        learner,
     )
     if degree is not None and estimator == "ipw" and choice.model in ("constant", "known"):
         raise ArgumentError(f"degree= has no use with a {choice.model} propensity; omit it.")
-    if variance == "series" and estimator == "imputation":
+    if variance == "series" and estimator != "ipw":
         raise ArgumentError("variance='series' belongs to estimator='ipw'; omit it.")
+    if learner is not None and not model.is_automatic and estimator != "doubly_robust":
+        raise ArgumentError(
+            "learner= has no use beside a model that propensity= or degree= spells out. Omit "
+            "those, or let it predict the outcome alone, with estimator='doubly_robust'."
+        )
     return model
 
 

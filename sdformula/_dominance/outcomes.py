@@ -3,28 +3,28 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arguments import DEFAULT_LEVEL, check_between, check_choice, check_coverage, check_integer
-from .._errors import DataError, FormulaError
+from .._errors import DataError
 from .._glossary import with_shared_options
-from .._groups import is_paired
 from .._plotting import Panel, draw_panels
-from .._report import FrozenDict, Report, describe_settings, json_ready
+from .._report import Report, describe_settings, json_ready
 from .._resampling import Resampler
-from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
+from .._types import FloatArray, Progress
 from .._version import __version__
 from . import wording
+from .balance import balance, by_row
 from .bands import bands, invert_bands, tail_floors
-from .curves import estimate_panel, overlap_panel
+from .curves import balance_panel, estimate_panel, overlap_panel
 from .density import density, mass_points
-from .fit import Fit, fit_arms, read_rows
+from .fit import Fit
 from .influence import Curve, Distribution, Lorenz, Quantile
-from .options import MAX_ORDER, check_points, read_model
+from .options import MAX_ORDER, check_points
 from .thresholds import check_scale, choose_thresholds
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _BOUNDS = ["lower", "upper", "uniform_lower", "uniform_upper"]
 _SUMMARY_PROBS = (0.1, 0.25, 0.5, 0.75, 0.9)
-_PLOTS = ("cdf", "density", "quantile", "qte", "lorenz", "overlap")
+_PLOTS = ("cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,6 +56,9 @@ class PotentialOutcomes:
         Rows in each group, the treated first.
     overlap : mapping
         The propensity's "score_range", and each group's "effective_rows" and "largest_weight".
+    scores, weights : pandas.Series
+        Each row's propensity score, and its weight in its group's estimates, with mean 1 in each
+        group. They have a value for every row of the data, missing where it was not used.
     seed : int
         Passing it as `rng` repeats the bands.
     settings : mapping
@@ -79,6 +82,26 @@ class PotentialOutcomes:
     _fit: Fit
     _threads: int = 1
     _progress: Progress = False
+
+    @property
+    def scores(self) -> pd.Series:
+        """Each row's propensity score."""
+        assert self._fit.scores is not None
+        return by_row(self._fit, self._fit.scores, "score")
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each row's weight in its group's estimates."""
+        first, second = (arm.weight * arm.member.sum() for arm in self._fit.arms)
+        return by_row(self._fit, first + second, "weight")
+
+    def balance(self) -> pd.DataFrame:
+        """The covariates' standardised differences between the groups, before and after weighting.
+
+        There is a row for each `term`, with its plain means among the `treated` and the `control`
+        rows. `before` and `after` are differences in means, in standard deviations of the term.
+        """
+        return balance(self._fit)
 
     @with_shared_options
     def cdf(
@@ -229,7 +252,7 @@ class PotentialOutcomes:
         ----------
         ax : matplotlib axes, a sequence of them, or None
             Where to draw, one panel on each; by default on a new figure.
-        kind : {"cdf", "density", "quantile", "qte", "lorenz", "overlap"} or None
+        kind : {"cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance"} or None
             One panel. By default "cdf", "qte" and, with covariates, "overlap".
         """
         kinds = ["cdf", "qte", "overlap"] if wording.population(self._fit) else ["cdf", "qte"]
@@ -261,6 +284,8 @@ class PotentialOutcomes:
     def _panel(self, kind: str) -> Panel:
         if kind == "overlap":
             return overlap_panel(self._fit)
+        if kind == "balance":
+            return balance_panel(self.balance())
         probs = {"quantile": np.arange(10, 91) / 100, "lorenz": np.arange(101) / 100}
         source = "quantile" if kind == "qte" else kind
         return estimate_panel(self._fit, kind, getattr(self, source)(probs.get(source)))
@@ -304,85 +329,3 @@ def _stacked(
     table.insert(0, axis, np.tile(points[positions], len(frames)))
     table.insert(0, "curve", np.repeat(list(frames), len(positions)))
     return table
-
-
-@with_shared_options
-def potential_outcomes(
-    formula: str,
-    data: Data,
-    *,
-    population: Literal["all", "treated"] = "all",
-    treated: Any = None,
-    propensity: PerRow = "logit",
-    degree: int | None = None,
-    trim: float | None = None,
-    estimator: Literal["ipw", "imputation"] = "ipw",
-    variance: Literal["auto", "series", "sandwich"] = "auto",
-    weights: PerRow | None = None,
-    cluster: PerRow | None = None,
-    block_length: int | Literal["auto"] | None = None,
-    n_resamples: int = 999,
-    rng: Rng = None,
-    workers: Workers = None,
-    progress: Progress = "auto",
-    missing: Literal["drop", "raise"] = "drop",
-) -> PotentialOutcomes:
-    """Estimate the distributions of an outcome with and without treatment.
-
-    Each group is reweighted to the population's covariates (Donald and Hsu 2014), which must
-    account for selection into treatment.
-
-    Parameters
-    ----------
-    formula : str
-        "earn ~ age + educ | treat" adjusts for covariates, and "earn ~ 1 | treat" does not.
-    workers : int, concurrent.futures.Executor or None
-        Threads for the bands' draws. These never visit the rows, so an executor is left idle.
-
-    Returns
-    -------
-    PotentialOutcomes
-        Its methods `cdf`, `density`, `quantile`, `qte` and `lorenz` return data frames.
-
-    Examples
-    --------
-    >>> import sdformula as sd
-    >>> fit = sd.potential_outcomes("earn ~ age | treat", sd.datasets.nsw(), rng=1)
-    >>> fit.qte([0.1, 0.75])[["prob", "estimate", "mass_point"]].round({"estimate": 0})
-       prob  estimate  mass_point
-    0  0.10       0.0        True
-    1  0.75    2342.0       False
-    """
-    model = read_model(
-        population=population,
-        estimator=estimator,
-        propensity=propensity,
-        degree=degree,
-        trim=trim,
-        variance=variance,
-        grid="auto",
-    )
-    resampler = Resampler(n_resamples, rng, workers, progress)
-    sample, notes = read_rows(formula, data, model, weights, cluster, missing)
-    if is_paired(sample):
-        raise FormulaError(
-            "potential_outcomes needs one outcome and two groups, as in 'earn ~ age | treat'; "
-            f"got {formula!r}. For paired outcomes use dominance_test."
-        )
-    fit = fit_arms(sample, model, block_length, treated)
-    assert fit.groups is not None
-    settings = {name: value for name, value in fit.settings.items() if name != "grid"}
-    return PotentialOutcomes(
-        formula=formula,
-        nobs=fit.sample.nobs,
-        n_dropped=sample.n_dropped,
-        group_sizes=FrozenDict(fit.groups.sizes()),
-        overlap=fit.overlap,
-        seed=resampler.seed,
-        settings=FrozenDict(settings, n_resamples=resampler.n_resamples),
-        notes=(*notes, *fit.notes, *wording.mass_point_notes(fit)),
-        warnings=fit.warnings,
-        _fit=fit,
-        _threads=resampler.workers if isinstance(resampler.workers, int) else 1,
-        _progress=progress,
-    )

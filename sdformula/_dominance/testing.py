@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from .._glossary import with_shared_options
 from .._plotting import Panel
+from .._regression.learners import read_learner
 from .._resampling import Resampler, simulated_critical_value, simulated_pvalue
 from .._result import TestResult
-from .._types import Data, PerRow, Progress, Range, Rng, Workers
+from .._types import Data, LearnerChoice, PerRow, Progress, Range, Rng, Workers
 from . import wording
 from .contrast import Contrast
 from .curves import contrast_panel, overlap_panel
@@ -32,10 +33,11 @@ def dominance_test(
     population: Literal["all", "treated"] = "all",
     treated: Any = None,
     dominant: Any = None,
-    propensity: PerRow = "logit",
+    propensity: PerRow = "auto",
     degree: int | None = None,
     trim: float | None = None,
-    estimator: Literal["ipw", "imputation"] = "ipw",
+    estimator: Literal["ipw", "imputation", "doubly_robust"] = "ipw",
+    learner: LearnerChoice = None,
     variance: Literal["auto", "series", "sandwich"] = "auto",
     grid: Literal["auto", "exact"] | int = "auto",
     weights: PerRow | None = None,
@@ -79,6 +81,7 @@ def dominance_test(
     """
     compared = read_target(target, order, y_range, probs)
     options = check_statistic(statistic, recenter)
+    resampler = Resampler(n_resamples, rng, workers, progress)
     model = read_model(
         population=population,
         estimator=estimator,
@@ -86,10 +89,10 @@ def dominance_test(
         degree=degree,
         trim=trim,
         variance=variance,
+        learner=read_learner(learner, resampler),
         grid=grid,
         order=compared.distribution_order,
     )
-    resampler = Resampler(n_resamples, rng, workers, progress)
     sample, notes = read_rows(formula, data, model, weights, cluster, missing)
     fit = fit_arms(sample, model, block_length, treated, dominant)
     groups = fit.groups

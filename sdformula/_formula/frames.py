@@ -37,6 +37,12 @@ class Frame:
         self._index = data.index if isinstance(data, pd.DataFrame) else None
         self._length = None if isinstance(data, Mapping) else len(data)
 
+    @property
+    def index(self) -> pd.Index:
+        """The rows' labels, once a column has been read."""
+        own = isinstance(self._data, pd.DataFrame)
+        return self._data.index if own else pd.RangeIndex(self._length or 0)
+
     def find(self, name: str) -> list[int]:
         """The columns that a name may mean. A file's headers may differ in spaces or case."""
         if isinstance(self._data, Table):

@@ -30,6 +30,8 @@ class Sample:
     rows: IntArray
     #: Rows dropped for a missing value.
     n_dropped: int
+    #: The labels of all the rows of the user's data.
+    index: pd.Index | None = None
 
     @property
     def nobs(self) -> int:
@@ -121,6 +123,7 @@ def read_sample(
         arguments={name: build(part) for name, part in parts.items()},
         rows=rows,
         n_dropped=len(next(iter(factors.values())).missing) - len(rows),
+        index=frame.index,
     )
 
 

@@ -12,6 +12,8 @@ from .._formula import MAX_COLUMNS, Part, Variable
 from .._formula.variables import MAX_CELLS, combinations
 from .._types import FloatArray
 
+_CHUNK = 8192
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -24,30 +26,71 @@ class Basis:
     dropped: tuple[str, ...]
 
 
+class Span:
+    """A basis under construction, by Gram-Schmidt: raw powers of earnings are ill conditioned."""
+
+    def __init__(self, weights: FloatArray, room: int) -> None:
+        self.share = weights / weights.sum()
+        self._columns = np.empty((room + 1, len(weights)))
+        self._columns[0] = 1.0
+        self.kept: list[str] = []
+        self.dropped: list[str] = []
+
+    @classmethod
+    def of(cls, basis: Basis, weights: FloatArray, room: int) -> "Span":
+        """A copy of the basis, with room for this many more terms."""
+        span = cls(weights, len(basis.kept) + room)
+        span.kept, span.dropped = list(basis.kept), list(basis.dropped)
+        span.columns[:] = basis.columns.T
+        return span
+
+    @property
+    def width(self) -> int:
+        return len(self.kept) + 1
+
+    @property
+    def columns(self) -> FloatArray:
+        """Columns by rows."""
+        return self._columns[: self.width]
+
+    def residuals(self, values: FloatArray) -> FloatArray:
+        """What the basis leaves of one column, or of each of several."""
+        return values - ((self.share * values) @ self.columns.T) @ self.columns
+
+    def append(self, regressor: Variable) -> bool:
+        """Add the term, unless the earlier ones span it."""
+        column = regressor.values / (np.abs(regressor.values).max() or 1.0)
+        column -= self.share @ column
+        spread = np.sqrt(self.share @ column**2)
+        column = self.residuals(self.residuals(column))  # the second pass removes rounding
+        left = np.sqrt(self.share @ column**2)
+        if left <= max(1e-7 * spread, 1e-13):
+            return False
+        self._columns[self.width] = column / left
+        self.kept.append(regressor.name)
+        return True
+
+    def pop(self) -> None:
+        self.kept.pop()
+
+    def basis(self) -> Basis:
+        return Basis(self.columns.T, tuple(self.kept), tuple(self.dropped))
+
+
 def orthonormal_basis(
     regressors: Sequence[Variable], n: int, weights: FloatArray | None = None
 ) -> Basis:
-    """Gram-Schmidt in the order given, since raw powers of earnings wreck the conditioning."""
-    share = np.full(n, 1 / n) if weights is None else weights / weights.sum()
-    columns = np.empty((n, len(regressors) + 1), order="F")
-    columns[:, 0] = 1.0
-    kept: list[str] = []
-    dropped: list[str] = []
+    span = Span(np.ones(n) if weights is None else weights, len(regressors))
+    span.dropped = [regressor.name for regressor in regressors if not span.append(regressor)]
+    return span.basis()
+
+
+def extended(basis: Basis, regressors: Sequence[Variable], weights: FloatArray) -> Basis:
+    """The basis with those of the regressors that it does not span."""
+    span = Span.of(basis, weights, len(regressors))
     for regressor in regressors:
-        earlier = columns[:, : len(kept) + 1]
-        size = np.abs(regressor.values).max()
-        column = regressor.values / (size or 1.0)
-        column -= share @ column
-        spread = np.sqrt(share @ column**2)
-        for _ in range(2):  # the second pass removes the rounding of the first
-            column -= earlier @ (earlier.T @ (share * column))
-        left = np.sqrt(share @ column**2)
-        if left > max(1e-7 * spread, 1e-13):
-            kept.append(regressor.name)
-            columns[:, len(kept)] = column / left
-        else:
-            dropped.append(regressor.name)
-    return Basis(columns[:, : len(kept) + 1], tuple(kept), tuple(dropped))
+        span.append(regressor)
+    return span.basis()
 
 
 def legendre(ranks: FloatArray, degree: int) -> Iterator[FloatArray]:
@@ -119,3 +162,17 @@ def _powers(variables: list[Variable], degree: int) -> list[Variable]:
             )
             powers.append(Variable(name, np.prod([scaled[j] for j in chosen], axis=0)))
     return powers
+
+
+def weighted_gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
+    gram = np.zeros((columns.shape[1],) * 2)
+    for start in range(0, len(columns), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        gram += columns[rows].T @ (columns[rows] * weights[rows, None])
+    return gram / len(columns)
+
+
+def quadratic_forms(columns: FloatArray, matrix: FloatArray) -> FloatArray:
+    """b' M b for each row b."""
+    chunks = (columns[start : start + _CHUNK] for start in range(0, len(columns), _CHUNK))
+    return np.concatenate([np.einsum("ij,ij->i", chunk @ matrix, chunk) for chunk in chunks])

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from .._errors import ModelFitWarning, warn
 from .._formula import Variable
 from .._ranks import mid_ranks
 from .._sampling import Design
@@ -13,10 +12,10 @@ from .propensity import Propensity
 _CELLS = 20
 
 
-def check_fit(
+def misfit_along(
     covariates: list[Variable], fit: Propensity, treated: BoolArray, design: Design
-) -> list[str]:
-    """A chi-squared check of D - q in twentieths of each covariate."""
+) -> str | None:
+    """A covariate in whose twentieths a chi-squared check of D - q plainly fails, if any."""
     weights = design.weights
     residuals = weights * fit.residuals(treated)
     for covariate in covariates:
@@ -33,13 +32,16 @@ def check_fit(
             robust = design.variances(residuals, cell, len(sums))
             chance = special.chdtrc(1, (sums**2 / (robust + 1)).max())
         if chance < 1e-5:
-            return [
-                warn(
-                    ModelFitWarning,
-                    f"The propensity does not fit the groups' shares along {covariate.name!r}, "
-                    "and a wrong one makes the test reject too often. Use propensity='series', "
-                    f"or a richer formula such as '~ bs({covariate.name}, df=10)' or "
-                    f"'~ C({covariate.name})'.",
-                )
-            ]
-    return []
+            return covariate.name
+    return None
+
+
+def describe_misfit(where: str, default: str | None) -> str:
+    """`default` is the `propensity` that extends itself; None where that ran and failed."""
+    advice = f"The default, propensity={default!r}, adds the terms that it needs."
+    if default is None:
+        advice = "Give a richer formula as propensity=, with C(...) around any label."
+    return (
+        f"The model of the covariates does not fit {where}, and a wrong one makes tests reject too "
+        f"often and bands miss. {advice}"
+    )

@@ -1,14 +1,20 @@
 """Whether the groups overlap: in each covariate's values, and in their propensity scores."""
 
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._arguments import listing
-from .._errors import DataError, OverlapWarning, SmallSampleWarning, warn
+from .._errors import DataError, SmallSampleWarning, warn
 from .._formula import Variable
 from .._groups import Groups
+from .._report import describe_range, number
 from .._sampling import Design
-from .._types import FloatArray, IntArray
-from .propensity import Propensity
+from .._types import BoolArray, FloatArray
+from .propensity import Propensity, SeparationError
 
 #: The shares of the population without counterparts that draw a warning, and an error.
 DOUBTFUL_SHARE, FAILED_SHARE = 0.03, 0.25
@@ -18,39 +24,118 @@ _EXPECTED_COUNTERPARTS = 0.05
 _DISCRETE = 50
 
 
-def check_overlap(
-    propensity: Propensity, groups: Groups, target: FloatArray, on_treated: bool, rows: IntArray
-) -> list[str]:
-    """Refuse, or warn of, a part of the population that one group never represents."""
+@dataclass(frozen=True)
+class Gap:
+    """A part of the population that one group never represents."""
+
+    finding: str
+    #: Whether it is too large for any estimate.
+    is_fatal: bool
+
+
+def find_gaps(
+    propensity: Propensity,
+    groups: Groups,
+    target: FloatArray,
+    on_treated: bool,
+    covariates: list[Variable],
+    strict: bool,
+) -> list[Gap]:
+    """`strict` makes any separation fatal: it is for that by the user's own terms."""
+    if np.ptp(propensity.scores) == 0:
+        return []
     needed = [(groups.control_label, propensity.complements)]
     if not on_treated:
         needed.append((groups.treated_label, propensity.scores))
-    warnings = []
+    gaps = []
     for label, chance in needed:
         absent = groups.describe(label)
-        advice = "Drop such rows with trim=0.05, use fewer terms"
-        if chance is propensity.scores:
-            advice += ", or ask about the treated with population='treated'."
-        else:
-            advice += ", or remove the covariate that gives the group away."
         alone = propensity.separated & (chance < 0.5) & (target > 0)
         if alone.any():
-            raise DataError(
+            where = describe_rows(alone, covariates, target > 0)
+            finding = (
                 f"The covariates predict the group perfectly (separation) in {alone.sum():,} of "
-                f"the rows, first in row {rows[alone.argmax()] + 1} (counting from 1): no row with "
-                f"{absent} is like them, so the groups do not overlap there. {advice}"
+                f"the rows{where}: no row with {absent} is like them, so the groups do not overlap "
+                "there."
             )
+            gaps.append(Gap(finding, strict or float(target @ alone) > FAILED_SHARE))
+            continue
         order = np.argsort(chance)
-        share = float(target[order] @ (np.cumsum(chance[order]) < _EXPECTED_COUNTERPARTS))
-        found = (
-            f"{share:.0%} of the population has almost no chance of {absent} (down to "
-            f"{chance.min():.2g}), so no row with {absent} stands for it. {advice}"
+        alone[order] = np.cumsum(chance[order]) < _EXPECTED_COUNTERPARTS
+        if (share := float(target @ alone)) > DOUBTFUL_SHARE:
+            verdict = "The groups do not overlap" if share > FAILED_SHARE else "Poor overlap"
+            where = describe_rows(alone, covariates, target > 0)
+            finding = (
+                f"{verdict}: {share:.0%} of the population{where} has almost no chance of {absent} "
+                f"(down to {chance.min():.2g}), so no row with {absent} stands for it."
+            )
+            gaps.append(Gap(finding, share > FAILED_SHARE))
+    return gaps
+
+
+@contextlib.contextmanager
+def explain_separation(covariates: list[Variable], groups: Groups) -> Iterator[None]:
+    """Add to complete separation the covariates that bring it about."""
+    try:
+        yield
+    except SeparationError as error:
+        everyone = np.ones(len(groups.treated), bool)
+        sides = (groups.treated_label, groups.treated), (groups.control_label, ~groups.treated)
+        label, rows = max(sides, key=lambda side: _conditions(side[1], covariates, everyone)[1])
+        where = describe_rows(rows, covariates, everyone)
+        raise SeparationError(
+            f"{error} See the rows with {groups.describe(label)}{where}. Remove the covariate that "
+            "gives the group away."
+        ) from None
+
+
+def describe_rows(rows: BoolArray, covariates: list[Variable], among: BoolArray) -> str:
+    """Such as " (mostly region = 'north' and age up to 24)", to follow the rows' mention."""
+    conditions, match = _conditions(rows & among, covariates, among)
+    return f" ({'mostly ' * (match < 1)}{' and '.join(conditions)})" if conditions else ""
+
+
+def _conditions(
+    rows: BoolArray, covariates: list[Variable], among: BoolArray
+) -> tuple[list[str], float]:
+    """Up to three conditions that together pick out the rows, and how well: 1 at best."""
+
+    def match(picked: BoolArray) -> float:
+        return float((picked & rows).sum() ** 2 / max(picked.sum() * rows.sum(), 1))
+
+    words: list[str] = []
+    while len(words) < 3:
+        options = [each for x in covariates for each in _options(x, rows, among)]
+        best = max(options, key=lambda option: match(among & option[1]), default=None)
+        if best is None or match(among & best[1]) <= match(among) * (1.1 if words else 1):
+            break
+        words.append(best[0])
+        among = among & best[1]
+    return words, match(among)
+
+
+def _options(x: Variable, rows: BoolArray, among: BoolArray) -> Iterator[tuple[str, BoolArray]]:
+    values, inside = x.values, x.values[rows & among]
+    if x.kind == "categorical" or np.ptp(inside) == 0:
+        levels, counts = np.unique(inside, return_counts=True)
+        shares = counts / np.bincount(
+            np.searchsorted(levels, values[among & np.isin(values, levels)])
         )
-        if share > FAILED_SHARE:
-            raise DataError(f"The groups do not overlap: {found}")
-        if share > DOUBTFUL_SHARE:
-            warnings.append(warn(OverlapWarning, f"Poor overlap: {found}"))
-    return warnings
+        levels = levels[shares >= shares.max() / 2]
+        yield f"{x.name} = {listing(map(x.label, levels))}", np.isin(values, levels)
+        return
+    for trimmed in (0, 0.05):
+        low, high = np.quantile(inside, [trimmed, 1 - trimmed], method="nearest")
+        ends = [x.label(low), x.label(high)]
+        between = (values >= low) & (values <= high)
+        yield f"{x.name} {describe_range(-math.inf, ends[1])}", values <= high
+        yield f"{x.name} {describe_range(ends[0], math.inf)}", values >= low
+        yield f"{x.name} {describe_range(*ends)}", between
+    others = values[among & ~rows]
+    if len(others):
+        low, high = others.min(), others.max()
+        outside = f"{x.name} below {number(x.label(low))} or above {number(x.label(high))}"
+        yield outside, (values < low) | (values > high)
 
 
 def check_common_values(covariate: Variable, groups: Groups, design: Design) -> list[str]:

@@ -11,12 +11,15 @@ from .._arguments import is_number, suggestion
 from .._errors import ArgumentError, DataError
 from .._formula import Variable
 from .._types import BoolArray, FloatArray
-from .bases import Basis
+from .bases import Basis, quadratic_forms, weighted_gram
 
-MODELS = ("series", "logit", "probit", "constant")
+MODELS = ("auto", "series", "logit", "probit", "constant")
 
 _MAX_STEPS = 100
-_CHUNK = 65_536
+
+
+class SeparationError(DataError):
+    """The covariates give every row's group away."""
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,22 @@ class Propensity:
     #: None where the scores are known.
     effect: EstimationEffect | None = None
 
+    @property
+    def index(self) -> FloatArray:
+        """The log odds."""
+        return np.log(self.scores.clip(min=1e-300)) - np.log(self.complements.clip(min=1e-300))
+
     def residuals(self, treated: BoolArray) -> FloatArray:
         """D - q."""
         return np.where(treated, self.complements, -self.scores)
+
+    def influence(self, terms: FloatArray, treated: BoolArray) -> FloatArray:
+        """Each row's influence on sum_i (D_i - q_i) terms_i, for each line of terms."""
+        influence, effect = terms * self.residuals(treated), self.effect
+        if effect is not None:
+            slopes = (terms * effect.slopes) @ effect.basis @ effect.inverse_information
+            influence -= (slopes / len(treated)) @ effect.basis.T * effect.gradients
+        return influence
 
     def leverage(self, weights: FloatArray) -> FloatArray:
         """The share of each row's variance that the fit takes up: a half, in a cell of two."""
@@ -98,7 +114,7 @@ class Propensity:
         if effect is None:
             return np.zeros(len(weights))
         information = effect.slopes**2 / np.maximum(self.scores * self.complements, 1e-300)
-        spread = np.einsum("ij,ij->i", effect.basis @ effect.inverse_information, effect.basis)
+        spread = quadratic_forms(effect.basis, effect.inverse_information)
         return weights * information * spread / len(weights)
 
 
@@ -117,22 +133,29 @@ def known_propensity(choice: PropensityChoice, column: Variable | None, n: int) 
 
 
 def fit_propensity(
-    treated: BoolArray, basis: Basis, weights: FloatArray | None = None, link: str = "logit"
+    treated: BoolArray,
+    basis: Basis,
+    weights: FloatArray | None = None,
+    link: str = "logit",
+    start: Propensity | None = None,
 ) -> Propensity:
     """Fit a logit or probit by Newton's method with step halving. `weights` have mean 1.
 
     Complete separation is an error. Where only some rows are predicted perfectly the fit goes to
     its limit and marks them `separated`, since methods differ in whether they can bear that.
+    `start` is a logit on part of the same basis.
     """
     columns, n = basis.columns, len(treated)
     weights = np.ones(n) if weights is None else weights
     sign = np.where(treated, 1.0, -1.0)
     share = float(weights @ treated) / n
     index = np.full(n, special.logit(share) if link == "logit" else special.ndtri(share))
+    if start is not None and np.abs(start.index).max() < 600 and not start.separated.any():
+        index = start.index
     likelihood, first, second = _likelihood(link, sign * index, weights)
     for _ in range(_MAX_STEPS):
         gradient = columns.T @ (sign * first) / n
-        step = _inverse(_weighted_gram(columns, second)) @ gradient
+        step = _inverse(weighted_gram(columns, second)) @ gradient
         move, scale = columns @ step, 1.0
         while True:
             trial = _likelihood(link, sign * (index + scale * move), weights)
@@ -154,17 +177,16 @@ def fit_propensity(
     # At a maximum the steps have died out; under separation the likelihood is flat and they go on.
     separated = (sign * move > 0.02) & (np.where(treated, complements, scores) < 1e-6)
     if (sign * index > 0).all() or separated.all():
-        raise DataError(
+        raise SeparationError(
             "The covariates predict the group perfectly (complete separation), so the groups do "
-            "not overlap and cannot be compared. Remove the covariate that gives the group away, "
-            "or use a propensity model with fewer terms."
+            "not overlap and cannot be compared."
         )
     if link == "logit":
         slopes = information = scores * complements
     else:
         slopes = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
         information = _mills(index) * _mills(-index)
-    inverse = _inverse(_weighted_gram(columns, weights * information))
+    inverse = _inverse(weighted_gram(columns, weights * information))
     effect = EstimationEffect(columns, slopes, sign * first, inverse)
     return Propensity(scores, complements, separated, effect)
 
@@ -184,14 +206,6 @@ def _likelihood(
 
 def _mills(index: FloatArray) -> FloatArray:
     return np.sqrt(2 / np.pi) / special.erfcx(-index / np.sqrt(2))
-
-
-def _weighted_gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
-    gram = np.zeros((columns.shape[1],) * 2)
-    for start in range(0, len(columns), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        gram += columns[rows].T @ (columns[rows] * weights[rows, None])
-    return gram / len(columns)
 
 
 def _inverse(information: FloatArray) -> FloatArray:

@@ -55,16 +55,37 @@ class Design:
         """For the sum of the terms in each cell, the sum of squares of its independent parts."""
         if self.independent:
             return np.bincount(cell, terms**2, cells).astype(np.float64)
-        unit = self.clusters
-        if unit is None:
-            times = np.arange(len(terms)) if self.positions is None else self.positions
-            unit = times // (2 * self.block_length)
+        unit = self._units()
         totals = np.bincount(unit * cells + cell, terms, (unit.max() + 1) * cells)
         return (totals.reshape(-1, cells) ** 2).sum(axis=0).astype(np.float64)
 
-    def multipliers(self, law: Law) -> Multipliers:
+    def sum_variances(self, terms: FloatArray) -> FloatArray:
+        """The same for the sum of each line of terms over all rows."""
+        if not self.independent:
+            unit = self._units()
+            terms = np.array([np.bincount(unit, line) for line in terms])
+        return np.einsum("ki,ki->k", terms, terms)
+
+    def folds(self, generator: np.random.Generator, count: int, strata: Any = 0) -> IntArray:
+        """A random fold for each row. Clusters and blocks stay whole; strata are dealt evenly."""
+        unit = self._units()
+        rows = np.bincount(unit)
+        order = generator.permutation(len(rows))
+        level = np.bincount(unit, strata + np.zeros(len(unit))) / rows
+        return (order[np.argsort(level[order], kind="stable")].argsort() % count)[unit]
+
+    def _units(self) -> IntArray:
+        """Number the sets of rows that are about independent of each other."""
+        if self.clusters is not None:
+            return self.clusters
+        times = np.arange(len(self.weights)) if self.positions is None else self.positions
+        return times // (2 * self.block_length) if self.block_length > 1 else times
+
+    def multipliers(self, law: Law, scales: FloatArray | None = None) -> Multipliers:
         """Multipliers with the rows' dependence. The sampling weights are not in them."""
-        return Multipliers(len(self.weights), law, self.clusters, self.block_length, self.positions)
+        return Multipliers(
+            len(self.weights), law, self.clusters, self.block_length, self.positions, scales
+        )
 
     def independent_rows(self) -> "IndependentRows":
         """The draws that move rows one by one, and so would break up clusters and blocks."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -31,9 +31,17 @@ class Multipliers:
     block_length: int = 1
     #: Each row's place in a time series, where the rows are in another order.
     times: IntArray | None = None
+    #: A factor for each row, such as restores the variance that a fit took from it.
+    scales: FloatArray | None = None
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         """A new array of `size` draws by `n` rows."""
+        draws = self._unscaled(generator, size)
+        if self.scales is not None:
+            draws *= self.scales
+        return draws
+
+    def _unscaled(self, generator: np.random.Generator, size: int) -> FloatArray:
         if self.clusters is not None:
             count = int(self.clusters.max()) + 1
             draws = _independent(self.law, generator, size, count) * _inflation(1 / count)
@@ -65,7 +73,11 @@ class Multipliers:
 
         ``terms(rows)`` gives a new array with a column for each of about `step` rows at a time.
         """
-        if self.clusters is not None:
+        if (scales := self.scales) is not None:
+            yield from replace(self, scales=None).pool(
+                lambda rows: terms(rows) * scales[rows], step
+            )
+        elif self.clusters is not None:
             yield from self._pool_clusters(self.clusters, terms, step)
         elif self.block_length > 1:
             length = self.block_length

@@ -96,7 +96,7 @@ def cases_from_data(
     options: dict[str, Any],
 ) -> list[Case]:
     """The fits of the outcome on the covariate and, for two groups or outcomes, the statistic."""
-    check_choice("propensity", options["propensity"], MODELS)
+    check_choice("propensity", options["propensity"], MODELS[1:])
     sample, _ = without_zero_weights(read_sample(formula, data, per_row={"weights": weights}))
     sample.require_rows(2, MAX_ROWS)
     covariates = sample.covariates.variables()

@@ -1,0 +1,99 @@
+"""The public function that estimates both potential outcomes' distributions."""
+
+from typing import Any, Literal
+
+from .._errors import FormulaError
+from .._glossary import with_shared_options
+from .._groups import is_paired
+from .._regression.learners import read_learner
+from .._report import FrozenDict
+from .._resampling import Resampler
+from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Workers
+from . import wording
+from .fit import fit_arms, read_rows
+from .options import read_model
+from .outcomes import PotentialOutcomes
+
+
+@with_shared_options
+def potential_outcomes(
+    formula: str,
+    data: Data,
+    *,
+    population: Literal["all", "treated"] = "all",
+    treated: Any = None,
+    propensity: PerRow = "auto",
+    degree: int | None = None,
+    trim: float | None = None,
+    estimator: Literal["ipw", "imputation", "doubly_robust"] = "ipw",
+    learner: LearnerChoice = None,
+    variance: Literal["auto", "series", "sandwich"] = "auto",
+    weights: PerRow | None = None,
+    cluster: PerRow | None = None,
+    block_length: int | Literal["auto"] | None = None,
+    n_resamples: int = 999,
+    rng: Rng = None,
+    workers: Workers = None,
+    progress: Progress = "auto",
+    missing: Literal["drop", "raise"] = "drop",
+) -> PotentialOutcomes:
+    """Estimate the distributions of an outcome with and without treatment.
+
+    Each group is reweighted to the population's covariates (Donald and Hsu 2014), which must
+    account for selection into treatment.
+
+    Parameters
+    ----------
+    formula : str
+        "earn ~ age + educ | treat" adjusts for covariates, and "earn ~ 1 | treat" does not.
+    workers : int, concurrent.futures.Executor or None
+        Threads for the bands' draws. These never visit the rows, so an executor is left idle.
+
+    Returns
+    -------
+    PotentialOutcomes
+        Its methods `cdf`, `density`, `quantile`, `qte`, `lorenz` and `balance` return data frames.
+
+    Examples
+    --------
+    >>> import sdformula as sd
+    >>> fit = sd.potential_outcomes("earn ~ age | treat", sd.datasets.nsw(), rng=1)
+    >>> fit.qte([0.1, 0.75])[["prob", "estimate", "mass_point"]].round({"estimate": 0})
+       prob  estimate  mass_point
+    0  0.10       0.0        True
+    1  0.75    2342.0       False
+    """
+    resampler = Resampler(n_resamples, rng, workers, progress)
+    model = read_model(
+        population=population,
+        estimator=estimator,
+        propensity=propensity,
+        degree=degree,
+        trim=trim,
+        variance=variance,
+        learner=read_learner(learner, resampler),
+        grid="auto",
+    )
+    sample, notes = read_rows(formula, data, model, weights, cluster, missing)
+    if is_paired(sample):
+        raise FormulaError(
+            "potential_outcomes needs one outcome and two groups, as in 'earn ~ age | treat'; "
+            f"got {formula!r}. For paired outcomes use dominance_test."
+        )
+    fit = fit_arms(sample, model, block_length, treated)
+    assert fit.groups is not None
+    settings = {name: value for name, value in fit.settings.items() if name != "grid"}
+    return PotentialOutcomes(
+        formula=formula,
+        nobs=fit.sample.nobs,
+        n_dropped=sample.n_dropped,
+        group_sizes=FrozenDict(fit.groups.sizes()),
+        overlap=fit.overlap,
+        seed=resampler.seed,
+        settings=FrozenDict(settings, n_resamples=resampler.n_resamples),
+        notes=(*notes, *fit.notes, *wording.mass_point_notes(fit)),
+        warnings=fit.warnings,
+        _fit=fit,
+        _threads=resampler.workers if isinstance(resampler.workers, int) else 1,
+        _progress=progress,
+    )

@@ -1,0 +1,333 @@
+"""A series that selects its own terms. This package's own method.
+
+It follows double selection (Belloni, Chernozhukov and Hansen 2014): a term that predicts the
+treatment or an outcome joins every regression, since the bias that a term leaves is the product of
+the two. The search is greedy. Sums over bins and products rank all candidates, and the best few are
+then tested exactly, with standard errors that allow for weights, clusters and blocks. At the end,
+terms that later ones made needless are taken out again.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._errors import DataError
+from .._formula import Variable
+from .._ranks import mid_ranks
+from .._sampling import Design
+from .._types import BoolArray, FloatArray
+from .bases import Basis, Span, extended
+from .candidates import Products, Ranked, Shapes, families
+from .propensity import Propensity, fit_propensity
+
+MOST_ADDED = 60
+#: Each term of the series needs this many rows, and each added one as many of the smaller group.
+ROWS_PER_TERM = 5
+#: A term that predicts two targets counts with the sum of their t^2, less this.
+_SECOND_TARGET = 3.0
+#: A t^2 this far above what it needs is beyond doubt; twice as far, even for a separating term.
+_BEYOND_DOUBT = 5.0
+#: Candidates are tested this many at a time, in at most so many rounds for each added term.
+_SHORTLIST, _ROUNDS = 6, 4
+#: The kurtosis of residuals from which an outcome is taken by its ranks.
+_LONG_TAILS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The given terms and the added ones."""
+
+    basis: Basis
+    added: tuple[str, ...]
+    #: The logit on that basis, where there are groups.
+    propensity: Propensity | None
+    #: Whether some term was needed beyond doubt, for any target and for the treatment.
+    is_certain: bool = False
+    selects: bool = False
+
+
+def select_series(
+    base: Basis,
+    covariates: list[Variable],
+    design: Design,
+    outcomes: Sequence[Variable],
+    treated: BoolArray | None = None,
+    propensity: Propensity | None = None,
+) -> Series:
+    """Extend a basis for the level and the spread of `outcomes`, and for the logit of `treated`.
+
+    `propensity` is that logit on the base.
+    """
+    n, width = base.columns.shape
+    room = min(MOST_ADDED, n // ROWS_PER_TERM - width)
+    if treated is not None:
+        room = min(room, min(treated.sum(), (~treated).sum()) // ROWS_PER_TERM)
+    saturated = len(covariates) == 1 and len(covariates[0].cells()[1]) <= width
+    if room <= 0 or not covariates or saturated:
+        return Series(base, (), propensity)
+    span = Span.of(base, design.weights, room)
+    scores = [location_score(outcome, span) for outcome in outcomes]
+    search = _Search(span, covariates, design, scores, treated, propensity)
+    search.run(room)
+    search.aim_at(np.abs(search.residuals))
+    search.run(room)
+    if not search.added:
+        return Series(base, (), propensity)
+    kept, fit, basis = search.needed(), search.propensity, span.basis()
+    certain = [excess > _BEYOND_DOUBT for excess in search.excesses]
+    if len(kept) < len(search.added):
+        del search, span
+        basis = extended(base, kept, design.weights)
+        if treated is not None:
+            fit = fit_propensity(treated, basis, design.weights, start=propensity)
+    return Series(basis, tuple(term.name for term in kept), fit, *certain)
+
+
+def location_score(outcome: Variable, span: Span) -> Variable:
+    """The outcome's normal scores, or itself where that is more nearly linear in the basis."""
+    scores = ndtri(mid_ranks(outcome.values, span.share).clip(1e-9, 1 - 1e-9))
+    both = np.array([outcome.values / (np.abs(outcome.values).max() or 1.0), scores])
+    both -= (both @ span.share)[:, None]
+    squares = span.residuals(both) ** 2
+    left, total = squares @ span.share, both**2 @ span.share
+    short_tails = squares[0] ** 2 @ span.share < _LONG_TAILS * left[0] ** 2
+    raw = short_tails and left[0] * total[1] < left[1] * total[0]
+    return Variable(outcome.name, both[0 if raw else 1])
+
+
+@dataclass(eq=False)
+class _Tally:
+    """A family's sums: see `candidates`."""
+
+    family: Shapes | Products
+    sizes: FloatArray
+    spanned: FloatArray
+    sums: FloatArray
+    #: The sums of w q (1 - q) c^2, for the treatment's variance where each candidate lives.
+    information: FloatArray | None
+    tried: BoolArray
+
+
+class _Search:
+    """The targets are the outcomes' residuals and, last, D - q."""
+
+    def __init__(
+        self,
+        span: Span,
+        covariates: list[Variable],
+        design: Design,
+        outcomes: Sequence[Variable],
+        treated: BoolArray | None,
+        propensity: Propensity | None,
+    ) -> None:
+        self.span, self.design, self.treated, self.propensity = span, design, treated, propensity
+        self.added: list[Variable] = []
+        #: How far a term's t^2 has been above what it needs: for any target, and the treatment.
+        self.excesses = [0.0, 0.0]
+        self.weights, self.n = design.weights, len(design.weights)
+        self.threshold = math.log(self.n)
+        targets = np.array([outcome.values for outcome in outcomes]).reshape(-1, self.n)
+        targets /= np.abs(targets).max(axis=1, keepdims=True).clip(min=1e-300)
+        self.residuals = span.residuals(targets)
+        fitted = [
+            (outcome.name, fit)
+            for outcome, fit in zip(outcomes, targets - self.residuals, strict=True)
+        ]
+        if treated is not None and propensity is not None:
+            fitted.append(("the group", propensity.scores))
+            surprise = propensity.residuals(treated)  # the treatment's own effect is no signal
+            effect = self.residuals @ (self.weights * surprise) / (self.weights @ surprise**2)
+            self.residuals = span.residuals(self.residuals - np.outer(effect, surprise))
+        #: Every least-squares target so far.
+        self.aims = self.residuals.copy()
+        if treated is not None:
+            targets = np.vstack([targets, treated])
+        indexes = [
+            # Rounding keeps equal rows tied, however their products were summed.
+            Ranked.of(f"fit of {name}", fit.round(10), self.weights, is_index=True)
+            for name, fit in dict(reversed(fitted)).items()
+            if len(covariates) > 1 and np.ptp(fit) > 1e-6
+        ]
+        self.tallies = [
+            self._tally(f) for f in families(covariates, indexes, targets, self.weights)
+        ]
+
+    def run(self, room: int) -> None:
+        while len(self.added) < room and self._step():
+            pass
+
+    def aim_at(self, targets: FloatArray) -> None:
+        """Go on with other least-squares targets."""
+        self.aims = np.vstack([self.aims, targets])
+        self.residuals = self.span.residuals(targets)
+        for tally in self.tallies:
+            tally.sums = tally.family.correlate(self._targets() * self.weights)
+
+    def needed(self) -> list[Variable]:
+        """The added terms, less those whose Wald statistics, given the rest, have fallen low."""
+        span, count, fit = self.span, len(self.added), self.propensity
+        if fit is not None and fit.separated.any():  # Wald statistics fail there
+            return self.added
+        columns = span.columns[-count:] * span.share
+        inverse = np.linalg.inv(np.column_stack([columns @ term.values for term in self.added]))
+        variances = (span.residuals(self.aims) ** 2 @ span.share + 1e-12) / (self.n - span.width)
+        slopes = list(self.aims @ columns.T @ inverse.T)
+        covariances = [variance * inverse @ inverse.T for variance in variances]
+        if fit is not None and fit.effect is not None:
+            slopes.append(inverse @ (columns @ fit.index))
+            block = fit.effect.inverse_information[-count:, -count:] / self.n
+            covariances.append(inverse @ block @ inverse.T)
+        b, v, kept = np.array(slopes), np.array(covariances), list(range(count))
+        while kept:
+            gains = _gain(b[:, kept] ** 2 / v[:, kept, kept].clip(min=1e-300))
+            if gains.min() > self.threshold:
+                break
+            j = kept.pop(int(gains.argmin()))
+            change = v[:, :, j] / v[:, j, j, None].clip(min=1e-300)
+            b, v = b - change * b[:, j, None], v - change[:, :, None] * v[:, None, j]
+        return [self.added[j] for j in kept]
+
+    def _step(self) -> bool:
+        """Add the best candidate that passes, and say whether there was one."""
+        listed = self._listed()
+        for start in range(0, min(len(listed), _SHORTLIST * _ROUNDS), _SHORTLIST):
+            shortlist = listed[start : start + _SHORTLIST]
+            weighted = self._targets() * self.weights
+            terms = [tally.family.term(*at, weighted[target]) for tally, at, target in shortlist]
+            squares = self._squares(np.array([term.values for term in terms]))
+            charges = np.array([tally.family.charges[at] for tally, at, _ in shortlist])
+            merit = _gain(squares) - charges
+            for j in np.argsort(-merit, kind="stable"):
+                if merit[j] <= self.threshold:
+                    break
+                tally, at, _ = shortlist[j]
+                tally.tried[at] = True
+                of_treatment = squares[-1, j] - charges[j] if self.treated is not None else 0
+                excesses = np.array([merit[j], of_treatment]) - self.threshold
+                if self._add(terms[j], may_separate=excesses[1] > 2 * _BEYOND_DOUBT):
+                    self.excesses = np.maximum(self.excesses, excesses).tolist()
+                    if tally.family.is_factor(*at):
+                        self._add_factor(terms[j])
+                    return True
+        return False
+
+    def _targets(self) -> FloatArray:
+        if self.treated is None or self.propensity is None:
+            return self.residuals
+        return np.vstack([self.residuals, self.propensity.residuals(self.treated)])
+
+    def _variances(self) -> FloatArray:
+        """Of the outcomes' residuals."""
+        return self.residuals**2 @ self.weights / (self.n - self.span.width) + 1e-12
+
+    def _tally(self, family: Shapes | Products, **part: Any) -> _Tally:
+        weights, fit, columns = self.weights, self.propensity, self.span.columns
+        scales = [weights] if fit is None else [weights, weights * fit.scores * fit.complements]
+        sizes = family.correlate(np.array(scales), 2, **part)
+        spanned, step = np.zeros(sizes.shape[1:]), max(1, 2**21 // self.n)
+        for start in range(0, len(columns), step):
+            sums = family.correlate(columns[start : start + step] * weights, **part)
+            spanned += (sums**2).sum(axis=0) / self.n
+        sums = family.correlate(self._targets() * weights, **part)
+        information = None if fit is None else sizes[1]
+        return _Tally(family, sizes[0], spanned, sums, information, np.zeros(spanned.shape, bool))
+
+    def _listed(self) -> list[tuple[_Tally, tuple[int, int], int]]:
+        """The promising candidates, the best first, each with the target that it predicts best."""
+        found, variances = [], self._variances()
+        for tally in self.tallies:
+            left = tally.sizes - tally.spanned
+            usable = (left > 1e-4 * tally.sizes) & ~tally.tried
+            squares = tally.sums**2 / np.where(usable, left, np.inf)
+            squares[: len(variances)] /= variances[:, None, None]
+            if tally.information is not None:
+                squares[-1] *= tally.sizes / np.maximum(tally.information, 1e-300)
+            # These t^2 are rough, so half the way is enough to be tested.
+            merit = 1.5 * _gain(squares) - tally.family.charges
+            found += [
+                (merit[at], tally, at, int(squares[(..., *at)].argmax()))
+                for at in tally.family.leaders(merit)
+                if merit[at] > self.threshold
+            ]
+        return [each[1:] for each in sorted(found, key=lambda each: -round(each[0], 2))]
+
+    def _squares(self, terms: FloatArray) -> FloatArray:
+        """Partial t^2, targets by terms, with the larger of the plain and the robust variance."""
+        weights, design = self.weights, self.design
+        terms = terms / np.abs(terms).max(axis=1, keepdims=True).clip(min=1e-300)
+        rest = self.span.residuals(terms)
+        weighted = rest * weights
+        sizes = np.einsum("ki,ki->k", weighted, rest)
+        new = sizes > 1e-10 * (terms**2 @ weights)
+        squares, plain = [], np.einsum("ki,ki->k", weighted, weighted)
+        for residuals, variance in zip(self.residuals, self._variances(), strict=True):
+            sums = weighted @ residuals
+            after = residuals - rest * (sums / np.where(new, sizes, np.inf))[:, None]
+            robust = design.sum_variances(weighted * after)
+            squares.append(sums**2 / (np.maximum(robust, variance * plain) + 1e-300))
+        fit = self.propensity
+        if self.treated is not None and fit is not None and fit.effect is not None:
+            information, basis = weights * fit.scores * fit.complements, fit.effect.basis
+            slopes = (terms * information) @ basis @ fit.effect.inverse_information / self.n
+            rest = terms - slopes @ basis.T
+            scores = rest * (weights * fit.residuals(self.treated))
+            variances = np.maximum(design.sum_variances(scores), rest**2 @ (weights * information))
+            squares.append(scores.sum(axis=1) ** 2 / (variances + 1e-9))
+        return np.array(squares) * new
+
+    def _add(self, term: Variable, may_separate: bool) -> bool:
+        span, weights = self.span, self.weights
+        if not span.append(term):
+            return False
+        if self.treated is not None and self.propensity is not None:
+            try:
+                fit = fit_propensity(self.treated, span.basis(), weights, start=self.propensity)
+            except DataError:
+                if may_separate:
+                    raise
+                fit = None
+            # A few rows of one group, by chance, are no reason to give up on them.
+            if fit is None or (
+                not may_separate and fit.separated.sum() > self.propensity.separated.sum()
+            ):
+                span.pop()
+                return False
+            self.propensity = fit
+        self.added.append(term)
+
+        column = span.columns[-1]
+        slopes = self.residuals @ (weights * column) / self.n
+        self.residuals -= np.outer(slopes, column)
+        changed = np.vstack([column, self._targets()[len(slopes) :]]) * weights
+        for tally in self.tallies:
+            sums = tally.family.correlate(changed)
+            tally.spanned += sums[0] ** 2 / self.n
+            tally.sums[: len(slopes)] -= slopes[:, None, None] * sums[0]
+            tally.sums[len(slopes) :] = sums[1:]
+        return True
+
+    def _add_factor(self, term: Variable) -> None:
+        """Let the term multiply the others, as in Friedman's (1991) MARS."""
+        tally = self.tallies[1]
+        products = tally.family
+        assert isinstance(products, Products)
+        if products.is_full or products.pairs < 2:
+            return
+        last = len(products.names)
+        products.append(term.name, "added", term.values)
+        new = self._tally(products, first=last)
+        for name in ("sizes", "spanned", "sums", "information"):
+            if getattr(tally, name) is not None:
+                getattr(tally, name)[..., last, :] = getattr(new, name)[..., last, :]
+
+
+def _gain(squares: FloatArray) -> FloatArray:
+    """The largest t^2, and what the second largest has beyond chance."""
+    if len(squares) == 1:
+        return squares[0]
+    ordered = np.sort(squares, axis=0)
+    return ordered[-1] + np.maximum(ordered[-2] - _SECOND_TARGET, 0)
