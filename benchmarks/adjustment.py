@@ -46,8 +46,8 @@ def against_doubleml(options):
             )
         )
     note = (
-        "Nine doubly robust quantile effects with a uniform band, on the 401(k) data. DoubleML uses "
-        "five folds and LightGBM with 300 trees of 10 leaves, on one thread."
+        "Nine doubly robust quantile effects with a uniform band, on the 401(k) data. DoubleML "
+        "uses five folds and LightGBM with 300 trees of 10 leaves, on one thread."
     )
     return Table(COLUMNS, rows, note)
 

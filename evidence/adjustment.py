@@ -15,7 +15,7 @@ SAVINGS = "nettfa ~ inc + age + fsize + marr + male + pira | e401k"
 #: Grids keep the large samples affordable; the adjustment does not depend on them.
 QUICK = {"n_resamples": 199, "grid": 40}
 GRIDS = "Tests use 199 draws and `grid=40`, the conditional one with 4 directions."
-MISSED = list(designs.DESIGNS)[:8]
+MISSED = list(designs.DESIGNS)[:-2]
 
 
 def title(design):

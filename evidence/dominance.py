@@ -89,6 +89,7 @@ def application(options, sample, population, printed):
                     order=order,
                     dominant=dominant,
                     population=population,
+                    propensity="logit",
                     n_resamples=draws,
                     rng=2014,
                     workers=options.workers,

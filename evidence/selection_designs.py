@@ -56,6 +56,13 @@ def spread(generator, n, strength=1.0, effect=0.0):
     return _sample(generator, strength * (2.4 * x**2 - 0.8), x / 2, effect, 0.4 + 1.6 * x**2, x=x)
 
 
+def seasons(generator, n, strength=1.0, effect=0.0):
+    """Both rise and fall three times."""
+    x = generator.random(n)
+    wave = np.sin(6 * np.pi * x)
+    return _sample(generator, -0.8 * strength * wave, wave, effect, x=x)
+
+
 def many(generator, n, strength=1.0, effect=0.0):
     """Eight covariates, of which three act through a kink and a product."""
     x = generator.normal(size=(8, n))
@@ -65,7 +72,7 @@ def many(generator, n, strength=1.0, effect=0.0):
 
 
 def schools(generator, n, strength=1.0, effect=0.0):
-    """The age profile in schools of five, with sampling weights."""
+    """A curve, in schools of five, with sampling weights."""
     school, x = np.arange(n) // 5, generator.uniform(-1, 1, n)
     lean, level = generator.normal(size=(2, n // 5 + 1))[:, school]
     data = _sample(
@@ -93,6 +100,7 @@ DESIGNS = {
     dummies: ("y ~ a + b + c | d", {}),
     regional_slopes: ("y ~ x + region | d", {}),
     spread: ("y ~ x | d", {}),
+    seasons: ("y ~ x | d", {}),
     many: (f"y ~ {' + '.join(f'x{j}' for j in range(8))} | d", {}),
     schools: ("y ~ x | d", {"cluster": "school", "weights": "w"}),
     linear: ("y ~ a + b | d", {}),

@@ -31,7 +31,7 @@ def balance(fit: Fit) -> pd.DataFrame:
 def _terms(fit: Fit) -> list[Variable]:
     """Each covariate, each level of a category, and any products that the formulas name."""
     parts = fit.sample.covariates, *filter(None, [fit.sample.arguments.get("propensity_terms")])
-    terms = {}
+    terms: dict[str, Variable] = {}
     for part in parts:
         levels = [d for v in part.factors for d in v.in_days().dummies(len(v.levels) == 2)]
         terms |= {term.name: term for term in (*levels, *part.columns())}

@@ -48,6 +48,8 @@ class Estimate:
     notes: tuple[str, ...] = ()
     #: Why a model that the user chose seems wrong.
     misfit: str | None = None
+    #: Whether terms that the model lacks were found, and shown to leave the answer as it is.
+    vetted: bool = False
 
     @property
     def adjusted(self) -> bool:
@@ -64,7 +66,8 @@ class Estimator:
         self.target = target / target.sum()
         # The treated stand for themselves, whatever their covariates.
         self.reweighted = (1,) if model.on_treated else (0, 1)
-        self.covariates = sample.covariates.factors
+        parts = sample.covariates, sample.arguments.get("propensity_terms", sample.covariates)
+        self.covariates = list({v.name: v for part in parts for v in part.factors}.values())
 
     def estimate(self) -> Estimate:
         """By the user's model or, where that was left to us, by the one that the data call for."""
@@ -79,8 +82,13 @@ class Estimator:
             found = self._plain(propensity, basis)
             if model.is_automatic and basis.kept:
                 found = self._preferred(found, self._richer(propensity, basis))
-            else:
-                found = replace(found, misfit=self._misfit(found))
+            elif self.covariates:
+                found = replace(found, misfit=self._lacking_terms(found))
+        if model.estimator == "ipw" and not found.vetted:
+            treated = self.groups.treated
+            if name := misfit_along(self.covariates, found.propensity, treated, self.design):
+                default = None if model.is_automatic else "auto"
+                found = replace(found, misfit=describe_misfit(f"along {name!r}", default))
         return self._described(self._with_variance(found))
 
     def scores(self) -> FloatArray:
@@ -98,9 +106,16 @@ class Estimator:
 
     def gaps(self, propensity: Propensity) -> list[Gap]:
         """The parts of the population that one group never represents."""
-        given = self.sample.arguments.get("propensity_terms", self.sample.covariates).factors
         model, strict = self.model, bool(self._given[0].separated.any())
-        return find_gaps(propensity, self.groups, self.target, model.on_treated, given, strict)
+        return find_gaps(
+            propensity,
+            self.groups,
+            self.weights,
+            self.target,
+            model.on_treated,
+            self.covariates,
+            strict,
+        )
 
     def _basis(self, terms: str | None) -> Basis:
         sample, degree = self.sample, self.model.degree
@@ -120,8 +135,7 @@ class Estimator:
             shares = (np.full(n, self.weights @ member / n) for member in (treated, ~treated))
             return Propensity(next(shares), next(shares), np.zeros(n, bool)), basis
         link = "probit" if choice.model == "probit" else "logit"
-        given = self.sample.arguments.get("propensity_terms", self.sample.covariates)
-        with explain_separation(given.factors, self.groups):
+        with explain_separation(self.covariates, self.groups):
             return fit_propensity(treated, basis, self.weights, link), basis
 
     def _richer(self, propensity: Propensity, basis: Basis) -> Series:
@@ -164,7 +178,7 @@ class Estimator:
         assert propensity is not None
         if estimator == "ipw":
             found = self._plain(propensity, series.basis)
-            leverage = propensity.leverage(self.weights)
+            leverage = propensity.leverage(self.weights, self.groups.treated)
         else:
             arms = [way.arm() for way in self._ways(propensity)]
             rows = min(int(arms[j].effective_rows) for j in self.reweighted)
@@ -190,17 +204,14 @@ class Estimator:
             return plain
         richer = self._extended(series)
         uncovered = series.selects and self.gaps(richer.propensity)
-        return richer if uncovered or self._move(plain, richer).matters(series) else plain
+        return (
+            richer
+            if uncovered or self._move(plain, richer).matters(series)
+            else replace(plain, vetted=series.selects)
+        )
 
-    def _misfit(self, given: Estimate) -> str | None:
-        model, treated = self.model, self.groups.treated
-        if not self.covariates:
-            return None
-        if model.estimator == "ipw":
-            variables = self.sample.covariates.variables()
-            if name := misfit_along(variables, given.propensity, treated, self.design):
-                return describe_misfit(f"along {name!r}", "auto")
-        if model.propensity.model == "known" and model.estimator == "ipw":
+    def _lacking_terms(self, given: Estimate) -> str | None:
+        if self.model.propensity.model == "known" and self.model.estimator == "ipw":
             return None
         with contextlib.suppress(DataError):  # the comparison is ours, and must not stop the run
             series = self._richer(given.propensity, given.basis)

@@ -45,7 +45,7 @@ class Ranked:
 
 
 class Shapes:
-    """Polynomials in one covariate's rank, and steps and hinges at its percentiles.
+    """Polynomials in one covariate's rank, and steps, hinges and windows at its percentiles.
 
     For the search each counts as level within a percentile, so that sums within bins suffice.
     """
@@ -54,8 +54,19 @@ class Shapes:
         n, d = len(weights), len(covariates)
         self.covariates, self.bins = covariates, int(np.clip(n // 5, 8, MOST_BINS))
         self.codes = np.empty((n, d), np.uint8)
+        #: The first and the last bin of each window. Two steps, one at a time, would miss a heap.
+        self.windows = np.array(
+            [
+                (first, first + width - 1)
+                for width in (1, 4, 12)
+                for first in range(1, self.bins - width, max(width // 2, 1))
+            ]
+        )
+        inside = (self.windows[:, :1] <= np.arange(self.bins)) & (
+            np.arange(self.bins) <= self.windows[:, 1:]
+        )
         #: By covariate: each candidate's value in each bin.
-        self.table = np.zeros((d, MOST_DEGREE + 2 * self.bins, self.bins))
+        self.table = np.zeros((d, MOST_DEGREE + 2 * self.bins + len(inside), self.bins))
         #: By covariate and bin: the largest value in it or below it.
         self.edges = np.full((d, self.bins), -np.inf)
         self.lower = np.zeros((d, self.bins), bool)
@@ -78,9 +89,13 @@ class Shapes:
             side = np.where(self.lower[j, :, None], 1 - above, above) * usable[:, None]
             distance = np.abs(means - np.where(usable, self.edges[j], 0)[:, None])
             hinges = side * distance / np.ptp(covariate.values)
-            self.table[j, MOST_DEGREE:] = np.vstack([side, hinges])
+            self.table[j, MOST_DEGREE:] = np.vstack(
+                [side, hinges, inside * (inside @ rows >= FEWEST_ROWS)[:, None]]
+            )
         # A shape is charged the logarithm of about the number of unrelated ones of its kind.
-        kinds = np.repeat([6.0, 60.0, 10.0], [MOST_DEGREE, self.bins, self.bins])
+        kinds = np.repeat(
+            [6.0, 60.0, 10.0, 300.0], [MOST_DEGREE, self.bins, self.bins, len(inside)]
+        )
         self.charges = np.tile(np.log(kinds * max(d, 1)), (d, 1))
 
     def correlate(self, columns: FloatArray, power: int = 1) -> FloatArray:
@@ -90,8 +105,8 @@ class Shapes:
         return np.moveaxis(table @ sums.transpose(1, 2, 0), 2, 0)
 
     def leaders(self, merit: FloatArray) -> list[tuple[int, int]]:
-        """The best polynomial, step and hinge of each covariate: neighbours are nearly alike."""
-        starts = 0, MOST_DEGREE, MOST_DEGREE + self.bins
+        """The best of each covariate's shapes of each kind: neighbours are nearly alike."""
+        starts = 0, *(MOST_DEGREE + kind * self.bins for kind in range(3))
         found = []
         for start, stop in zip(starts, (*starts[1:], None), strict=True):
             found += list(enumerate((start + merit[:, start:stop].argmax(axis=1)).tolist()))
@@ -108,6 +123,13 @@ class Shapes:
         if k < MOST_DEGREE:
             *_, column = legendre(covariate.ranks.astype(float), k + 1)
             return Variable(f"rank({name})" + (f"**{k + 1}" if k else ""), column)
+        if k >= MOST_DEGREE + 2 * self.bins:
+            first, last = self.windows[k - MOST_DEGREE - 2 * self.bins]
+            inside = (self.codes[:, j] >= first) & (self.codes[:, j] <= last)
+            low, high = map(number, (x[inside].min(), x[inside].max()))
+            return Variable(
+                f"({name} == {low})" if low == high else f"({low} <= {name} <= {high})", inside
+            )
         is_hinge, edge = divmod(k - MOST_DEGREE, self.bins)
         cut = self.edges[j, edge]
         if is_hinge and self.lower[j, edge]:

@@ -36,6 +36,7 @@ class Gap:
 def find_gaps(
     propensity: Propensity,
     groups: Groups,
+    weights: FloatArray,
     target: FloatArray,
     on_treated: bool,
     covariates: list[Variable],
@@ -44,11 +45,11 @@ def find_gaps(
     """`strict` makes any separation fatal: it is for that by the user's own terms."""
     if np.ptp(propensity.scores) == 0:
         return []
-    needed = [(groups.control_label, propensity.complements)]
+    needed = [(groups.control_label, ~groups.treated, propensity.complements)]
     if not on_treated:
-        needed.append((groups.treated_label, propensity.scores))
-    gaps = []
-    for label, chance in needed:
+        needed.append((groups.treated_label, groups.treated, propensity.scores))
+    gaps, leverage = [], propensity.leverage(weights, groups.treated)
+    for label, member, chance in needed:
         absent = groups.describe(label)
         alone = propensity.separated & (chance < 0.5) & (target > 0)
         if alone.any():
@@ -70,6 +71,17 @@ def find_gaps(
                 f"(down to {chance.min():.2g}), so no row with {absent} stands for it."
             )
             gaps.append(Gap(finding, share > FAILED_SHARE))
+            continue
+        # A row that the fit rests on has no residual, so the draws miss its variance.
+        for row in np.flatnonzero(member & (leverage > 0.8) & (chance < 0.05))[:5]:
+            alone = np.abs(chance - chance[row]) < chance[row] / 2
+            if min(float(target @ alone), target.max() / chance[row]) > DOUBTFUL_SHARE:
+                where = describe_rows(alone, covariates, target > 0)
+                finding = (
+                    f"Poor overlap: one row with {absent} stands for part of the population{where}."
+                )
+                gaps.append(Gap(finding, False))
+                break
     return gaps
 
 

@@ -108,12 +108,21 @@ class Propensity:
             influence -= (slopes / len(treated)) @ effect.basis.T * effect.gradients
         return influence
 
-    def leverage(self, weights: FloatArray) -> FloatArray:
-        """The share of each row's variance that the fit takes up: a half, in a cell of two."""
+    def leverage(self, weights: FloatArray, treated: BoolArray | None = None) -> FloatArray:
+        """The share of each row's variance that the fit takes up: a half, in a cell of two.
+
+        With `treated`, the same for the row's weighted outcome: all, if it alone stands for a cell.
+        """
         effect = self.effect
         if effect is None:
             return np.zeros(len(weights))
         information = effect.slopes**2 / np.maximum(self.scores * self.complements, 1e-300)
+        if treated is not None:
+            information = (
+                information
+                * self.residuals(treated) ** 2
+                / np.maximum(self.scores * self.complements, 1e-300)
+            )
         spread = quadratic_forms(effect.basis, effect.inverse_information)
         return weights * information * spread / len(weights)
 

@@ -264,11 +264,18 @@ class _Search:
         sizes = np.einsum("ki,ki->k", weighted, rest)
         new = sizes > 1e-10 * (terms**2 @ weights)
         squares, plain = [], np.einsum("ki,ki->k", weighted, weighted)
+        pooled = design.sum_variances(weighted)
+        # The jackknife's factor: a term that lives in one cluster would fit it without error.
+        left_out = (
+            1 - design.totals(weighted * rest) / np.where(new, sizes, np.inf)[:, None]
+        ).clip(min=1e-6)
         for residuals, variance in zip(self.residuals, self._variances(), strict=True):
             sums = weighted @ residuals
             after = residuals - rest * (sums / np.where(new, sizes, np.inf))[:, None]
-            robust = design.sum_variances(weighted * after)
-            squares.append(sums**2 / (np.maximum(robust, variance * plain) + 1e-300))
+            robust = ((design.totals(weighted * after) / left_out) ** 2).sum(axis=1)
+            shared = design.correlation(residuals)
+            modelled = variance * ((1 - shared) * plain + shared * pooled)
+            squares.append(sums**2 / (np.maximum(robust, modelled) + 1e-300))
         fit = self.propensity
         if self.treated is not None and fit is not None and fit.effect is not None:
             information, basis = weights * fit.scores * fit.complements, fit.effect.basis

@@ -59,12 +59,26 @@ class Design:
         totals = np.bincount(unit * cells + cell, terms, (unit.max() + 1) * cells)
         return (totals.reshape(-1, cells) ** 2).sum(axis=0).astype(np.float64)
 
+    def totals(self, terms: FloatArray) -> FloatArray:
+        """Each line of terms, summed within the sets of rows that are about independent."""
+        if self.independent:
+            return terms
+        unit = self._units()
+        return np.array([np.bincount(unit, line) for line in terms])
+
     def sum_variances(self, terms: FloatArray) -> FloatArray:
-        """The same for the sum of each line of terms over all rows."""
-        if not self.independent:
-            unit = self._units()
-            terms = np.array([np.bincount(unit, line) for line in terms])
-        return np.einsum("ki,ki->k", terms, terms)
+        """The variance of each line's sum over all rows."""
+        totals = self.totals(terms)
+        return np.einsum("ki,ki->k", totals, totals)
+
+    def correlation(self, residuals: FloatArray) -> float:
+        """Between two rows of one cluster or block (Moulton 1986), and never below 0."""
+        if self.independent:
+            return 0.0
+        lines = np.array([self.weights * residuals, self.weights])
+        alone = (lines**2).sum(axis=1)
+        pairs = self.sum_variances(lines) - alone
+        return float(np.clip(pairs[0] * alone[1] / max(pairs[1] * alone[0], 1e-12), 0, 1))
 
     def folds(self, generator: np.random.Generator, count: int, strata: Any = 0) -> IntArray:
         """A random fold for each row. Clusters and blocks stay whole; strata are dealt evenly."""

@@ -10,11 +10,12 @@ import numpy as np
 import sdformula
 
 from .._arguments import check_choice
+from .._conditional.assignment import fit_assignment
 from .._errors import DataError, FormulaError, SDFormulaWarning
 from .._formula import read_sample
 from .._groups import is_paired, read_groups, read_pair
-from .._regression.propensity import MODELS
-from .._sampling import without_zero_weights
+from .._regression.propensity import MODELS, PropensityChoice
+from .._sampling import Design, without_zero_weights
 from .._types import Data, FloatArray, PerRow
 
 #: R's solvers take time quadratic in the rows, and the statistic needs one fit for each threshold.
@@ -35,6 +36,18 @@ class Case:
 
     function: str
     inputs: dict[str, Any]
+
+    def for_r(self) -> dict[str, Any]:
+        """R refits the paper's series, but takes our scores where that has selected more terms."""
+        if "dominant" not in self.inputs or self.inputs["propensity"] != "series":
+            return self.inputs
+        data = {name: self.inputs[name] for name in ("y", "x", "dominant", "weights")}
+        sample = read_sample("y ~ x | dominant", data, per_row={"weights": "weights"})
+        choice, ties = PropensityChoice("series"), self.inputs["ties"]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SDFormulaWarning)
+            fit = fit_assignment(sample, read_groups(sample), choice, Design.of(sample), ties)
+        return self.inputs | ({"scores": fit.scores} if fit.settings["added_terms"] else {})
 
     def answer(self) -> FloatArray:
         if self.function != "conditional_dominance_test":

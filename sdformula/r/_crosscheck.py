@@ -112,7 +112,7 @@ class References:
         return self.base["getNamespaceVersion"](package)[0]
 
     def answer(self, package: str, case: Case) -> Reference | None:
-        inputs = self.base["unserialize"](raw(write(to_r(case.inputs, lambda value: None))))
+        inputs = self.base["unserialize"](raw(write(to_r(case.for_r(), lambda value: None))))
         found = self.solve(case.function, package, inputs)
         if self.base["is.null"](found)[0]:
             return None

@@ -57,6 +57,9 @@ concave_majorant <- function(package, case) {
 }
 
 propensity_scores <- function(case, u, w) {
+  if (!is.null(case$scores)) {
+    return(case$scores)
+  }
   degree <- min(ceiling(length(u)^(1 / 5) - 1e-9) + 1, length(unique(u)) - 1)
   terms <- switch(if (degree == 0) "constant" else case$propensity,
     constant = NULL,

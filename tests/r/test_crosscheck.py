@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sdformula as sd
+from evidence.selection_designs import cutoff
 from sdformula.r import crosscheck
 from sdformula.r._cases import Case
 from sdformula.r._crosscheck import compared
@@ -102,3 +103,11 @@ def test_bad_requests_are_refused_before_r_starts(nsw):
     many = np.arange(3000.0)
     with pytest.raises(sd.DataError, match="random subsample"):
         crosscheck("y ~ x | g", {"y": many, "x": many, "g": many % 2})
+
+
+def test_a_series_that_extends_itself_still_agrees(needs, with_rpy2):
+    needs("Iso")
+    data = cutoff(np.random.default_rng(0), 400, strength=1.5)
+    assert sd.conditional_dominance_test("y ~ x | d", data, target="mean").settings["added_terms"]
+    table = with_rpy2(crosscheck, "y ~ x | d", data, target="mean")
+    assert set(table.loc[table["package"] == "Iso", "status"]) == {"agrees"}

@@ -72,3 +72,15 @@ test_that("Python's errors and warnings are R's conditions", {
   }
   expect_error(pava(), '"y" is missing')
 })
+
+test_that("balance, scores, weights and learners reach R", {
+  men$age[2] <- NA
+  outcomes <- potential_outcomes(
+    earn ~ age + education | treat, men,
+    estimator = "doubly_robust", learner = "boosting", rng = 1
+  )
+  expect_identical(which(is.na(outcomes$scores)), 2L)
+  expect_equal(mean(outcomes$weights[men$treat == 0]), 1)
+  expect_identical(balance(outcomes)$term, c("age", "education"))
+  expect_lt(max(abs(balance(outcomes)$after)), 1e-8)
+})
