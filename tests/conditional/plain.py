@@ -62,3 +62,14 @@ def moments(first, second, weights, order, thresholds, center):
 
 def statistic(moment_rows, row_weights, u):
     return gaps(row_weights * moment_rows, u).max() / math.sqrt(len(u))
+
+
+def clear_slack(terms, u, units, pairs):
+    """Thresholds by pairs of windows: twice the smaller of two sums' distances below a margin."""
+    margin = math.sqrt(math.log(math.log(len(u))))
+    slack = []
+    for window in range(2 * pairs):
+        inside = terms * (np.floor(2 * pairs * u) == window)
+        by_unit = inside @ (units[:, None] == np.unique(units))
+        slack.append(np.maximum(-inside.sum(axis=1) - margin * np.linalg.norm(by_unit, axis=1), 0))
+    return 2 * np.minimum(slack[::2], slack[1::2]).T
