@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import stats
 from scipy.special import expit
 
 
@@ -77,3 +78,16 @@ def series_influence(outcome, terms, treated, population):
         weight = treated / treated.sum()
         result[0] = weight[:, None] * (below - weight @ below)
     return result
+
+
+def band_widths(units, block_length, level, generator):
+    """A uniform band's reach below and above the estimate, from influences of units by points."""
+    errors = np.linalg.norm(units, axis=0)
+    standard = units / errors
+    draws = generator.multivariate_normal(0 * errors, standard.T @ standard, 100_000)
+    critical = np.quantile(np.abs(draws).max(axis=1), level)
+    satterthwaite = 2 / (block_length * (standard**4).sum(axis=0))
+    student = stats.t.ppf(stats.norm.cdf(critical), np.maximum(satterthwaite, 4))
+    skewness = np.clip(np.sqrt(block_length) * (standard**3).sum(axis=0), -1, 1)
+    cornish_fisher = skewness * (2 * critical**2 + 1) / 6
+    return [np.maximum(student, critical + side * cornish_fisher) * errors for side in (-1, 1)]
