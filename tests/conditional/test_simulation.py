@@ -1,60 +1,63 @@
-"""Quick versions of the studies in evidence/, with bounds of about three simulation errors."""
+"""Quick versions of the studies in evidence/conditional.py.
+
+In 500 samples a rate of 5% has a simulation error of 0.01, so 0.02 and 0.08 are three errors away.
+"""
 
 from functools import partial
 
 import pytest
 
 import sdformula as sd
-from evidence import conditional as study
+from evidence import conditional as designs
+from evidence.studies import rejection_rate
 
-pytestmark = [
-    pytest.mark.simulation,
-    pytest.mark.filterwarnings("ignore::sdformula.SDFormulaWarning"),
-]
+pytestmark = pytest.mark.simulation
 
 GROUPS = "y ~ x | d"
+TEST = sd.conditional_dominance_test
+
+NULLS = {
+    "confounded": (GROUPS, partial(designs.two_groups, confounded=True), {}),
+    "paired": ("y1 + y2 ~ x1", partial(designs.paper_design, design="iii", n=100), {"order": 2}),
+    "clusters": (GROUPS, designs.clustered, {"cluster": "school", "target": "mean"}),
+    "weights": (GROUPS, designs.informative_weights, {"weights": "w"}),
+    "blocks": ("y + other ~ x", designs.autoregressive, {"block_length": "auto", "target": "mean"}),
+}
 
 
-def rate(simulate, formula, count, alpha=0.05, test=sd.conditional_dominance_test, **options):
-    run = partial(test, formula, n_resamples=59, **options)
-    return sd.rejection_rates(run, simulate, count, alpha=alpha, rng=1, workers=1)["rate"][0]
-
-
-@pytest.mark.parametrize(
-    ("simulate", "formula", "options"),
-    [
-        (partial(study.two_groups, confounded=True), GROUPS, {}),
-        (partial(study.paper_design, design="iii", n=100), "y1 + y2 ~ x1", {"order": 2}),
-        (study.clustered, GROUPS, {"cluster": "school", "target": "mean"}),
-        (study.informative_weights, GROUPS, {"weights": "w"}),
-        (study.autoregressive, "y + other ~ x", {"block_length": "auto", "target": "mean"}),
-    ],
-)
-def test_level_at_20_percent(simulate, formula, options):
-    assert 0.12 <= rate(simulate, formula, 250, alpha=0.2, **options) <= 0.29
+@pytest.mark.parametrize("name", NULLS)
+def test_level(name):
+    formula, simulate, options = NULLS[name]
+    assert 0.02 <= rejection_rate(TEST, formula, simulate, 500, n_resamples=39, **options) <= 0.08
 
 
 def test_power():
-    assert rate(partial(study.two_groups, effect=0.5), GROUPS, 100) >= 0.7
+    simulate = partial(designs.two_groups, effect=0.5)
+    assert rejection_rate(TEST, GROUPS, simulate, 100, n_resamples=59) >= 0.7
 
 
 def test_the_series_holds_where_a_linear_logit_does_not():
-    assert rate(study.wrong_logit, GROUPS, 60) <= 0.14
-    assert rate(study.wrong_logit, GROUPS, 60, propensity="logit") >= 0.18
+    case = TEST, GROUPS, designs.wrong_logit
+    assert rejection_rate(*case, 400, n_resamples=19) <= 0.08
+    assert rejection_rate(*case, 60, n_resamples=19, propensity="logit") >= 0.18
 
 
 def test_a_small_group_with_a_skewed_outcome_keeps_the_level():
-    simulate = partial(study.two_groups, errors="log", share=0.1)
-    assert rate(simulate, GROUPS, 400, target="mean") <= 0.08
+    simulate = partial(designs.two_groups, errors="log", share=0.1)
+    assert rejection_rate(TEST, GROUPS, simulate, 400, n_resamples=59, target="mean") <= 0.08
 
 
 def test_recentring_adds_power():
-    simulate = partial(study.mostly_slack, slack=1, violation=1)
-    power = [rate(simulate, GROUPS, 60, target="mean", recenter=r) for r in (None, "selective")]
-    assert power[1] >= power[0] + 0.3
+    case = TEST, GROUPS, partial(designs.mostly_slack, slack=1, violation=1), 60
+    without, selective = (
+        rejection_rate(*case, n_resamples=59, target="mean", recenter=recenter)
+        for recenter in (None, "selective")
+    )
+    assert selective >= without + 0.3
 
 
 def test_the_estimation_effect_restores_the_level():
-    run = partial(rate, study.residual_gap, "m ~ z", 300, 0.2, sd.moment_inequality_test)
-    assert 0.13 <= run(jacobian=["j1", "j2"], influence=["l1", "l2"]) <= 0.27
-    assert run() < 0.1
+    case = sd.moment_inequality_test, "m ~ z", designs.residual_gap
+    estimated = {"jacobian": ["j1", "j2"], "influence": ["l1", "l2"]}
+    assert 0.02 <= rejection_rate(*case, 500, n_resamples=39, **estimated) <= 0.08
+    assert rejection_rate(*case, 200, n_resamples=39) < 0.02

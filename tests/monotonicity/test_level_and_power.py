@@ -1,6 +1,7 @@
-"""Short runs of the studies in evidence/monotonicity.py."""
+"""Short runs of the studies in evidence/monotonicity.py.
 
-import math
+In 400 samples a rate of 5% has a simulation error of 0.011, so 0.08 is nearly three errors away.
+"""
 
 import pytest
 
@@ -9,33 +10,32 @@ from evidence.monotonicity import ALTERNATIVES, NULLS, REFINED, paper_rejections
 pytestmark = pytest.mark.simulation
 
 
-def share(designs, name, replications):
-    simulate, n, formula, arguments = designs[name]
-    return rejections(name, simulate, n, formula, arguments | {"n_resamples": 99}, replications)
-
-
 @pytest.mark.parametrize(
-    "name",
+    ("name", "least"),
     [
-        "Independent, 20 rows",
-        "Flat, then rising from x = 0.7",
-        "Binary y, P = 0.01 and then 0.5 from x = 0.7",
-        "Markov, y' = e",
-        "Two covariates, independent",
-        "Normal y",  # order 2, which is asymptotic: at 50 rows it rejects about 7%
+        ("Independent, 20 rows", 0.02),
+        ("Markov, y' = e", 0.02),
+        ("Two covariates, independent", 0.02),
+        # These are conservative.
+        ("Flat, then rising from x = 0.7", 0.005),
+        ("Normal y", 0.005),  # order 2, which is asymptotic: at 50 rows it rejects about 7%
+        ("Binary y, P = 0.01 and then 0.5 from x = 0.7", 0),
     ],
 )
-def test_level(name):
-    assert share(NULLS, name, 120) <= 0.05 + 2.5 * math.sqrt(0.05 * 0.95 / 120)
+def test_level(name, least):
+    *design, options = NULLS[name]
+    assert least <= rejections(name, *design, options | {"n_resamples": 39}, 400) <= 0.08
 
 
 @pytest.mark.parametrize("name", ["The paper's hump", "Narrow dip", "Narrow dip, second order"])
 def test_power(name):
-    assert share(ALTERNATIVES, name, 50) >= 0.9
+    *design, options = ALTERNATIVES[name]
+    assert rejections(name, *design, options | {"n_resamples": 99}, 50) >= 0.9
 
 
 def test_a_wide_bandwidth_misses_the_narrow_dip():
-    assert share(ALTERNATIVES, "Narrow dip, fixed bandwidth", 20) == 0
+    name = "Narrow dip, fixed bandwidth"
+    assert rejections(name, *ALTERNATIVES[name], 20) == 0
 
 
 def test_a_cell_of_table_1():
