@@ -18,25 +18,30 @@ def data():
     return pd.DataFrame(columns, columns=["m", "k", "x", "j1", "j2", "j3", "j4", "l1", "l2"])
 
 
+@pytest.mark.parametrize("weights", [None, 1 + np.arange(80) % 4], ids=["equal", "weighted"])
 @pytest.mark.parametrize("x_range", [None, (-1, 1)])
-def test_several_moments_with_estimated_parameters_follow_the_definition(data, x_range):
+def test_several_moments_with_estimated_parameters_follow_the_definition(data, x_range, weights):
     jacobian = data[["j1", "j2", "j3", "j4"]].to_numpy().reshape(80, 2, 2)
     influence = data[["l1", "l2"]].to_numpy()
     inside = data["x"].between(*(x_range or (-9, 9))).to_numpy()
     m = data[["m", "k"]].to_numpy()[inside].T
-    u, scale = (
-        plain.ranks(data["x"].to_numpy()[inside], np.ones(inside.sum())),
-        m.std(axis=1)[:, None],
-    )
+    every = np.ones(80) if weights is None else weights / weights.mean()
+    w = every[inside] / every[inside].mean()
+    u = plain.ranks(data["x"].to_numpy()[inside], w)
+    scale = np.sqrt(np.diag(np.cov(m, aweights=w, ddof=0)))[:, None]
     # Every row moved the estimates, inside the range or not.
     draws = [
-        plain.statistic((v[inside] * m + (jacobian[inside] @ (v @ influence / 80)).T) / scale, 1, u)
+        plain.statistic(
+            (v[inside] * m + (jacobian[inside] @ (every * v @ influence / 80)).T) / scale, w, u
+        )
         for v in Resampler(19, 1).run(Multipliers(80, "mammen"))
     ]
 
     for given in (jacobian, ["j1", "j2", "j3", "j4"]):
-        result = run("m + k ~ x", data, jacobian=given, influence=influence, x_range=x_range)
-        assert result.statistic == pytest.approx(plain.statistic(m / scale, 1, u))
+        result = run(
+            "m + k ~ x", data, jacobian=given, influence=influence, x_range=x_range, weights=weights
+        )
+        assert result.statistic == pytest.approx(plain.statistic(m / scale, w, u))
         assert result.null_distribution == pytest.approx(draws)
 
 
