@@ -59,3 +59,17 @@ def test_a_band_leaves_room_for_unseen_rows_beyond_the_sample():
     for name, rows in (("treated", 100), ("control", 200)):
         band = table.loc[name, ["uniform_lower", "uniform_upper"]]
         assert_allclose(band, [[0, 7 / rows], [1 - 7 / rows, 1]], atol=1e-12)
+
+
+def test_the_band_of_a_quantile_effect_turns_over_with_the_groups():
+    data = {"y": np.random.default_rng(0).lognormal(size=400), "treat": np.arange(400) % 2}
+    forward, backward = (
+        sd.potential_outcomes("y ~ 1 | treat", data, treated=label, n_resamples=99_999, rng=1).qte(
+            [0.5, 0.8, 0.9]
+        )
+        for label in (1, 0)
+    )
+    above = forward["uniform_upper"] - forward["estimate"]
+    below = forward["estimate"] - forward["uniform_lower"]
+    assert_allclose(backward["estimate"] - backward["uniform_lower"], above, rtol=0.03)
+    assert_allclose(backward["uniform_upper"] - backward["estimate"], below, rtol=0.03)

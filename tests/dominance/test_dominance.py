@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.integrate import trapezoid
+from scipy.signal import lfilter
 
 import sdformula as sd
 from evidence.dominance import VARIANTS, WOOLDRIDGE, confounded, partly_slack
@@ -251,3 +253,39 @@ def test_step_down_is_holm_sidak_for_independent_tests_and_free_for_copies():
     raw = stats.norm.sf(observed)
     assert_allclose(step_down(observed, draws, raw), 1 - (1 - raw) ** [1, 3, 2], rtol=0.1)
     assert_allclose(step_down(observed, draws[:, [0, 0, 0]], raw), raw, rtol=0.1)
+
+
+def test_step_down_never_rejects_a_weaker_test_before_a_stronger_one():
+    draws = np.random.default_rng(0).normal(size=(20_000, 2))
+    observed = np.array([1.8, 1.9])
+    raw = stats.norm.sf(observed)
+    assert_allclose(step_down(observed, draws, raw), 1 - (1 - raw[1]) ** 2, rtol=0.1)
+
+
+@pytest.mark.parametrize("statistic", ["l1", "l2"])
+def test_integrals_above_order_1_are_by_trapezoids(statistic):
+    a, b = np.random.default_rng(0).normal([[-0.3], [0]], 1, (2, 50)).round(1)
+    at = np.union1d(a, b)
+    gap = (plain.moment(a, at, 2) - plain.moment(b, at, 2)).mean(axis=0).clip(min=0)
+    result = sd.dominance_test("a + b ~ 1", {"a": a, "b": b}, order=2, statistic=statistic, rng=1)
+    assert result.statistic == pytest.approx(trapezoid((50**0.5 * gap) ** int(statistic[1]), at))
+
+
+def test_compare_draws_by_cluster(data):
+    copies = data.loc[data.index.repeat(4)].reset_index()
+    once, clustered = (
+        sd.compare("y ~ 1 | treat", rows, n_resamples=1999, rng=1, cluster=cluster)
+        for rows, cluster in ((data, None), (copies, "index"))
+    )
+    for name in ("pvalue_first", "pvalue_second"):
+        assert_allclose(clustered[name], once[name], atol=0.02)
+
+
+def test_the_automatic_block_length_is_andrews_rule():
+    n, rng = 2000, np.random.default_rng(0)
+    a, b = lfilter([1], [1, -0.8], rng.normal(size=n)), rng.normal(size=n)
+    ranks = stats.rankdata(a)
+    rho = np.corrcoef(ranks[1:], ranks[:-1])[0, 1]
+    span = 2.6614 * (4 * rho**2 / (1 - rho) ** 4 * n) ** 0.2
+    result = sd.dominance_test("a + b ~ 1", {"a": a, "b": b}, block_length="auto", n_resamples=1)
+    assert result.settings["block_length"] == pytest.approx(span / 2, abs=1)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import sdformula as sd
+from evidence.dominance import confounded
 from sdformula._dominance.contrast import Contrast
 from sdformula._dominance.draws import GaussianProcess, covariance
 from sdformula._dominance.influence import Distribution, Lorenz
@@ -187,3 +188,31 @@ def test_clustering_undoes_duplicated_rows(data):
     thrice = pd.concat([data] * 3).reset_index()
     clustered = sd.potential_outcomes("y ~ x | treat", thrice, cluster="index").cdf([1, 2])
     assert_allclose(clustered["se"], once["se"] * np.sqrt(N / (N - 1)), rtol=1e-6)
+
+
+@POPULATIONS
+def test_series_errors_weigh_a_row_as_a_cluster_of_its_copies(data, population):
+    counts = 1 + np.arange(N) % 3
+    options = {"population": population, "propensity": "logit", "variance": "series"}
+    weighted = sd.potential_outcomes("y ~ x | treat", data, weights=counts, **options)
+    copies = data.loc[data.index.repeat(counts)].reset_index()
+    clustered = sd.potential_outcomes("y ~ x | treat", copies, cluster="index", **options)
+    expected = weighted.cdf([1, 2])["se"] * np.sqrt(N / (N - 1))
+    assert_allclose(clustered.cdf([1, 2])["se"], expected, rtol=1e-6)
+
+
+def test_the_sandwich_is_chosen_where_the_series_errors_are_too_small():
+    chosen = set()
+    for seed in range(8):
+        data = confounded(np.random.default_rng(seed), n=300, selection=1.0)
+        at, options = np.quantile(data["y"], np.linspace(0, 1, 33)), {"propensity": "logit"}
+        fits = (
+            sd.potential_outcomes("y ~ x | treat", data, variance=variance, **options)
+            for variance in ("series", "sandwich")
+        )
+        narrow, wide = (np.linalg.norm(curve(fit.cdf(at), "difference", "se")) for fit in fits)
+        if abs(wide / narrow - 1.05) > 0.02:  # the choice is made at slightly different points
+            result = sd.dominance_test("y ~ x | treat", data, n_resamples=1, **options)
+            assert result.settings["variance"] == ("sandwich" if wide > 1.05 * narrow else "series")
+            chosen.add(result.settings["variance"])
+    assert chosen == {"series", "sandwich"}
