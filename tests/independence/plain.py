@@ -42,3 +42,14 @@ def neighbor_runs(z, stratum, k):
 
 def inflation(matrix):
     return ((matrix.T @ matrix) ** 2).sum() / ((matrix**2).sum(1) ** 2).sum()
+
+
+def sandwich(errors, x, bandwidth):
+    """Section 5.4 for y = x'b + e, with a uniform kernel and every row as a point."""
+    n, p = x.shape
+    in_x, in_e = (x[None] <= x[:, None]).all(axis=2), errors <= errors[:, None]
+    in_x, in_e = (inside - inside.mean(axis=1, keepdims=True) for inside in (in_x, in_e))
+    density = (np.abs(errors - errors[:, None]) <= bandwidth).mean(axis=1) / (2 * bandwidth)
+    gamma = density[:, None] * (in_x @ x) / n
+    influence = np.linalg.solve(gamma.T @ gamma, gamma.T @ (in_x * in_e))
+    return influence @ influence.T / (n * (n - p))

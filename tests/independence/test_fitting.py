@@ -96,6 +96,25 @@ def test_sandwich_agrees_with_the_bootstrap():
     )
 
 
+def test_the_sandwich_follows_its_definition():
+    data = sample(101)
+    result = fit(FORMULA, data)
+    errors = linear_errors(result.params.to_numpy(), data).to_numpy()
+    spread = min(errors.std(), np.ptp(np.quantile(errors, [0.25, 0.75])) / 1.349)
+    expected = plain.sandwich(errors, data[["x1", "x2"]].to_numpy(), 1.56 * spread * 101**-0.2)
+    assert_allclose(result.cov_params(), expected, rtol=1e-8)
+
+
+def test_the_specification_test_fits_each_shuffled_sample_again():
+    data, rng = sample(100), np.random.default_rng(0)
+    result = fit(FORMULA, data)
+    errors = linear_errors(result.params.to_numpy(), data).to_numpy()
+    shuffled = (data.assign(y=data.y - errors + rng.permutation(errors)) for _ in range(40))
+    expected = np.mean([fit(FORMULA, each, covariance="none").criterion for each in shuffled])
+    draws = result.test(n_resamples=40, rng=1).null_distribution
+    assert draws.mean() == pytest.approx(expected, rel=0.25)
+
+
 def test_many_covariates_and_dummies_use_the_margins():
     rng = np.random.default_rng(0)
     x, kind = rng.normal(size=(7, 600)), rng.choice(["a", "b", "c"], 600)

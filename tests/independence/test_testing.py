@@ -233,6 +233,17 @@ def test_large_samples_use_fewer_points_and_say_so():
     assert result.pvalue == 0.05
 
 
+@pytest.mark.parametrize("statistic", ["cvm", "ks"])
+@pytest.mark.parametrize("refit", [None, lambda draw: draw], ids=["known", "refitted"])
+def test_rectangle_draws_are_the_statistic_where_y_and_x_are_independent(statistic, refit):
+    data, rng = sample(100, c=2), np.random.default_rng(0)
+    options = {"statistic": statistic, "method": "rectangle"}
+    shuffled = (data.assign(y=rng.permutation(data.y)) for _ in range(60))
+    expected = np.median([run("y ~ x", d, n_resamples=1, **options).statistic for d in shuffled])
+    draws = run("y ~ x", data, refit=refit, **options).null_distribution
+    assert np.median(draws) == pytest.approx(expected, rel=0.3 if statistic == "cvm" else 0.12)
+
+
 def test_refit_gets_each_sample_and_its_result_is_used():
     data, seen = sample(c=1), []
 
