@@ -18,7 +18,7 @@ from .._report import number
 from .._types import FloatArray
 from .bases import legendre
 
-MOST_BINS, MOST_DEGREE = 100, 6
+MOST_BINS, MOST_DEGREE = 100, 12
 #: A step, a hinge or a dummy in a product needs this many rows on each side.
 FEWEST_ROWS = 10
 #: The most factors from the covariates whose products are tried (a number gives two, itself and
@@ -34,7 +34,7 @@ class Ranked:
     name: str
     values: FloatArray
     ranks: NDArray[np.float32]
-    #: Fitted indexes get polynomials only.
+    #: Fitted indexes get polynomials only, of half the degree.
     is_index: bool = False
 
     @classmethod
@@ -80,6 +80,7 @@ class Shapes:
             )
             self.table[j, :MOST_DEGREE] = list(legendre(ranks, MOST_DEGREE))
             if covariate.is_index:
+                self.table[j, MOST_DEGREE // 2 :] = 0
                 continue
             np.maximum.at(self.edges[j], code, covariate.values)
             below = rows.cumsum()
@@ -94,7 +95,7 @@ class Shapes:
             )
         # A shape is charged the logarithm of about the number of unrelated ones of its kind.
         kinds = np.repeat(
-            [6.0, 60.0, 10.0, 300.0], [MOST_DEGREE, self.bins, self.bins, len(inside)]
+            [12.0, 60.0, 10.0, 300.0], [MOST_DEGREE, self.bins, self.bins, len(inside)]
         )
         self.charges = np.tile(np.log(kinds * max(d, 1)), (d, 1))
 
@@ -112,8 +113,9 @@ class Shapes:
             found += list(enumerate((start + merit[:, start:stop].argmax(axis=1)).tolist()))
         return found
 
-    def is_factor(self, j: int, k: int) -> bool:
-        """Whether the term, once added, may multiply others. A rank is a factor already."""
+    def accept(self, j: int, k: int) -> bool:
+        """Note that a term was added, and say whether it may multiply others."""
+        self.charges[j, :MOST_DEGREE] = 0  # a covariate known to bend is likely to bend more
         return k > 0 and not self.covariates[j].is_index
 
     def term(self, j: int, k: int, residuals: FloatArray) -> Variable:
@@ -195,7 +197,7 @@ class Products:
         best = np.argsort(-merit, axis=None, kind="stable")[:24]
         return [divmod(int(position), len(merit)) for position in best]
 
-    def is_factor(self, j: int, k: int) -> bool:
+    def accept(self, j: int, k: int) -> bool:
         return self.kinds[j] != "added"
 
     def term(self, j: int, k: int, residuals: FloatArray) -> Variable:

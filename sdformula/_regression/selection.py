@@ -210,7 +210,7 @@ class _Search:
                 excesses = np.array([merit[j], of_treatment]) - self.threshold
                 if self._add(terms[j], may_separate=excesses[1] > 2 * _BEYOND_DOUBT):
                     self.excesses = np.maximum(self.excesses, excesses).tolist()
-                    if tally.family.is_factor(*at):
+                    if tally.family.accept(*at):
                         self._add_factor(terms[j])
                     return True
         return False

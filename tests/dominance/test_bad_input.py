@@ -76,16 +76,16 @@ def test_separated_rows_can_be_trimmed_or_lie_outside_the_treated(data):
 
 
 def test_overlap_in_the_psid_sample():
-    psid = sd.datasets.psid()
+    psid, logit = sd.datasets.psid(), {"population": "treated", "propensity": "logit"}
     with pytest.raises(sd.DataError, match=r"do not overlap.*population='treated'"):
         sd.potential_outcomes(f"earn ~ {WOOLDRIDGE} | treat", psid)
-    fit = sd.potential_outcomes(f"earn ~ {WOOLDRIDGE} | treat", psid, population="treated")
+    fit = sd.potential_outcomes(f"earn ~ {WOOLDRIDGE} | treat", psid, **logit)
     assert fit.overlap["score_range"][0] < 1e-20
     assert fit.overlap["effective_rows"] == pytest.approx(
         {"treated": 185, "control": 42.5}, abs=0.1
     )
     with pytest.warns(sd.SDFormulaWarning, match="A few rows carry the estimates for treat = 0"):
-        fit = sd.potential_outcomes(f"earn ~ {DEHEJIA_WAHBA} | treat", psid, population="treated")
+        fit = sd.potential_outcomes(f"earn ~ {DEHEJIA_WAHBA} | treat", psid, **logit)
     assert fit.overlap["largest_weight"]["control"] > 0.1
 
 

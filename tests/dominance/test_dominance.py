@@ -35,6 +35,7 @@ def data():
 )
 def test_the_papers_applications(paper_data, sample, terms, statistics, pvalues):
     options = {"dominant": 0, "population": "treated" if sample == "psid" else "all", "rng": 1}
+    options |= {"propensity": "logit"} if sample == "psid" else {}  # the NSW's needs no more terms
     formula = f"I(re78 / re78.max()) ~ {terms} | treat"
     for order, statistic, pvalue in zip((1, 2), statistics, pvalues, strict=True):
         result = sd.dominance_test(formula, paper_data(sample), order=order, **options)
