@@ -13,6 +13,13 @@
 #define SD_SUPPORTS(feature) 0
 #endif
 
+/* GCC would unroll a short loop before it can vectorise it. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define SD_KEEP_LOOP _Pragma("GCC unroll 4")
+#else
+#define SD_KEEP_LOOP
+#endif
+
 #if defined(_MSC_VER)
 #define SD_INLINE static __forceinline
 #define SD_RESTRICT __restrict

@@ -63,6 +63,10 @@ class DataWarning(SDFormulaWarning):
     """A file or a column may not hold what was meant."""
 
 
+#: A warning that has not been given yet.
+Doubt = tuple[type[SDFormulaWarning], str]
+
+
 def warn(kind: type[SDFormulaWarning], message: str) -> str:
     """Warn at the user's own line, and return the message so that the result can keep it."""
     package = os.path.dirname(__file__) + os.sep

@@ -30,8 +30,9 @@ def layer(mark: str, curve: str, *columns: str, where: Any = None, **style: Any)
     """Draw some columns of a curve; `where` = (column, value) picks rows. `style` is matplotlib's.
 
     The marks, with the columns that each takes: "line" (x, y), "band" and "intervals" (x, lower,
-    upper), "bars" (left, right, height), "tiles" and "contour" (x, y, value), "horizontal" (y),
-    "vertical" (x) and "span" (x).
+    upper), "ranges" (left, y, right), "bars" and "columns" (left, right, height), "tiles" and
+    "contour" (x, y, value), "outlines" (left, right, bottom, top), "cells" (those and a value),
+    "horizontal" (y), "vertical" (x) and "span" (x).
     """
     return {"mark": mark, "curve": curve, "columns": columns, "where": where, "style": style}
 
@@ -43,12 +44,14 @@ def panel(
     layers: Sequence[Layer],
     *,
     ticks: tuple[Ticks, Ticks] = ({}, {}),
+    spacing: tuple[Sequence[float], Sequence[float]] = ((), ()),
     zero_line: bool = False,
+    width: float = 1.0,
 ) -> Panel:
-    """`labels` and `ticks` are for the x axis, then the y axis."""
+    """Pairs are for the x axis, then the y axis. An axis sets its `spacing` values evenly apart."""
     tables = {name: {k: np.array(v) for k, v in table.items()} for name, table in curves.items()}
     layout = {"title": title, "labels": labels, "ticks": ticks, "zero_line": zero_line}
-    return layout | {"layers": tuple(layers), "curves": tables}
+    return layout | {"spacing": spacing, "width": width, "layers": tuple(layers), "curves": tables}
 
 
 def labelled(positions: Any, levels: Sequence[Any]) -> tuple[Any, Ticks]:
@@ -70,8 +73,10 @@ def draw_panels(panels: Sequence[Panel], ax: Any = None, title: str | None = Non
     """Draw side by side on a new figure, or on the axes given, one each; return the first."""
     pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
     if ax is None:
+        widths = [each["width"] for each in panels]
+        size = 5.2 * sum(widths), 4.2 * max(widths) ** 0.7
         figure, ax = pyplot.subplots(
-            1, len(panels), figsize=(5.2 * len(panels), 4.2), layout="constrained"
+            1, len(panels), figsize=size, width_ratios=widths, layout="constrained"
         )
         if title:
             figure.suptitle(literal(title), fontsize="medium", wrap=True)
@@ -107,6 +112,9 @@ def _draw(panel: Panel, ax: "Axes") -> None:
             long = axis is ax.xaxis and sum(map(len, names)) > 40
             tilt: dict[str, Any] = {"rotation": 45, "ha": "right"} if long else {}
             axis.set_ticks([ticks[name] for name in names], list(map(literal, names)), **tilt)
+    for name, values in zip("xy", panel["spacing"], strict=True):
+        if len(values):
+            _space_evenly(ax, name, np.array(values))
     if entries := len(ax.get_legend_handles_labels()[0]):
         many = entries > 5
         if many:  # make room above the curves
@@ -114,6 +122,37 @@ def _draw(panel: Panel, ax: "Axes") -> None:
             ax.set_ylim(bottom, top + 0.25 * (top - bottom))
         options = {"fontsize": "x-small", "ncols": 3, "loc": "upper center"} if many else {}
         ax.legend(**{"fontsize": "small"} | options)
+
+
+def _space_evenly(ax: "Axes", name: str, values: Any) -> None:
+    places = np.arange(len(values))
+    functions = (lambda v: np.interp(v, values, places), lambda v: np.interp(v, places, values))
+    getattr(ax, f"set_{name}scale")("function", functions=functions)
+    marks = np.unique([float(f"{v:.2g}") for v in values[1 : -1 : math.ceil(len(values) / 7)]])
+    marks = marks[(marks >= values[0]) & (marks <= values[-1])]
+    axis = getattr(ax, f"{name}axis")
+    axis.set_ticks(marks, [f"{mark:g}" for mark in marks])
+    axis.set_label_text(f"{axis.get_label_text()} (spaced by rank)")
+    ax.set(**{f"{name}lim": (values[0], values[-1])})
+
+
+def _rectangles(ax: "Axes", left: Any, right: Any, bottom: Any, top: Any, **style: Any) -> Any:
+    from matplotlib.collections import PolyCollection
+
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]], dtype=float)
+    rectangles = ax.add_collection(PolyCollection(list(corners.transpose(2, 0, 1)), **style))
+    ax.autoscale_view()
+    return rectangles
+
+
+def _cells(ax: "Axes", *columns: Any, label: str, limit: float, cmap: str) -> None:
+    """Where a value is missing, the hatched ground shows."""
+    ax.patch.set(hatch="////", edgecolor="0.85")
+    known = [column[np.isfinite(columns[4])] for column in columns]
+    style = {"array": known[4], "cmap": cmap, "clim": (-limit, limit), "edgecolors": "face"}
+    cells = _rectangles(ax, *known[:4], linewidths=0.3, **style)
+    ax.set(xlim=(columns[0].min(), columns[1].max()), ylim=(columns[2].min(), columns[3].max()))
+    ax.figure.colorbar(cells, ax=ax, label=label)
 
 
 def _band(ax: "Axes", x: Any, lower: Any, upper: Any, **style: Any) -> None:
@@ -149,6 +188,14 @@ _MARKS: dict[str, Any] = {
     "intervals": lambda ax, x, lower, upper, **style: ax.vlines(x, lower, upper, **style),
     "bars": lambda ax, left, right, height, **style: ax.stairs(
         height, [*left, right[-1]], fill=True, **style
+    ),
+    "ranges": lambda ax, left, y, right, **style: ax.hlines(y, left, right, **style),
+    "columns": lambda ax, left, right, height, **style: ax.bar(
+        left, height, right - left, align="edge", **style
+    ),
+    "cells": _cells,
+    "outlines": lambda ax, *corners, **style: _rectangles(
+        ax, *corners, facecolors="none", edgecolors="black", linewidths=2.2, clip_on=False, **style
     ),
     "tiles": _tiles,
     "contour": _contour,

@@ -90,6 +90,9 @@ class TestResult:
     #: The fields of the `ExtremeValueLaw` that stands in for draws, where one does.
     _law: Mapping[str, Any] | None = None
 
+    #: The columns of `regions`, at any p-value; None where the test has none.
+    _regions: Mapping[str, Any] | None = None
+
     def __post_init__(self) -> None:
         draws = np.array(self.null_distribution, dtype=float)
         draws.flags.writeable = False
@@ -127,6 +130,22 @@ class TestResult:
             return ExtremeValueLaw(**self._law).critical_value(alpha)
         return simulated_critical_value(self.null_distribution, alpha)
 
+    def regions(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The places where the null fails, all true at once with confidence 1 - `alpha`.
+
+        A region has a low and a high column for each number that bounds it and a label for each
+        category, then `outcome_low`, `outcome_high`, its `rows`, the estimated `difference`, an
+        adjusted `pvalue` and a `description`. The frame is empty where nothing is significant.
+        """
+        alpha = check_between("alpha", alpha, 0, 1)
+        if self._regions is None:
+            raise ArgumentError(
+                "This result has no regions: only the conditional dominance and moment inequality "
+                "tests give them, from version 0.2. See its location and its plot."
+            )
+        table = pd.DataFrame(self._regions)
+        return table[table["pvalue"] <= alpha].reset_index(drop=True)
+
     def summary(self, alpha: float = 0.05) -> str:
         """The result in words, with the verdict at level `alpha`."""
         return self._report(alpha).text()
@@ -142,7 +161,12 @@ class TestResult:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         levels = {str(alpha): self.critical_value(alpha) for alpha in (0.1, 0.05, 0.01)}
         panels = [each | {"curves": list(each["curves"])} for each in self._panels]
-        plot = {"curves": self.curves, "panels": panels, "null_law": self._law}
+        plot = {
+            "curves": self.curves,
+            "panels": panels,
+            "null_law": self._law,
+            "regions": self._regions,
+        }
         return json_ready(public | {"critical_values": levels, **plot, "format": FORMAT})
 
     @classmethod
@@ -168,7 +192,13 @@ class TestResult:
             for each in copy.deepcopy(stored.get("panels", ()))
         )
         law = stored["null_law"] if "format" in stored else _version_1_law(values["settings"])
-        return cls(**values, _panels=panels, _law=law)
+        regions = stored.get("regions") and {
+            name: [
+                math.nan if v is None and name.endswith(("_low", "_high")) else v for v in column
+            ]
+            for name, column in stored["regions"].items()
+        }
+        return cls(**values, _panels=panels, _law=law, _regions=regions)
 
     def plot(self, ax: Any = None) -> "Axes":
         """Draw where the evidence lies, beside the null distribution, and return the first axes.
@@ -229,11 +259,21 @@ class TestResult:
             ("p-value", self._pvalue_text()),
             ("Verdict", self._verdict(alpha, level, critical)),
             ("Evidence", self.evidence),
+            *(("Region", text) for text in self._regions_text(alpha)),
             *(("Warning", warning) for warning in self.warnings),
             *(("Note", note) for note in self.notes),
             ("Settings", describe_settings(self.settings)),
         ]
         return Report(self.method, lines)
+
+    def _regions_text(self, alpha: float) -> list[str]:
+        if self._regions is None:
+            return []
+        source = "" if self.settings["method"] == "scan" else ", by the scan"
+        return [
+            f"{each.description} ({each.rows:,} rows; adjusted p = {each.pvalue:.2g}{source})."
+            for each in self.regions(alpha)[["description", "rows", "pvalue"]].itertuples()
+        ]
 
     def _pvalue_text(self) -> str:
         draws = len(self.null_distribution)
@@ -250,10 +290,10 @@ class TestResult:
             return f"The null is rejected at the {level} level: the data favour the alternative."
         if math.isinf(critical):
             return f"None: too few draws to reject at the {level} level. Raise n_resamples."
-        return (
-            f"The null is not rejected at the {level} level. That does not prove it: the data "
-            "may be too few to show a violation."
-        )
+        reason = "the data may be too few to show a violation"
+        if self._regions_text(alpha):
+            reason = "the scan, which is another test, finds a violation (below)"
+        return f"The null is not rejected at the {level} level. That does not prove it: {reason}."
 
 
 def _columns(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,20 +5,23 @@ those pickles with what stands for them now, so that any of them may move.
 """
 
 import importlib.util
+import math
 import sys
 from collections.abc import Callable
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from . import _formula, _groups, _report
-from ._conditional.curves import gap_panel
 from ._dominance import arms, fit, outcomes
 from ._dominance.curves import curves_panel, scores_panel
 from ._estimation import criteria, models, result, search, specification, user_models
 from ._independence.curves import dependence_panel
 from ._monotonicity.curves import Scale, process_panel, quantile_panel
-from ._plotting import Panel
+from ._plotting import BLUE, RED, Panel, labelled, layer, panel
 from ._sampling import Design
+from ._types import FloatArray
 
 
 def _panel(build: Callable[..., Panel]) -> type:
@@ -37,8 +40,51 @@ def _panel(build: Callable[..., Panel]) -> type:
     return OldPanel
 
 
+def _gap_panel(
+    x: FloatArray,
+    y: FloatArray | None,
+    gaps: FloatArray,
+    critical: float,
+    x_name: str,
+    y_name: str,
+    levels: tuple[Any, ...],
+) -> Panel:
+    """The conditional tests' plot in 0.1.0."""
+    gap = "gap to the concave majorant"
+    x, ticks = labelled(x, levels)
+    table = {"x": np.tile(x, len(gaps)), "gap": gaps.ravel()}
+    curves: dict[str, Any] = {"gap": table}
+    if y is None or len(y) == 1:
+        marker = "o" if len(x) < 30 else None
+        layers = [layer("line", "gap", "x", "gap", color=BLUE, marker=marker, label=y_name)]
+        if math.isfinite(critical):
+            curves["critical_gap"] = {"gap": [critical]}
+            dotted = {"color": RED, "linestyle": ":", "label": "5% critical value"}
+            layers.append(layer("horizontal", "critical_gap", "gap", **dotted))
+        return panel(
+            "Evidence against the null",
+            (x_name, gap),
+            curves,
+            layers,
+            ticks=(ticks, {}),
+            zero_line=True,
+        )
+
+    table["y"], top = y.repeat(len(x)), float(gaps.max())
+    scale = max(top, critical if math.isfinite(critical) else 0) or 1.0
+    layers = [layer("tiles", "gap", "x", "y", "gap", cmap="Blues", vmin=0, vmax=scale, label=gap)]
+    if critical < top and len(x) > 1:
+        outline = {"level": critical, "color": RED, "label": "above the 5% critical value"}
+        layers.append(layer("contour", "gap", "x", "y", "gap", **outline))
+    if top > 0:
+        curves["peak"] = {name: column[[gaps.argmax()]] for name, column in table.items()}
+        cross = {"marker": "X", "color": "w", "mec": "black", "ms": 9, "clip_on": False}
+        layers.append(layer("line", "peak", "x", "y", linestyle="", label="largest gap", **cross))
+    return panel("Evidence against the null", (x_name, y_name), curves, layers, ticks=(ticks, {}))
+
+
 OLD_NAMES: dict[str, type] = {
-    "_conditional.evidence.GapPanel": _panel(gap_panel),
+    "_conditional.evidence.GapPanel": _panel(_gap_panel),
     "_design.Design": Design,
     "_dominance.arms.Adjustment": arms.Adjustment,
     "_dominance.arms.Arm": arms.Arm,

@@ -21,6 +21,9 @@ CALLS = [
     ("y ~ rank", {}),
     ("y ~ x + kind | d", {"weights": "w", "cluster": "school"}),
     ("y ~ x | z", {"method": "residual"}),
+    ("y ~ x + kind | d", {"method": "scan"}),
+    ("y ~ rank", {"method": "scan", "cluster": "school"}),
+    ("y ~ x | d", {"estimator": "doubly_robust"}),
     ("y ~ x", {"bandwidth": 1, "calibration": "refined"}),
 ]
 
@@ -86,7 +89,7 @@ def everything(result):
 
 def test_every_function_has_a_case():
     assert {case[0] for case in CASES} == set(FUNCTIONS)
-    assert len(CASES) >= 20
+    assert len(CASES) >= 24
 
 
 def test_the_order_of_the_rows_does_not_matter(run, data):

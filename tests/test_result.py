@@ -43,7 +43,7 @@ def test_it_is_frozen_and_survives_pickling(result):
         copy.settings["order"] = 2
     with pytest.raises(ValueError, match="read-only"):
         copy.null_distribution[0] = 0
-    assert copy.plot().get_xlabel() == "age"
+    assert copy.plot().get_xlabel().startswith("age")
 
 
 def test_tables_and_json(result):
@@ -83,12 +83,11 @@ def test_names_and_labels_stay_text(nsw, target):
 def test_curves_are_copies_in_the_users_units(nsw):
     data = nsw.assign(school=np.where(nsw["education"] > 10, "long", "short"))
     result = sd.conditional_dominance_test("earn ~ school | treat", data, dominant=0, rng=1)
-    gap = result.curves["gap"]
-    assert set(gap["x"]) == {"long", "short"}
-    assert gap["y"].isin(nsw["earn"]).all()
-    assert gap["gap"].max() == pytest.approx(result.statistic)
-    gap.loc[:, "gap"] = 0
-    assert result.curves["gap"]["gap"].max() > 0
+    cells = result.curves["difference"]
+    assert set(cells["level"]) == {"long", "short"}
+    assert cells["y"].isin(nsw["earn"]).all()
+    cells.loc[:, "difference"] = 0
+    assert result.curves["difference"]["difference"].max() > 0
     assert result.curves["null"]["draws"].sum() == 999
 
 

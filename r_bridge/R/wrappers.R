@@ -37,6 +37,7 @@ concave_majorant <- function(x, y) {
 conditional_dominance_test <- function(
   formula,
   data,
+  method = "majorant",
   order = 1,
   target = "distribution",
   treated = NULL,
@@ -142,8 +143,10 @@ fit_independence <- function(
 moment_inequality_test <- function(
   formula,
   data,
+  method = "majorant",
   jacobian = NULL,
   influence = NULL,
+  learner = NULL,
   ties = "mid",
   x_range = NULL,
   grid = "auto",
@@ -273,6 +276,10 @@ qte <- function(x, ...) {
   UseMethod("qte")
 }
 
+regions <- function(x, ...) {
+  UseMethod("regions")
+}
+
 specification_test <- function(x, ...) {
   UseMethod("specification_test")
 }
@@ -353,6 +360,10 @@ critical_value.sdformula_test_result <- function(x, alpha = 0.05, ...) {
 
 plot.sdformula_test_result <- function(x, ...) {
   call_method("plot", x)
+}
+
+regions.sdformula_test_result <- function(x, alpha = 0.05, ...) {
+  call_method("regions", x)
 }
 
 summary.sdformula_test_result <- function(object, alpha = 0.05, ...) {

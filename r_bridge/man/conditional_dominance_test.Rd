@@ -5,13 +5,15 @@
 Test that one outcome distribution dominates another at every value of the covariates
 }
 \description{
-The null is dominance, so a small p-value is evidence that it fails somewhere. The test is Delgado
-and Escanciano's (2013), and needs no bandwidth.
+The null is dominance, so a small p-value is evidence that it fails somewhere. The default statistic
+is Delgado and Escanciano's (2013). To find a subgroup that was harmed while most gained, use
+\code{method="scan"}.
 }
 \usage{
 conditional_dominance_test(
   formula,
   data,
+  method = "majorant",
   order = 1,
   target = "distribution",
   treated = NULL,
@@ -42,6 +44,8 @@ conditional_dominance_test(
 outcomes on the same rows (the null is that the first dominates).}
 \item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
 \code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
+defined by one or two covariates, with the clearest violation.}
 \item{order}{The order of dominance, from 1 to 10.}
 \item{target}{Compare whole conditional distributions, or only their means. Choices:
 \code{"distribution"}, \code{"mean"}.}
@@ -63,8 +67,10 @@ at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 \item{grid}{Use every distinct value, or this many quantile bins of the covariate and the outcome.
 "auto" is exact up to 100,000 rows times directions (30,000 from order 2), then uses 256.}
 \item{index}{How to reduce several covariates: "projections" (the mean statistic over random
-directions), "mave" (a fitted single index), "propensity", arithmetic in a formula such as \code{~
-age + 2 * educ}, or directions as rows of coefficients in the covariates' own units.}
+directions), "mave" (a fitted single index), "propensity\code{, arithmetic in a formula such as ``~
+age + 2 * educ``, or directions as rows of coefficients in the covariates' own units. By default the
+scan takes the covariates themselves. }learned" scans along a risk of harm that is fitted on other
+rows.}
 \item{n_directions}{The number of random directions.}
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
 power where dominance is strict for most covariate values. For orders 1 and 2, and the mean.
@@ -86,9 +92,9 @@ it. A call that is given an R function uses one.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
-An object of class \code{\link{sdformula_test_result}}. Its \code{location} has the outcome \code{y}
-and the covariate \code{x} of the largest gap, and the stretch from \code{x_low} to \code{x_high}
-that gives rise to it.
+An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the subgroups in
+which dominance is shown to fail. Its \code{location} has the outcome \code{y} and the stretch of
+the covariate, \code{x_low} to \code{x_high}, that count most.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

@@ -5,15 +5,18 @@
 Test that E[m | x] <= 0 at every x, for one moment m or for several at once
 }
 \description{
-A small p-value is evidence that some moment has a positive mean somewhere. The test is that of
-Delgado and Escanciano (2013, section 3.1).
+A small p-value is evidence that some moment has a positive mean somewhere. The default statistic is
+that of Delgado and Escanciano (2013, section 3.1). To find a small subgroup in which the inequality
+fails, use \code{method="scan"}.
 }
 \usage{
 moment_inequality_test(
   formula,
   data,
+  method = "majorant",
   jacobian = NULL,
   influence = NULL,
+  learner = NULL,
   ties = "mid",
   x_range = NULL,
   grid = "auto",
@@ -36,20 +39,25 @@ moment_inequality_test(
 are each divided by their standard deviation, and the largest statistic counts.}
 \item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
 \code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
+defined by one or two covariates, with the clearest violation.}
 \item{jacobian}{Where m depends on p estimated parameters, its derivative in them: a row for each
 row of the data, and p columns. For several moments, the p columns of each in turn, or an array of
 rows by moments by parameters. A column may be named without quotes, or by a one-sided formula.}
 \item{influence}{The estimator's influence function, with p columns: the estimate less the truth is
 close to the mean of its rows (the weighted mean, with \code{weights}). Give it with
 \code{jacobian}. A column may be named without quotes, or by a one-sided formula.}
+\item{learner}{The machine learner that fits \code{index="learned"}, in place of the selected
+series.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
 at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 \item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
 \item{grid}{Use every distinct value of the covariate, or this many quantile bins. "auto" is exact
 up to 100,000 rows times directions, then uses 256.}
-\item{index}{How to reduce several covariates: "projections" (the mean statistic over random
-directions), arithmetic in a formula such as \code{~ age + 2 * educ}, or directions as rows of
-coefficients in the covariates' own units.}
+\item{index}{How to reduce several covariates: "projections\code{ (the mean statistic over random
+directions), arithmetic in a formula such as ``~ age + 2 * educ``, or directions as rows of
+coefficients in the covariates' own units. By default the scan takes the covariates themselves.
+}learned" scans along a risk of violation that is fitted on other rows.}
 \item{n_directions}{The number of random directions.}
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
 power where the inequality holds strictly for most covariate values. Choices: \code{"none"},
@@ -71,9 +79,9 @@ it. A call that is given an R function uses one.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
-An object of class \code{\link{sdformula_test_result}}. Its \code{location} has the covariate
-\code{x} of the largest gap, the stretch from \code{x_low} to \code{x_high} that gives rise to it
-and, among several, the \code{moment}.
+An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the subgroups in
+which an inequality is shown to fail. Its \code{location} has the stretch of the covariate,
+\code{x_low} to \code{x_high}, and the \code{moment} that count most.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

@@ -4,6 +4,8 @@
 \alias{critical_value.sdformula_test_result}
 \alias{critical_value}
 \alias{plot.sdformula_test_result}
+\alias{regions.sdformula_test_result}
+\alias{regions}
 \alias{summary.sdformula_test_result}
 \alias{as.data.frame.sdformula_test_result}
 \title{
@@ -18,6 +20,10 @@ critical_value(x, ...)
 \method{critical_value}{sdformula_test_result}(x, alpha = 0.05, ...)
 
 \method{plot}{sdformula_test_result}(x, ...)
+
+regions(x, ...)
+
+\method{regions}{sdformula_test_result}(x, alpha = 0.05, ...)
 
 \method{summary}{sdformula_test_result}(object, alpha = 0.05, ...)
 
@@ -36,6 +42,10 @@ critical_value(x, ...)
 \item{critical_value}{The value that the statistic must exceed to reject at level \code{alpha}. It
 is infinite where there are too few draws to reject at that level.}
 \item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python.}
+\item{regions}{The places where the null fails, all true at once with confidence 1 - \code{alpha}. A
+region has a low and a high column for each number that bounds it and a label for each category,
+then \code{outcome_low}, \code{outcome_high}, its \code{rows}, the estimated \code{difference}, an
+adjusted \code{pvalue} and a \code{description}. The frame is empty where nothing is significant.}
 \item{summary}{The result in words, with the verdict at level \code{alpha}.}
 \item{as.data.frame}{The main figures as one row, so that several results stack into a table.}
 }

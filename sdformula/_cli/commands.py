@@ -18,6 +18,7 @@ EXAMPLES = {
     "conditional-dominance": (
         '"earn ~ age | treat" nsw.csv',
         '"earn ~ age | treat" nsw.csv --dominant 0 --x-range 18,40 --plot test.png',
+        '"earn ~ age + married | treat" nsw.csv --method scan --dominant 0 --show regions',
     ),
     "moment-inequality": ('"I(re75 - re78) ~ age" nsw.csv --rng 1',),
     "dominance": (
@@ -63,14 +64,14 @@ class Command:
     @cached_property
     def views(self) -> dict[str, Callable[..., Any]]:
         """An estimate's methods and properties that give a table or a test, for ``--show``."""
-        if self.result in (TestResult, pd.DataFrame):
+        if self.result is pd.DataFrame:
             return {}
         members = {k: getattr(item, "fget", item) for k, item in inspect.getmembers(self.result)}
         return {
             name: method
             for name, method in members.items()
             if inspect.isfunction(method)
-            and not name.startswith(("_", "to_"))
+            and not name.startswith(("_", "to_", "from_"))
             and returned(method) in (TestResult, pd.DataFrame)
         }
 

@@ -1,6 +1,5 @@
 """Two groups: the factor D - q in the moment."""
 
-import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._arguments import listing
-from .._errors import ArgumentError, DataError, ModelFitWarning, warn
-from .._formula import Part, Sample, Variable
+from .._errors import DataError, Doubt, ModelFitWarning
+from .._formula import Part, Variable
 from .._groups import Groups
 from .._ranks import mid_ranks
 from .._regression.adjustment import Move, describe_added, restoring_scales, richer_series
 from .._regression.bases import Basis, extended, orthonormal_basis, rank_polynomials
-from .._regression.learners import Learner
 from .._regression.misfit import describe_misfit, misfit_along
 from .._regression.overlap import (
     check_common_values,
@@ -25,13 +23,14 @@ from .._regression.overlap import (
 from .._regression.propensity import (
     EstimationEffect,
     Propensity,
-    PropensityChoice,
     fit_propensity,
     known_propensity,
 )
+from .._regression.selection import Series
 from .._sampling import Design
 from .._types import FloatArray
 from .indexes import outside_index
+from .problem import Problem
 from .process import rank_index
 
 _ROWS_PER_PARAMETER = 15
@@ -51,109 +50,114 @@ class Assignment:
     effect: EstimationEffect | None
     #: A factor for each row's multiplier, where the fit has high leverage.
     inflation: FloatArray | None
+    #: The selected series, on which to regress the outcome.
+    basis: Basis
     settings: dict[str, Any]
     notes: list[str]
-    warnings: list[str]
+    doubts: list[Doubt]
 
 
-def fit_assignment(
-    sample: Sample,
-    groups: Groups,
-    choice: PropensityChoice,
-    design: Design,
-    ties: str,
-    learner: Learner | None = None,
-) -> Assignment:
-    """Check the overlap, fit the propensity, and extend it or warn where it does not fit."""
-    covariates = sample.covariates.variables()
-    notes = [note for x in covariates for note in check_common_values(x, groups, design)]
-    settings: dict[str, Any] = {"propensity": choice.terms or choice.model, "added_terms": None}
-    given, automatic = [*covariates, *outside_index(sample)], choice.model == "series"
-    if learner is not None and not automatic:
-        raise ArgumentError("learner= has no use beside a model that propensity= spells out.")
-    misfit, extend = None, False
-    if choice.model == "known":
-        fit = known_propensity(choice, sample.argument("propensity"), sample.nobs)
-    else:
-        fit, basis = _given_fit(sample, groups, choice, design, ties, settings)
-        if basis.dropped and not automatic:
-            notes.append(f"Collinear terms left out of the propensity: {listing(basis.dropped)}.")
-        outcome, factors = sample.outcomes[0], [*sample.covariates.factors, *outside_index(sample)]
-        if automatic:
-            series = richer_series(basis, fit, factors, outcome, groups, design, learner)
-            assert series.propensity is not None
-            extend = bool(series.added) and (
-                learner is not None
-                or _move(fit, series.propensity, given, outcome, groups, design).matters(series)
-            )
-            if extend:
-                fit, settings["added_terms"] = series.propensity, series.added
-                notes.append(describe_added(series))
-        else:
-            with contextlib.suppress(
-                DataError
-            ):  # the comparison is ours, and must not stop the run
-                wider = extended(basis, _columns(given), design.weights)
-                series = richer_series(wider, None, factors, outcome, groups, design)
-                assert series.propensity is not None
-                lacking = series.basis.kept[len(basis.kept) :]
-                if (
-                    lacking
-                    and _move(fit, series.propensity, given, outcome, groups, design).is_clear
-                ):
-                    misfit = f"without {listing(lacking, 4)}"
+def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
+    """Fit the propensity, and extend it or doubt it where it does not fit. None without groups.
+
+    With `ties`, the default is the paper's series in those ranks, extended only where that moves
+    the answer. Without, it is the selected series.
+    """
+    sample, groups, design, choice = problem.sample, problem.groups, problem.design, problem.choice
+    if groups is None:
+        return None
+    covariates = [*sample.covariates.variables(), *outside_index(sample)]
+    notes = [
+        n for x in sample.covariates.variables() for n in check_common_values(x, groups, design)
+    ]
+    settings: dict[str, Any] = {"propensity": choice.terms or choice.model}
+    fit, basis = _given_fit(problem, groups, ties, settings)
+    automatic = choice.model == "series"
+    if basis.dropped and not automatic:
+        notes.append(f"Collinear terms left out of the propensity: {listing(basis.dropped)}.")
+
+    series = _richer(problem, groups, fit, basis)
+    lacking, misfit, extend = series.basis.kept[len(basis.kept) :], None, False
+    if automatic and lacking and (ties is None or problem.learner is not None):
+        extend = True
+    elif lacking and choice.model != "known" and series.propensity is not None:
+        move = _move(fit, series.propensity, covariates, sample.outcomes[0], groups, design)
+        extend = automatic and move.matters(series)
+        misfit = f"without {listing(lacking, 4)}" if not automatic and move.is_clear else None
+    if extend and series.propensity is not None:
+        fit = series.propensity
+        notes.append(describe_added(series))
     if fit.separated.any():
-        where = describe_rows(fit.separated, given, np.ones(sample.nobs, bool))
+        where = describe_rows(fit.separated, covariates, np.ones(sample.nobs, bool))
         notes.append(
             f"The propensity model predicts the group of {fit.separated.sum():,} rows "
             f"perfectly{where}; they carry no information, and the null is not tested there."
         )
-    if name := misfit_along(given, fit, groups.treated, design):
+    if name := misfit_along(covariates, fit, groups.treated, design):
         misfit = f"along {name!r}"
-    warnings = check_information(fit, groups, design)
-    if misfit and not warnings:
-        warnings = [warn(ModelFitWarning, describe_misfit(misfit, None if automatic else "series"))]
-    inflation = None
-    crowded = (
-        fit.effect is not None and sample.nobs < _ROWS_PER_PARAMETER * fit.effect.basis.shape[1]
-    )
-    if extend or (crowded and design.independent):
+    doubts = check_information(fit, groups, design)
+    if misfit and not doubts:
+        doubts = [(ModelFitWarning, describe_misfit(misfit, None if automatic else "series"))]
+
+    inflation, terms = None, 0 if fit.effect is None else fit.effect.basis.shape[1]
+    if ties and (extend or (sample.nobs < _ROWS_PER_PARAMETER * terms and design.independent)):
         inflation = restoring_scales(fit.leverage(design.weights))
+    settings["added_terms"] = series.added if extend else None
     settings["leverage_correction"] = None if inflation is None else True
-    settings["learner"] = learner and learner.name
+    settings["learner"] = problem.learner and problem.learner.name
     sign = 1.0 if groups.treated_dominates else -1.0
     chances = fit.scores if groups.treated_dominates else fit.complements
     residuals = fit.residuals(groups.treated) * sign
     return Assignment(
-        fit.scores, chances, residuals, sign, fit.effect, inflation, settings, notes, warnings
+        fit.scores,
+        chances,
+        residuals,
+        sign,
+        fit.effect,
+        inflation,
+        series.basis,
+        settings,
+        notes,
+        doubts,
     )
 
 
 def _given_fit(
-    sample: Sample,
-    groups: Groups,
-    choice: PropensityChoice,
-    design: Design,
-    ties: str,
-    settings: dict[str, Any],
+    problem: Problem, groups: Groups, ties: str | None, settings: dict[str, Any]
 ) -> tuple[Propensity, Basis]:
-    covariates, weights = sample.covariates.variables(), design.weights
+    sample, choice, weights = problem.sample, problem.choice, problem.design.weights
+    covariates = sample.covariates.variables()
     regressors: list[Variable] = []
-    if choice.model == "series":
+    if choice.model == "series" and ties:
         given = [*covariates, *outside_index(sample)]
         regressors, settings["series_degree"] = _series(given, weights, ties)
     elif choice.model == "formula":
         regressors = sample.arguments["propensity"].columns()
-    elif choice.model != "constant":
+    elif choice.model not in ("constant", "known"):
         regressors = [*sample.covariates.columns(), *_columns(outside_index(sample))]
     basis = orthonormal_basis(regressors, sample.nobs, weights)
+    if choice.model == "known":
+        return known_propensity(choice, sample.argument("propensity"), sample.nobs), basis
     link = "probit" if choice.model == "probit" else "logit"
     with explain_separation(covariates, groups):
         fit = fit_propensity(groups.treated, basis, weights, link)
-        if lonely := _lonely_indicators(covariates, groups, fit, design):
+        if lonely := _lonely_indicators(covariates, groups, fit, problem.design):
             basis = extended(basis, lonely, weights)
             fit = fit_propensity(groups.treated, basis, weights, link)
     return fit, basis
+
+
+def _richer(problem: Problem, groups: Groups, fit: Propensity, basis: Basis) -> Series:
+    sample, design = problem.sample, problem.design
+    factors, outcome = [*sample.covariates.factors, *outside_index(sample)], sample.outcomes[0]
+    if problem.choice.model == "series":
+        return richer_series(basis, fit, factors, outcome, groups, design, problem.learner)
+    try:
+        terms = [*sample.covariates.columns(), *_columns(outside_index(sample))]
+        wider = extended(basis, terms, design.weights)
+        return richer_series(wider, None, factors, outcome, groups, design)
+    except DataError:  # the user did not ask for this model, so it must not stop the run
+        return Series(basis, (), None)
 
 
 def _move(

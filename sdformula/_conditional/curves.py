@@ -1,65 +1,351 @@
-"""What the plot shows: the gap over the covariate and the outcome."""
+"""What the plot shows: the estimated difference, with the significant regions marked."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
 
-from .._plotting import BLUE, RED, Panel, labelled, layer, panel
+from .._formula import Variable
+from .._plotting import BLUE, GREY, RED, Panel, layer, panel
+from .._ranks import mass_ranks, mid_ranks
+from .._report import describe_range, number
 from .._types import FloatArray
-from .process import Peak
+from .problem import Problem
+from .scan.regions import EVERYONE, Region, describe_values
+from .scan.terms import Column, Terms
 
-_THRESHOLDS, _KNOTS = 40, 150
-_TITLE, _GAP = "Evidence against the null", "gap to the concave majorant"
-
-
-def panels(peak: Peak, outcome: str, critical: float) -> tuple[Panel]:
-    """`critical` is infinite where the statistic is not this surface's maximum."""
-    first, last = peak.ranks.knots.min(), peak.ranks.knots.max()
-    knots = np.union1d(np.linspace(first, last, _KNOTS).round().astype(int), [peak.locate()[0]])
-    shown, y = np.array([0]), None
-    if peak.thresholds is not None:
-        evenly = np.linspace(0, len(peak.thresholds) - 1, _THRESHOLDS).round().astype(int)
-        # An outlier would squeeze the rest of the picture.
-        values = peak.thresholds[evenly]
-        low, high = np.quantile(values, [0.05, 0.95])
-        near = (values >= low - (high - low) / 2) & (values <= high + (high - low) / 2)
-        shown = np.union1d(evenly[near], [peak.threshold])
-        y = peak.thresholds[shown]
-    gaps = np.array([peak.gaps(threshold)[knots] for threshold in shown])
-    x = peak.ranks.values[knots]
-    return (gap_panel(x, y, gaps, critical, peak.index.name, outcome, peak.index.levels),)
+_MOST_BINS, _MOST_LEVELS, _MOST_LINES = 30, 20, 18
+#: A cell is blank where it has less exposure than this; a row of two equal groups has a quarter.
+_LEAST_EXPOSURE = 1.5
+_SIGNIFICANT = "significant at 5%"
 
 
-def gap_panel(
-    x: FloatArray,
-    y: FloatArray | None,
-    gaps: FloatArray,
-    critical: float,
-    x_name: str,
-    y_name: str,
-    levels: tuple[Any, ...],
+def panels(
+    problem: Problem, terms: Terms, covariates: list[Variable], regions: list[Region]
+) -> tuple[Panel]:
+    significant = [region for region in regions if region.pvalue <= 0.05]
+    if len(covariates) > 1 or (
+        len(covariates[0].levels) > _MOST_LEVELS and covariates[0].kind == "categorical"
+    ):
+        return (_subgroups(problem, terms, covariates, significant, regions[0]),)
+    cells = _Cells(problem, terms, covariates[0])
+    if terms.thresholds is not None and len(terms.thresholds) > 1:
+        return (_surface(problem, terms, cells, significant),)
+    return (_profile(problem, terms, cells, significant, regions[0]),)
+
+
+class _Cells:
+    """Bins of one covariate, and each bin's weights on the bins around it."""
+
+    def __init__(self, problem: Problem, terms: Terms, covariate: Variable) -> None:
+        self.covariate, self.terms = covariate, terms
+        values, cell, counts = np.unique(covariate.values, False, True, True)
+        bins = np.arange(len(values))
+        if len(values) > _MOST_BINS:  # narrow where the groups overlap
+            share = np.bincount(cell, terms.exposure) / terms.exposure.sum()
+            places = mass_ranks(0.8 * share + 0.2 * counts / len(cell))
+            bins = np.unique((places * _MOST_BINS).astype(int), return_inverse=True)[1]
+        self.bin, firsts = bins[cell], np.flatnonzero(np.diff(bins, prepend=-1))
+        self.ticks = {str(level): j for j, level in enumerate(covariate.levels)}
+        gaps = np.diff(values)
+        self.pad = gaps.min() / 2
+        self.edges = np.concatenate(
+            [
+                [values[0] - self.pad],
+                (values[:-1] + gaps / 2)[firsts[1:] - 1],
+                [values[-1] + self.pad],
+            ]
+        )
+        exposure = np.bincount(self.bin, terms.exposure)
+        self.smoother = np.eye(len(exposure))
+        if covariate.kind != "categorical" and len(values) > 6:
+            rows = terms.exposure.sum() * (4 if problem.kind == "groups" else 1)
+            ranks, reach = mass_ranks(exposure), np.clip(1.6 * rows**-0.35, 0.05, 0.5)
+            self.smoother = np.maximum(1 - np.abs(ranks - ranks[:, None]) / reach, 0)
+        self.exposure = self.smoother @ exposure
+        self.shown = self.exposure >= min(_LEAST_EXPOSURE, self.exposure.max())
+        if problem.groups is not None:  # both groups must be seen in the bin, or close on each side
+            for member in (problem.groups.treated, ~problem.groups.treated):
+                seen = np.bincount(self.bin, member) > 0
+                between = np.append(False, seen[:-1]) & np.append(seen[1:], False)
+                self.shown &= seen | (between & (covariate.kind != "categorical"))
+
+    def means(self, values: FloatArray) -> FloatArray:
+        """Bins by columns, and missing where the groups do not overlap."""
+        sums = np.column_stack([np.bincount(self.bin, column) for column in values.T])
+        return self.smoother @ sums / np.where(self.shown, self.exposure, np.nan)[:, None]
+
+    def span(self, region: Region) -> tuple[Any, Any]:
+        """The region's stretches, as their left and their right ends."""
+        if not region.bounds:
+            return self.edges[:1], self.edges[-1:]
+        values = region.bounds[0][1]
+        if self.covariate.kind == "categorical":
+            return values - 0.5, values + 0.5
+        return values[:1] - self.pad, values[-1:] + self.pad
+
+    def columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {"x_low": self.edges[:-1], "x_high": self.edges[1:]}
+        if levels := self.covariate.levels:
+            columns["level"] = [
+                str(levels[round(at)]) for at in (self.edges[:-1] + self.edges[1:]) / 2
+            ]
+        return columns
+
+
+def _measure(problem: Problem, name: str) -> tuple[float, str]:
+    """The factor to the plot's units, and what is plotted."""
+    if problem.kind == "moments":
+        return 1, f"mean of {name}"
+    if problem.order == 1:
+        return 100, "extra share at or below the threshold (points)"
+    return 1, "extra shortfall below the threshold" if problem.order else f"loss in mean {name}"
+
+
+def _title(problem: Problem, significant: list[Region]) -> str:
+    title = "Red: against the null"
+    if problem.kind != "moments":
+        groups = problem.groups
+        high, low = problem.names if groups is None else map(groups.describe, groups.labels)
+        title = f"{high} does worse (red) or better (blue) than {low}"
+    return (
+        title
+        if significant
+        else f"{title}\n(nowhere significantly {'so' if problem.kind == 'moments' else 'worse'})"
+    )
+
+
+def _spacing(edges: FloatArray) -> tuple[float, ...]:
+    """The edges, if a long tail would otherwise take up most of the axis."""
+    quarter = len(edges) // 4
+    middle = edges[-1 - quarter] - edges[quarter]
+    return tuple(edges.tolist()) if len(edges) > 6 and np.ptp(edges) > 3.5 * middle else ()
+
+
+def _surface(problem: Problem, terms: Terms, cells: _Cells, significant: list[Region]) -> Panel:
+    assert terms.thresholds is not None
+    assert terms.at_thresholds is not None
+    y, (factor, measure) = terms.thresholds, _measure(problem, problem.outcome_name)
+    middles = (y[:-1] + y[1:]) / 2
+    edges = np.concatenate([[2 * y[0] - middles[0]], middles, [2 * y[-1] - middles[-1]]])
+    values = factor * cells.means(terms.at_thresholds)
+    table = {name: np.repeat(column, len(y)) for name, column in cells.columns().items()}
+    table |= {
+        name: np.tile(each, len(values))
+        for name, each in (("y", y), ("y_low", edges[:-1]), ("y_high", edges[1:]))
+    }
+    curves: dict[str, Any] = {"difference": table | {"difference": values.ravel()}}
+    top = float(np.nanmax(np.abs(values), initial=0)) or 1.0
+    corners = "x_low", "x_high", "y_low", "y_high"
+    layers = [
+        layer(
+            "cells", "difference", *corners, "difference", cmap="RdBu_r", limit=top, label=measure
+        )
+    ]
+    outlines = [
+        (
+            left,
+            right,
+            edges[np.searchsorted(y, each.column.low)],
+            edges[np.searchsorted(y, each.column.high) + 1],
+        )
+        for each in significant
+        for left, right in zip(*cells.span(each), strict=True)
+    ]
+    if outlines:
+        curves["regions"] = dict(zip(corners, np.transpose(outlines), strict=True))
+        layers.append(layer("outlines", "regions", *corners, label=_SIGNIFICANT))
+    labels = cells.covariate.name, f"threshold of {problem.outcome_name}"
+    spacing = () if cells.ticks else _spacing(cells.edges), _spacing(edges)
+    return panel(
+        _title(problem, significant),
+        labels,
+        curves,
+        layers,
+        ticks=(cells.ticks, {}),
+        spacing=spacing,
+        width=1.3,
+    )
+
+
+def _profile(
+    problem: Problem, terms: Terms, cells: _Cells, significant: list[Region], first: Region
 ) -> Panel:
-    x, ticks = labelled(x, levels)
-    table = {"x": np.tile(x, len(gaps)), "gap": gaps.ravel()}
-    curves: dict[str, Any] = {"gap": table}
-    if y is None or len(y) == 1:
-        marker = "o" if len(x) < 30 else None
-        layers = [layer("line", "gap", "x", "gap", color=BLUE, marker=marker, label=y_name)]
-        if math.isfinite(critical):
-            curves["critical_gap"] = {"gap": [critical]}
-            dotted = {"color": RED, "linestyle": ":", "label": "5% critical value"}
-            layers.append(layer("horizontal", "critical_gap", "gap", **dotted))
-        return panel(_TITLE, (x_name, _GAP), curves, layers, ticks=(ticks, {}), zero_line=True)
+    """For a mean, a binary outcome, or the moment with the strongest evidence."""
+    at = terms.columns.index(first.column)
+    factor, measure = _measure(problem, first.column.name)
+    scale = factor * terms.scales[at]
+    estimate = scale * cells.means(terms.values[:, [at]])[:, 0]
+    variances = problem.design.variances(terms.own[:, at], cells.bin, len(estimate))
+    reach = 2 * scale * np.sqrt(cells.smoother**2 @ variances) / np.maximum(cells.exposure, 1e-300)
+    table = cells.columns() | {
+        "x": (cells.edges[:-1] + cells.edges[1:]) / 2,
+        "difference": estimate,
+    }
+    table |= {"lower": estimate - reach, "upper": estimate + reach, "worse": estimate > 0}
+    curves: dict[str, Any] = {"difference": table}
+    layers = [
+        layer(
+            "columns",
+            "difference",
+            "x_low",
+            "x_high",
+            "difference",
+            where=("worse", worse),
+            color=color,
+            alpha=0.6,
+        )
+        for worse, color in ((True, RED), (False, BLUE))
+    ]
+    layers.append(
+        layer(
+            "intervals",
+            "difference",
+            "x",
+            "lower",
+            "upper",
+            color="black",
+            linewidth=0.8,
+            label="± 2 standard errors",
+        )
+    )
+    spans = [cells.span(each) for each in significant if each.column == first.column]
+    if spans:
+        left, right = (np.concatenate(ends) for ends in zip(*spans, strict=True))
+        low, high = np.nanmin(table["lower"], initial=0), np.nanmax(table["upper"], initial=0)
+        curves["regions"] = {
+            "x_low": left,
+            "x_high": right,
+            "low": 0 * left + low,
+            "high": 0 * left + high,
+        }
+        layers.append(layer("outlines", "regions", *curves["regions"], label=_SIGNIFICANT))
+    labels, spacing = (
+        (cells.covariate.name, measure),
+        (() if cells.ticks else _spacing(cells.edges), ()),
+    )
+    return panel(
+        _title(problem, significant),
+        labels,
+        curves,
+        layers,
+        ticks=(cells.ticks, {}),
+        spacing=spacing,
+        zero_line=True,
+        width=1.3,
+    )
 
-    table["y"], top = y.repeat(len(x)), float(gaps.max())
-    scale = max(top, critical if math.isfinite(critical) else 0) or 1.0
-    layers = [layer("tiles", "gap", "x", "y", "gap", cmap="Blues", vmin=0, vmax=scale, label=_GAP)]
-    if critical < top and len(x) > 1:
-        outline = {"level": critical, "color": RED, "label": "above the 5% critical value"}
-        layers.append(layer("contour", "gap", "x", "y", "gap", **outline))
-    if top > 0:
-        curves["peak"] = {name: column[[gaps.argmax()]] for name, column in table.items()}
-        cross = {"marker": "X", "color": "w", "mec": "black", "ms": 9, "clip_on": False}
-        layers.append(layer("line", "peak", "x", "y", linestyle="", label="largest gap", **cross))
-    return panel(_TITLE, (x_name, y_name), curves, layers, ticks=(ticks, {}))
+
+def _subgroups(
+    problem: Problem,
+    terms: Terms,
+    covariates: list[Variable],
+    significant: list[Region],
+    first: Region,
+) -> Panel:
+    """The significant regions, everyone, and the thirds or levels of the telling covariates."""
+    at = terms.columns.index(first.column) if significant or problem.kind == "moments" else 0
+    factor, measure = _measure(problem, terms.columns[at].name)
+
+    def lines(cell: Any, names: list[str]) -> list[tuple[str, float, float]]:
+        exposure = np.bincount(cell, terms.exposure)
+        sums = np.bincount(cell, terms.values[:, at])
+        errors = np.sqrt(problem.design.variances(terms.own[:, at], cell, len(names)))
+        both = np.ones(len(names), bool)
+        if problem.groups is not None:
+            both = np.bincount(cell, problem.groups.treated) % np.bincount(cell) > 0
+        scale = terms.scales[at] / np.maximum(exposure, 1e-300)
+        kept = np.flatnonzero(both & ((exposure >= _LEAST_EXPOSURE) | (len(names) == 1)))
+        return [(names[j], sums[j] * scale[j], errors[j] * scale[j]) for j in kept]
+
+    blocks = []
+    for covariate in covariates:
+        cell = (
+            covariate.cells()[0] if covariate.kind == "categorical" else _thirds(covariate, terms)
+        )
+        names = [
+            describe_values(covariate, np.unique(covariate.values[cell == j]))
+            for j in range(cell.max() + 1)
+        ]
+        block = lines(cell, names)
+        blocks.append(sorted(block, key=lambda line: -_z(line))[:8] if len(block) > 8 else block)
+    shown = [
+        (
+            each.place + f" ({_about(each.column)})" * (each.column != first.column),
+            each.difference,
+            each.error,
+        )
+        for each in significant
+    ]
+    shown += [
+        line
+        for line in lines(np.zeros(len(terms.values), int), [EVERYONE])
+        if not any(not r.bounds for r in significant)
+    ]
+    for block in sorted(blocks, key=lambda block: -max(map(_z, block), default=-np.inf)):
+        if len(shown) + len(block) <= _MOST_LINES:
+            shown += [line for line in block if line[0] not in {each[0] for each in shown}]
+
+    names = [textwrap.fill(name, 44) for name, _, _ in shown]
+    estimate, error = (factor * np.array([line[j] for line in shown]) for j in (1, 2))
+    kind = np.where(
+        np.arange(len(shown)) < len(significant),
+        "region",
+        np.where(estimate > 0, "worse", "better"),
+    )
+    bounds = {"lower": estimate - 2 * error, "upper": estimate + 2 * error}
+    table = {"subgroup": names, "kind": kind, "difference": estimate, **bounds}
+    layers = [layer("vertical", "zero", "difference", color=GREY, linewidth=0.8)]
+    for name, color in (("region", RED), ("worse", RED), ("better", BLUE)):
+        if name in kind:
+            look: dict[str, Any] = {"where": ("kind", name), "color": color}
+            layers.append(layer("ranges", "subgroups", "lower", "subgroup", "upper", **look))
+            if name == "region":
+                look |= {
+                    "markeredgecolor": "black",
+                    "markersize": 9,
+                    "markeredgewidth": 2,
+                    "label": _SIGNIFICANT,
+                }
+            layers.append(
+                layer(
+                    "line",
+                    "subgroups",
+                    "difference",
+                    "subgroup",
+                    linestyle="",
+                    marker="s" if name == "region" else "o",
+                    **look,
+                )
+            )
+    if problem.order:
+        measure += f",\n{_about(terms.columns[at])}"
+    ticks = {name: -j for j, name in enumerate(names)}
+    curves = {"subgroups": table, "zero": {"difference": [0.0]}}
+    return panel(
+        _title(problem, significant),
+        (f"{measure}, ± 2 s.e.", ""),
+        curves,
+        layers,
+        ticks=({}, ticks),
+        width=1.3,
+    )
+
+
+def _thirds(covariate: Variable, terms: Terms) -> Any:
+    ranks = mid_ranks(covariate.values, terms.exposure + 1e-9)
+    few = len(np.unique(ranks)) <= 3
+    return np.unique(ranks if few else (3 * ranks).astype(int), return_inverse=True)[1]
+
+
+def _z(line: tuple[str, float, float]) -> float:
+    return line[1] / line[2] if line[2] else 0.0
+
+
+def _about(column: Column) -> str:
+    if math.isnan(column.low):
+        return column.name
+    if column.low == column.high:
+        return f"threshold {number(column.low)}"
+    return f"averaged over thresholds {describe_range(column.low, column.high)}"

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import SmallSampleWarning, warn
+from .._errors import Doubt, SmallSampleWarning
 from .._kernels.majorant_gap import GapProcess
 from .._resampling import Resampler
 from .._sampling import IndependentRows, Multipliers
@@ -93,8 +93,8 @@ class GroupWeights:
 
 def group_draws(
     problem: Problem, assignment: Assignment, moment: Moment
-) -> tuple[dict[str, RowWeights], list[str]]:
-    """The ways to draw under the null, by name, and the warnings that go with them."""
+) -> tuple[dict[str, RowWeights], list[Doubt]]:
+    """The ways to draw under the null, by name, and the doubts that go with them."""
     design = problem.design
     weights, multipliers = design.weights if design.weighted else None, design.multipliers("mammen")
     draws: dict[str, RowWeights] = {"multipliers": GroupWeights(assignment, weights, multipliers)}
@@ -107,7 +107,7 @@ def group_draws(
         return draws, []
     if not design.independent:
         doubt = "The outcome is skewed and the groups are unequal in size"
-        return draws, [warn(SmallSampleWarning, f"{doubt}, so the p-value may be too small.")]
+        return draws, [(SmallSampleWarning, f"{doubt}, so the p-value may be too small.")]
     reassigned = GroupWeights(assignment, weights, multipliers, design.independent_rows())
     return draws | {"reassignment": reassigned}, []
 

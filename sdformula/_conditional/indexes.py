@@ -14,7 +14,7 @@ from .._resampling import Resampler
 from .._types import FloatArray
 from .mave import fit_single_index
 
-METHODS = ("projections", "mave", "propensity")
+METHODS = ("projections", "mave", "propensity", "learned")
 MAX_DIRECTIONS = 1024
 #: The most rows times directions: each direction keeps a rank for every row.
 MAX_RANKS = 128_000_000

@@ -33,7 +33,7 @@ class Moment:
 
     def at(self, threshold: int) -> FloatArray:
         """Each row's moment at the threshold with this position."""
-        g = _ramp(self.thresholds[threshold] - self.values, self.order - 1)
+        g = ramp(self.thresholds[threshold] - self.values, self.order - 1)
         terms = self.coefficients * (g - self.centres[1, threshold])
         return np.asarray(np.bincount(self.rows, terms), dtype=np.float64)
 
@@ -57,7 +57,7 @@ def paired_moment(
     spreads = np.ones(n)
     if order > 1:
         top = thresholds[-1]
-        spreads = np.abs(first - second) * _ramp(top - np.minimum(first, second), order - 2)
+        spreads = np.abs(first - second) * ramp(top - np.minimum(first, second), order - 2)
     centres = np.zeros((2, len(thresholds)))
     return Moment(rows, values[sort], coefficients, spreads[rows] / 2, thresholds, centres, order)
 
@@ -70,7 +70,7 @@ def group_moment(
     values, shares = outcome[sort], weights[sort] / weights.sum()
     centres = np.zeros((2, len(thresholds)))
     top = thresholds[-1]
-    spreads = _ramp(top - values, order - 1)
+    spreads = ramp(top - values, order - 1)
     if center:
         last = np.searchsorted(values, thresholds, side="right") - 1
         means = _integrated_distributions(values, shares, order)
@@ -80,7 +80,7 @@ def group_moment(
             # |g_i - mean g| is at most the mean of |Y_i - Y_k| times the steepest slope of g.
             below = np.cumsum(shares * (values - values[0]))
             distance = (values - values[0]) * (2 * means[0] - 1) + below[-1] - 2 * below
-            spreads = np.abs(distance) * _ramp(top - values[:1], order - 2)
+            spreads = np.abs(distance) * ramp(top - values[:1], order - 2)
     ones = np.ones(len(values))
     return Moment(sort.astype(np.intc), values, ones, spreads, thresholds, centres, order)
 
@@ -101,8 +101,11 @@ def choose_thresholds(
     return np.unique(inside[np.linspace(0, len(inside) - 1, grid).round().astype(np.intp)])
 
 
-def _ramp(distance: FloatArray, degree: int) -> FloatArray:
-    return (distance >= 0) * np.maximum(distance, 0) ** degree / math.factorial(degree)
+def ramp(distance: FloatArray, degree: int) -> FloatArray:
+    """g, at this distance of the threshold above the outcome."""
+    if not degree:
+        return (distance >= 0).astype(float)
+    return np.maximum(distance, 0) ** degree / math.factorial(degree)
 
 
 def _integrated_distributions(
@@ -112,6 +115,6 @@ def _integrated_distributions(
     steps = np.diff(values)
     means = [np.cumsum(shares) / np.cumsum(shares)[-1]]  # ends at exactly 1
     for degree in range(1, order):
-        rises = sum(means[lower][:-1] * _ramp(steps, degree - lower) for lower in range(degree))
+        rises = sum(means[lower][:-1] * ramp(steps, degree - lower) for lower in range(degree))
         means.append(np.concatenate([[0.0], np.cumsum(rises)]))
     return means

@@ -35,12 +35,17 @@ def read_order(order: Any, target: Any, y_range: Any) -> int:
 class Options:
     """How the statistic is computed."""
 
-    ties: str
-    grid: str | int
-    index: Any
-    n_directions: int
-    selective: bool
-    center: bool
+    method: str = "majorant"
+    ties: str = "mid"
+    grid: str | int = "auto"
+    index: Any = "projections"
+    n_directions: int = 1
+    selective: bool = False
+    center: bool = True
+
+    @property
+    def is_learned(self) -> bool:
+        return isinstance(self.index, str) and self.index == "learned"
 
     def bins(self, ranks: int, order: int) -> int | None:
         """The number of quantile bins, or None for the exact statistic."""
@@ -50,6 +55,7 @@ class Options:
 
 
 def read_options(
+    method: Any,
     order: int,
     ties: Any,
     grid: Any,
@@ -59,11 +65,19 @@ def read_options(
     center: Any = True,
 ) -> Options:
     selective = check_recenter(recenter, ("selective",)) == "selective"
-    if selective and order > 2:
+    method = check_choice("method", method, ("majorant", "scan"))
+    if isinstance(index, str) and index == "learned":
+        method = "scan"
+    if method == "scan" and (ties != "mid" or center is False):
+        raise ArgumentError(
+            "ties= and center= belong to method='majorant'; omit them for the scan."
+        )
+    if selective and order > 2 and method == "majorant":
         raise ArgumentError(
             f"recenter='selective' is available for orders 1 and 2; got order={order}."
         )
     return Options(
+        method,
         check_choice("ties", ties, ("mid", "max")),
         check_grid(grid, 4, MAX_GRID),
         index,

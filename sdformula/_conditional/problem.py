@@ -8,12 +8,11 @@ import numpy as np
 from .._arguments import check_range, refuse_x_range
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
-from .._groups import is_paired, read_groups, read_pair
+from .._groups import Groups, is_paired, read_groups, read_pair
 from .._regression.learners import Learner
 from .._regression.propensity import PropensityChoice
 from .._sampling import Design, read_design, without_zero_weights
 from .._types import FloatArray, IntArray
-from .assignment import Assignment, fit_assignment
 from .checks import check_moments, check_outcomes
 from .indexes import varying_covariates
 
@@ -47,12 +46,13 @@ class Problem:
     order: int = 0
     x_range: tuple[float, float]
     y_range: tuple[float, float] = check_range("y_range", None)
-    assignment: Assignment | None = None
+    groups: Groups | None = None
+    choice: PropensityChoice = field(default_factory=lambda: PropensityChoice("series"))
+    learner: Learner | None = None
     estimation: Estimation | None = None
-    group_sizes: dict[str, int] = field(default_factory=dict)
     settings: dict[str, Any]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def outcome_name(self) -> str:
@@ -64,7 +64,6 @@ def dominance_problem(
     order: int,
     sides: tuple[Any, Any],
     choice: PropensityChoice,
-    ties: str,
     ranges: tuple[Any, Any],
     block_length: Any,
     learner: Learner | None,
@@ -74,12 +73,11 @@ def dominance_problem(
     paired = is_paired(everything)
     sample, notes = _rows_in_range(everything, ranges[0])
     settings: dict[str, Any] = {"order": order or 1, "target": "distribution" if order else "mean"}
-    assignment, sizes = None, {}
+    groups = None
     if paired:
-        if choice.model != "series" or learner is not None:
-            name = "propensity" if learner is None else "learner"
+        if choice.model != "series":
             raise ArgumentError(
-                f"{name}= models two groups, and paired outcomes have none; omit it."
+                "propensity= models two groups, and paired outcomes have none; omit it."
             )
         outcomes = read_pair(sample, *sides)
         check_outcomes(outcomes, y_range)
@@ -89,12 +87,9 @@ def dominance_problem(
     else:
         outcomes, groups = sample.outcomes, read_groups(sample, *sides)
         check_outcomes(outcomes, y_range)
-        design, sizes = read_design(sample, block_length, groups.treated), groups.sizes()
-        assignment = fit_assignment(sample, groups, choice, design, ties, learner)
+        design = read_design(sample, block_length, groups.treated)
         names = tuple(f"{outcomes[0].name} for {groups.describe(label)}" for label in groups.labels)
         settings |= {"treated": groups.treated_label, "dominant": groups.labels[0]}
-        settings |= assignment.settings
-        notes += assignment.notes
     if order > 2:
         notes.append(
             "From order 3 the null is tested on the observed range of outcomes only, so the "
@@ -111,15 +106,17 @@ def dominance_problem(
         order=order,
         x_range=x_range,
         y_range=y_range,
-        assignment=assignment,
-        group_sizes=sizes,
+        groups=groups,
+        choice=choice,
+        learner=learner,
         settings=settings,
         notes=notes,
-        warnings=[] if assignment is None else assignment.warnings,
     )
 
 
-def inequality_problem(everything: Sample, x_range: Any, block_length: Any) -> Problem:
+def inequality_problem(
+    everything: Sample, x_range: Any, block_length: Any, learner: Learner | None
+) -> Problem:
     if everything.conditions or len(everything.outcomes) > MAX_MOMENTS:
         raise FormulaError(
             f"Write up to {MAX_MOMENTS} moments on the left and covariates on the right, with no "
@@ -141,6 +138,7 @@ def inequality_problem(everything: Sample, x_range: Any, block_length: Any) -> P
         names=tuple(moment.name for moment in sample.outcomes),
         x_range=limits,
         estimation=estimation,
+        learner=learner,
         settings=settings,
         notes=notes,
         warnings=check_moments(sample.outcomes),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from .._errors import Doubt, warn
 from .._plotting import Panel
 from .._resampling import Resampler, simulated_pvalue
 from .._result import TestResult
@@ -24,10 +25,12 @@ class Finding:
     scope: str
     location: dict[str, Any]
     evidence: str
-    panels: tuple[Panel, ...]
+    panels: tuple[Panel, ...] = ()
+    #: The columns of `TestResult.regions`.
+    regions: dict[str, list[Any]] | None = None
     settings: dict[str, Any]
     notes: list[str]
-    warnings: list[str]
+    doubts: list[Doubt]
 
 
 Statistic: TypeAlias = Callable[[Problem, Resampler], Finding]
@@ -36,7 +39,7 @@ Statistic: TypeAlias = Callable[[Problem, Resampler], Finding]
 def run_test(problem: Problem, statistic: Statistic, resampler: Resampler) -> TestResult:
     found, sample, design = statistic(problem, resampler), problem.sample, problem.design
     null, alternative = wording.hypotheses(problem, found.scope)
-    warnings = [*problem.warnings, *found.warnings, *design.warnings]
+    warnings = [*problem.warnings, *(warn(*doubt) for doubt in found.doubts), *design.warnings]
     if problem.kind != "groups":
         terms = problem.outcomes
         warnings += check_active([terms[0] - terms[1]] if problem.kind == "pair" else terms)
@@ -52,7 +55,7 @@ def run_test(problem: Problem, statistic: Statistic, resampler: Resampler) -> Te
         formula=sample.formula,
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        group_sizes=problem.group_sizes,
+        group_sizes={} if problem.groups is None else problem.groups.sizes(),
         seed=resampler.seed,
         settings=settings | {"n_resamples": resampler.n_resamples},
         location=found.location,
@@ -60,4 +63,5 @@ def run_test(problem: Problem, statistic: Statistic, resampler: Resampler) -> Te
         notes=(*problem.notes, *found.notes),
         warnings=tuple(warnings),
         _panels=found.panels,
+        _regions=found.regions,
     )

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Doubt
 from .._kernels.majorant_gap import GapProcess
-from .._resampling import Resampler, draws_per_block, simulated_critical_value
+from .._resampling import Resampler, draws_per_block
 from .._types import FloatArray
-from . import curves, wording
+from . import wording
+from .assignment import Assignment, fit_assignment
 from .draws import MomentWeights, NullDraws, Padded, RowWeights, group_draws, largest_of
 from .indexes import Indexes, choose_indexes
 from .moments import Moment, choose_thresholds, group_moment, paired_moment, single_moment
@@ -18,6 +20,7 @@ from .problem import Problem
 from .procedure import Finding
 from .process import Peak, gap_process, rank_index
 from .recentering import clear_slack, extra_rows, recentred
+from .scan.testing import with_scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class _Terms:
     #: What those multiply, where that is not the moments themselves.
     null_moment: Moment | None = None
     settings: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,13 @@ class MajorantGap:
 
     def __call__(self, problem: Problem, resampler: Resampler) -> Finding:
         options, n, weights = self.options, problem.sample.nobs, problem.design.weights
-        scores = None if problem.assignment is None else problem.assignment.scores
+        assignment = fit_assignment(problem, options.ties)
+        scores = None if assignment is None else assignment.scores
         indexes = choose_indexes(
             problem.sample, options.index, options.n_directions, weights, resampler, scores
         )
         bins = options.bins(n * len(indexes), problem.order)
-        terms = _terms(problem, options.center, bins)
+        terms = _terms(problem, assignment, options.center, bins)
         gaps, thresholds, processes = self._gaps(problem, terms, indexes, bins)
         worst = int(gaps.mean(axis=1).argmax())
         statistic, along = float(gaps[worst].mean()) / math.sqrt(n), int(gaps[worst].argmax())
@@ -78,22 +82,21 @@ class MajorantGap:
         if statistic == 0:
             location = dict.fromkeys(location)
             evidence = "None: the sample satisfies the null everywhere."
-        notes = list(indexes.notes)
+        notes = [*(assignment.notes if assignment else ()), *indexes.notes]
         if bins:
             notes.append(
                 f"The statistic and its draws use {bins:,} quantile bins; grid='exact' uses "
                 "every distinct value."
             )
-        critical = simulated_critical_value(draws, 0.05) if len(indexes) == 1 else math.inf
-        return Finding(
+        found = Finding(
             statistic=statistic,
             draws=draws,
             source="Delgado and Escanciano 2013",
             scope=indexes.scope,
             location=location,
             evidence=evidence,
-            panels=curves.panels(peak, name, critical),
             settings={
+                "method": "majorant",
                 **terms.settings,
                 **indexes.settings,
                 "ties": options.ties,
@@ -102,8 +105,9 @@ class MajorantGap:
                 "null_draws": " and ".join(terms.null_weights),
             },
             notes=notes,
-            warnings=terms.warnings,
+            doubts=terms.doubts,
         )
+        return with_scan(found, problem, resampler, assignment)
 
     def _gaps(
         self, problem: Problem, terms: _Terms, indexes: Indexes, bins: int | None
@@ -127,7 +131,9 @@ class MajorantGap:
         return gaps, thresholds, processes
 
 
-def _terms(problem: Problem, center: bool, bins: int | None) -> _Terms:
+def _terms(
+    problem: Problem, assignment: Assignment | None, center: bool, bins: int | None
+) -> _Terms:
     first, weights, order = problem.outcomes[0], problem.design.weights, problem.order
     ones = np.ones(len(first))
     if problem.kind == "moments":
@@ -142,7 +148,7 @@ def _terms(problem: Problem, center: bool, bins: int | None) -> _Terms:
     if order:
         pooled = np.concatenate(problem.outcomes)
         thresholds = choose_thresholds(pooled, problem.y_range, bins, order)
-    if problem.assignment is None:
+    if assignment is None:
         second = problem.outcomes[1]
         moment = (
             paired_moment(first, second, order, thresholds)
@@ -157,9 +163,16 @@ def _terms(problem: Problem, center: bool, bins: int | None) -> _Terms:
         if order
         else single_moment(center * np.average(first, weights=weights) - first)
     )
-    ways, warnings = group_draws(problem, problem.assignment, moment)
-    row_weights = weights * problem.assignment.residuals
-    return _Terms([moment], row_weights, ways, None, {"center": center}, warnings)
+    ways, doubts = group_draws(problem, assignment, moment)
+    row_weights = weights * assignment.residuals
+    return _Terms(
+        [moment],
+        row_weights,
+        ways,
+        None,
+        assignment.settings | {"center": center},
+        assignment.doubts + doubts,
+    )
 
 
 def _scale(moment: FloatArray, weights: FloatArray) -> float:

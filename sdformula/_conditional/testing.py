@@ -14,9 +14,10 @@ from .._resampling import Resampler
 from .._result import TestResult
 from .._types import Data, LearnerChoice, PerRow, Progress, Range, Rng, Workers
 from .indexes import index_expression
-from .options import read_options, read_order
-from .problem import dominance_problem, inequality_problem
-from .procedure import run_test
+from .options import Options, read_options, read_order
+from .problem import Problem, dominance_problem, inequality_problem
+from .procedure import Statistic, run_test
+from .scan.testing import MultiscaleScan
 from .statistic import MajorantGap
 
 
@@ -25,6 +26,7 @@ def conditional_dominance_test(
     formula: str,
     data: Data,
     *,
+    method: Literal["majorant", "scan"] = "majorant",
     order: int = 1,
     target: Literal["distribution", "mean"] = "distribution",
     treated: Any = None,
@@ -50,14 +52,18 @@ def conditional_dominance_test(
 ) -> TestResult:
     """Test that one outcome distribution dominates another at every value of the covariates.
 
-    The null is dominance, so a small p-value is evidence that it fails somewhere. The test is
-    Delgado and Escanciano's (2013), and needs no bandwidth.
+    The null is dominance, so a small p-value is evidence that it fails somewhere. The default
+    statistic is Delgado and Escanciano's (2013). To find a subgroup that was harmed while most
+    gained, use ``method="scan"``.
 
     Parameters
     ----------
     formula : str
         ``"earn ~ age | treat"`` compares two groups, and ``"after + before ~ age"`` two outcomes
         on the same rows (the null is that the first dominates). Formulas run as Python code.
+    method : {"majorant", "scan"}
+        "majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and defined
+        by one or two covariates, with the clearest violation.
     order : int
         The order of dominance, from 1 to 10.
     target : {"distribution", "mean"}
@@ -78,6 +84,8 @@ def conditional_dominance_test(
         How to reduce several covariates: "projections" (the mean statistic over random
         directions), "mave" (a fitted single index), "propensity", an expression such as
         ``"age + 2 * educ"``, or directions as rows of coefficients in the covariates' own units.
+        By default the scan takes the covariates themselves. "learned" scans along a risk of
+        harm that is fitted on other rows.
     recenter : {"none", "selective"}
         "selective" lets the null draws keep the slack that the data clearly show. It adds power
         where dominance is strict for most covariate values. For orders 1 and 2, and the mean.
@@ -85,8 +93,8 @@ def conditional_dominance_test(
     Returns
     -------
     TestResult
-        Its `location` has the outcome `y` and the covariate `x` of the largest gap, and the
-        stretch from `x_low` to `x_high` that gives rise to it.
+        Its `regions()` lists the subgroups in which dominance is shown to fail. Its `location` has
+        the outcome `y` and the stretch of the covariate, `x_low` to `x_high`, that count most.
 
     Examples
     --------
@@ -100,7 +108,7 @@ def conditional_dominance_test(
     """
     resampler = Resampler(n_resamples, rng, workers, progress)
     order = read_order(order, target, y_range)
-    options = read_options(order, ties, grid, index, n_directions, recenter, center)
+    options = read_options(method, order, ties, grid, index, n_directions, recenter, center)
     choice, learning = read_propensity(propensity), read_learner(learner, resampler)
     if choice.model == "auto":
         choice = PropensityChoice("series")
@@ -112,9 +120,9 @@ def conditional_dominance_test(
         per_row={"propensity": choice.per_row, "weights": weights, "cluster": cluster},
     )
     problem = dominance_problem(
-        sample, order, (treated, dominant), choice, ties, (x_range, y_range), block_length, learning
+        sample, order, (treated, dominant), choice, (x_range, y_range), block_length, learning
     )
-    return run_test(problem, MajorantGap(options), resampler)
+    return run_test(problem, _statistic(problem, options), resampler)
 
 
 @with_shared_options
@@ -122,8 +130,10 @@ def moment_inequality_test(
     formula: str,
     data: Data,
     *,
+    method: Literal["majorant", "scan"] = "majorant",
     jacobian: PerRow | None = None,
     influence: PerRow | None = None,
+    learner: LearnerChoice = None,
     ties: Literal["mid", "max"] = "mid",
     x_range: Range | None = None,
     grid: Literal["auto", "exact"] | int = "auto",
@@ -141,8 +151,9 @@ def moment_inequality_test(
 ) -> TestResult:
     """Test that E[m | x] <= 0 at every x, for one moment m or for several at once.
 
-    A small p-value is evidence that some moment has a positive mean somewhere. The test is that of
-    Delgado and Escanciano (2013, section 3.1).
+    A small p-value is evidence that some moment has a positive mean somewhere. The default
+    statistic is that of Delgado and Escanciano (2013, section 3.1). To find a small subgroup in
+    which the inequality fails, use ``method="scan"``.
 
     Parameters
     ----------
@@ -150,6 +161,11 @@ def moment_inequality_test(
         ``"m ~ x"``, ``"I(cost - price) ~ x1 + x2"`` or ``"m1 + m2 ~ x"``. Several moments are each
         divided by their standard deviation, and the largest statistic counts. Formulas run as
         Python code.
+    method : {"majorant", "scan"}
+        "majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and defined
+        by one or two covariates, with the clearest violation.
+    learner : "forest", "boosting", estimator or None
+        The machine learner that fits ``index="learned"``, in place of the selected series.
     jacobian : column names or array_like, optional
         Where m depends on p estimated parameters, its derivative in them: a row for each row of
         the data, and p columns. For several moments, the p columns of each in turn, or an array
@@ -163,7 +179,8 @@ def moment_inequality_test(
     index : str or array_like
         How to reduce several covariates: "projections" (the mean statistic over random
         directions), an expression such as ``"age + 2 * educ"``, or directions as rows of
-        coefficients in the covariates' own units.
+        coefficients in the covariates' own units. By default the scan takes the covariates
+        themselves. "learned" scans along a risk of violation that is fitted on other rows.
     recenter : {"none", "selective"}
         "selective" lets the null draws keep the slack that the data clearly show. It adds power
         where the inequality holds strictly for most covariate values.
@@ -171,8 +188,8 @@ def moment_inequality_test(
     Returns
     -------
     TestResult
-        Its `location` has the covariate `x` of the largest gap, the stretch from `x_low` to
-        `x_high` that gives rise to it and, among several, the `moment`.
+        Its `regions()` lists the subgroups in which an inequality is shown to fail. Its `location`
+        has the stretch of the covariate, `x_low` to `x_high`, and the `moment` that count most.
 
     Examples
     --------
@@ -183,7 +200,7 @@ def moment_inequality_test(
     0.001
     """
     resampler = Resampler(n_resamples, rng, workers, progress)
-    options = read_options(0, ties, grid, index, n_directions, recenter)
+    options = read_options(method, 0, ties, grid, index, n_directions, recenter)
     if (jacobian is None) != (influence is None):
         raise ArgumentError("Estimated parameters need both jacobian= and influence=; got one.")
     if isinstance(index, str) and index in ("mave", "propensity"):
@@ -206,5 +223,15 @@ def moment_inequality_test(
             "cluster": cluster,
         },
     )
-    problem = inequality_problem(sample, x_range, block_length)
-    return run_test(problem, MajorantGap(options), resampler)
+    problem = inequality_problem(sample, x_range, block_length, read_learner(learner, resampler))
+    return run_test(problem, _statistic(problem, options), resampler)
+
+
+def _statistic(problem: Problem, options: Options) -> Statistic:
+    models_groups = problem.groups is not None and problem.choice.model == "series"
+    if problem.learner is not None and not (models_groups or options.is_learned):
+        raise ArgumentError(
+            "learner= has no use here: it fits the default propensity of two groups, or "
+            "index='learned'."
+        )
+    return MultiscaleScan(options) if options.method == "scan" else MajorantGap(options)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._formula import Part, Variable
+from .._formula import Variable
 from .._groups import Groups
 from .._ranks import mid_ranks
 from .._sampling import Design
@@ -34,8 +34,7 @@ def richer_series(
     learned: tuple[str, ...] = ()
     with explain_separation(covariates, groups):
         if learner is not None:
-            part = Part(tuple(((covariate,),) for covariate in covariates))
-            terms = learner.terms(part, outcome, groups.treated, design)
+            terms = learner.terms(covariates, outcome, groups.treated, design)
             wider = extended(base, terms, design.weights)
             base, learned, fit = wider, wider.kept[len(base.kept) :], None
         if fit is None:

@@ -170,7 +170,7 @@ class Products:
         m, share = len(self.names), self.weights / len(values)
         centred = values - share @ values
         centred /= np.abs(centred).max()
-        self.factors[m] = centred / np.sqrt(share @ centred**2)
+        self.factors[m] = centred / np.sqrt(max(share @ centred**2, 1e-8))
         self.names.append(name)
         self.kinds.append(kind)
         pair = math.log(max(self.pairs * (self.pairs - 1), 2))

@@ -39,11 +39,10 @@ class Learner:
         return " and ".join(dict.fromkeys(type(each).__name__ for each in self.choice))
 
     def terms(
-        self, covariates: Part, outcome: Variable, treated: BoolArray, design: Design
+        self, covariates: list[Variable], outcome: Variable, treated: BoolArray, design: Design
     ) -> list[Variable]:
         """The log odds of the group, and each group's level and spread of the outcome's rank."""
-        columns = covariates.matrix()[0]
-        x = pd.DataFrame(columns, columns=[f"x{j}" for j in range(columns.shape[1])])
+        x = as_frame(covariates)
         folds = design.folds(self.resampler.generator("folds"), FOLDS, treated)
         for member in (treated, ~treated):
             if member.sum() - np.bincount(folds[member]).max() < _FEWEST_ROWS:
@@ -57,7 +56,7 @@ class Learner:
             for fold in np.unique(folds):
                 train, test = member & (folds != fold), folds == fold
                 weights = design.weights[train] if design.weighted else None
-                result[test] = self._predict(role, x[train], target[train], weights, x[test])
+                result[test] = self.predict(role, x[train], target[train], weights, x[test])
             return result
 
         least = min(treated.mean(), 1 - treated.mean()) / 25
@@ -70,7 +69,8 @@ class Learner:
                 terms.append(Variable(name, predicted(0, values, member)))
         return terms
 
-    def _predict(self, role: int, x: Any, y: Any, weights: FloatArray | None, at: Any) -> Any:
+    def predict(self, role: int, x: Any, y: Any, weights: FloatArray | None, at: Any) -> Any:
+        """Fit the outcome's estimator (role 0) or the group's (1), and predict at other rows."""
         base, validation = _sklearn("base"), _sklearn("utils.validation")
         given = _named(self.choice, len(y)) if isinstance(self.choice, str) else self.choice[role]
         model = base.clone(given)
@@ -91,6 +91,12 @@ class Learner:
                 f"learner {type(model).__name__} predicted values that are not finite."
             )
         return values
+
+
+def as_frame(covariates: list[Variable]) -> pd.DataFrame:
+    """Numbers and dummies, under names that every learner accepts."""
+    columns = Part(tuple(((covariate,),) for covariate in covariates)).matrix()[0]
+    return pd.DataFrame(columns, columns=[f"x{j}" for j in range(columns.shape[1])])
 
 
 def read_learner(learner: Any, resampler: Resampler) -> Learner | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arguments import listing
-from .._errors import DataError, SmallSampleWarning, warn
+from .._errors import DataError, Doubt, SmallSampleWarning
 from .._formula import Variable
 from .._groups import Groups
 from .._report import describe_range, number
@@ -182,15 +182,11 @@ def check_common_values(covariate: Variable, groups: Groups, design: Design) -> 
     ]
 
 
-def check_information(fit: Propensity, groups: Groups, design: Design) -> list[str]:
+def check_information(fit: Propensity, groups: Groups, design: Design) -> list[Doubt]:
     """The sum of q (1 - q) is about the size of the smaller group where the groups overlap."""
     information = float(design.weights @ (fit.scores * fit.complements))
-    if information >= 4:
-        return []
-    return [
-        warn(
-            SmallSampleWarning,
-            f"The groups of {groups.name!r} overlap in only about {information:.0f} rows' worth of "
-            "data, too few for the p-value to be trusted.",
-        )
-    ]
+    message = (
+        f"The groups of {groups.name!r} overlap in only about {information:.0f} rows' worth of "
+        "data, too few for the p-value to be trusted."
+    )
+    return [(SmallSampleWarning, message)] if information < 4 else []

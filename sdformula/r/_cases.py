@@ -11,11 +11,12 @@ import sdformula
 
 from .._arguments import check_choice
 from .._conditional.assignment import fit_assignment
+from .._conditional.problem import dominance_problem
 from .._errors import DataError, FormulaError, SDFormulaWarning
 from .._formula import read_sample
 from .._groups import is_paired, read_groups, read_pair
 from .._regression.propensity import MODELS, PropensityChoice
-from .._sampling import Design, without_zero_weights
+from .._sampling import without_zero_weights
 from .._types import Data, FloatArray, PerRow
 
 #: R's solvers take time quadratic in the rows, and the statistic needs one fit for each threshold.
@@ -46,7 +47,9 @@ class Case:
         choice, ties = PropensityChoice("series"), self.inputs["ties"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SDFormulaWarning)
-            fit = fit_assignment(sample, read_groups(sample), choice, Design.of(sample), ties)
+            problem = dominance_problem(sample, 1, (None, None), choice, (None, None), None, None)
+            fit = fit_assignment(problem, ties)
+        assert fit is not None
         return self.inputs | ({"scores": fit.scores} if fit.settings["added_terms"] else {})
 
     def answer(self) -> FloatArray:

@@ -161,7 +161,8 @@ def test_mid_ranks_test_the_largest_value_of_a_binary_covariate():
     x, d = rng.random((2, 400)) < 0.5
     columns = {"x": x, "d": d, "y": rng.normal(size=400) + d * np.where(x, -2, 1)}
     assert run("y ~ x | d", columns, n_resamples=99).pvalue == 0.01
-    assert run("y ~ x | d", columns, ties="max").pvalue == 1
+    with pytest.warns(sd.BlindSpotWarning, match="x = True"):
+        assert run("y ~ x | d", columns, ties="max").pvalue == 1
 
 
 def test_a_value_seen_in_one_group_is_reported_and_carries_nothing(data):

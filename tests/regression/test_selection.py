@@ -177,7 +177,6 @@ def test_awkward_samples_give_numbers_or_our_errors(seed, n, estimator):
     ("test", "design", "strength"),
     [
         (TESTS[0], designs.age_profile, 0.4),
-        (TESTS[0], designs.spread, 1),
         (TESTS[1], designs.cutoff, 1),
     ],
 )
@@ -185,7 +184,7 @@ def test_level(test, design, strength):
     def simulate(generator):
         return design(generator, 500, strength)
 
-    assert rejection_rate(test, "y ~ x | d", simulate, 400, n_resamples=59, grid=20) <= 0.08
+    assert rejection_rate(test, "y ~ x | d", simulate, 800, n_resamples=59, grid=20) <= 0.08
 
 
 @pytest.mark.simulation

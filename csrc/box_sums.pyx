@@ -1,0 +1,111 @@
+"""Sums over the boxes of a grid: a set of one axis's bins crossed with a set of another's."""
+
+import numpy as np
+
+
+cdef extern from "box_sums.h" nogil:
+    const int SD_LANES
+
+    ctypedef struct sd_axis:
+        const unsigned short* codes
+        const int* starts
+        const int* bins
+        const float* signs
+        Py_ssize_t size, sets
+        int cumulative
+
+    void sd_box_draws(
+        const sd_axis* first, const sd_axis* second, Py_ssize_t n, Py_ssize_t k,
+        const float* columns, const float* weights, const float* scales, const float* offsets,
+        float* work, float* maxima, double* squares, int portable
+    )
+
+LANES = SD_LANES
+
+
+cdef class Sets:
+    """Each row's bin along one axis, and sets of bins as a matrix of zeros and ones."""
+
+    cdef sd_axis axis
+    cdef readonly object codes, members
+    cdef object entries
+
+    def __init__(self, codes, members):
+        self.codes = np.ascontiguousarray(codes, dtype=np.uint16)
+        self.members = np.array(members, dtype=float)
+        if not len(self.codes) or self.codes.max() >= self.members.shape[1]:
+            raise ValueError("every row needs a bin among those of the sets")
+        # On running sums a window takes two entries, however wide it is.
+        steps = -np.diff(self.members, append=0)
+        cumulative = np.count_nonzero(steps) < np.count_nonzero(self.members)
+        matrix = steps if cumulative else self.members
+        sets, positions = np.nonzero(matrix)
+        self.entries = (
+            np.searchsorted(sets, np.arange(len(matrix) + 1)).astype(np.intc),
+            np.append(positions, 0).astype(np.intc),
+            np.append(matrix[sets, positions], 0).astype(np.float32),
+        )
+        cdef const unsigned short[::1] own = self.codes
+        cdef const int[::1] starts = self.entries[0], bins = self.entries[1]
+        cdef const float[::1] signs = self.entries[2]
+        self.axis = sd_axis(
+            &own[0], &starts[0], &bins[0], &signs[0], matrix.shape[1], len(matrix), cumulative
+        )
+
+    def __reduce__(self):
+        return Sets, (self.codes, self.members)
+
+
+def cell_sums(Sets first, Sets second, const double[:, ::1] columns):
+    """Bins of the first axis by bins of the second by columns. `columns` is rows by columns."""
+    cdef Py_ssize_t n = columns.shape[0], k = columns.shape[1], i, c
+    if not len(first.codes) == len(second.codes) == n:
+        raise ValueError("the axes and the columns must have the same rows")
+    result = np.zeros((first.axis.size, second.axis.size, k))
+    cdef double[:, :, ::1] sums = result
+    with nogil:
+        for i in range(n):
+            for c in range(k):
+                sums[first.axis.codes[i], second.axis.codes[i], c] += columns[i, c]
+    return result
+
+
+def box_draws(
+    Sets first,
+    Sets second,
+    const float[:, ::1] columns,
+    const float[:, :, ::1] weights,
+    const float[:, ::1] scales=None,
+    const float[:, ::1] offsets=None,
+    bint portable=False,
+):
+    """With S a box's sum of weight times column: each draw's largest S * scale + offset.
+
+    `weights` is batches by rows by LANES draws. `scales` and `offsets` are boxes by columns, the
+    second axis's sets varying fastest. Without them, the result is the sum of S^2 over the draws.
+    """
+    cdef Py_ssize_t n = columns.shape[0], k = columns.shape[1], batch
+    cdef Py_ssize_t boxes = first.axis.sets * second.axis.sets
+    cdef bint squared = scales is None
+    if not (len(first.codes) == len(second.codes) == n == weights.shape[1] and boxes * k):
+        raise ValueError("the axes, columns and weights must have the same rows, and some boxes")
+    if weights.shape[2] != SD_LANES:
+        raise ValueError("weights must come in batches of LANES draws")
+    if not (squared or np.shape(scales) == np.shape(offsets) == (boxes, k)):
+        raise ValueError("scales and offsets must be boxes by columns")
+    cdef Py_ssize_t cells = (first.axis.size + 1) * second.axis.size + 1
+    cdef float[::1] work = np.empty(cells * k * SD_LANES, np.float32)
+    cdef float[:, ::1] maxima = np.full((weights.shape[0], SD_LANES), -np.inf, np.float32)
+    cdef double[:, ::1] squares = np.zeros((boxes if squared else 1, k))
+    cdef const float* scale = NULL
+    cdef const float* offset = NULL
+    if not squared:
+        scale, offset = &scales[0, 0], &offsets[0, 0]
+    with nogil:
+        for batch in range(weights.shape[0]):
+            sd_box_draws(
+                &first.axis, &second.axis, n, k, &columns[0, 0], &weights[batch, 0, 0],
+                scale, offset, &work[0], &maxima[batch, 0], &squares[0, 0] if squared else NULL,
+                portable
+            )
+    return np.asarray(squares) if squared else np.asarray(maxima).ravel()

@@ -1,0 +1,166 @@
+"""The subgroups: windows of each covariate, sets of a category's levels, and pairs of those."""
+
+import hashlib
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._formula import Variable
+from ..._kernels.box_sums import Sets, cell_sums
+from ..._ranks import mass_ranks
+from ..._types import BoolArray, FloatArray, IntArray
+
+#: Windows halve while they hold this many rows, and a box with under half as many is skipped.
+FEWEST_ROWS = 30
+MOST_HALVINGS = 8
+#: The most covariates at which a rectangle's side may halve three times, twice and once.
+MOST_IN_PAIRS = 10, 30, 50
+#: The most sets of one category's levels: alone, and in a pair. Single levels always count.
+_MOST_SETS, _MOST_SETS_IN_PAIR = 300, 14
+_MOST_LEVELS_IN_PAIR = 60
+
+
+#: The covariates that bound a box, each with the rows that it lets through.
+Sides = list[tuple[Variable, BoolArray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A covariate in bins, with the sets of bins to look at."""
+
+    variable: Variable | None
+    sets: Sets
+    #: For each set, about how many unrelated sets like it the axis has.
+    rivals: FloatArray
+
+    def rows(self, position: int) -> BoolArray:
+        return self.sets.members[position][self.sets.codes] > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The boxes that cross each set of one axis with each set of another."""
+
+    first: Axis
+    second: Axis
+    #: How many grids of this kind there are.
+    peers: int
+
+    def sums(self, columns: FloatArray) -> FloatArray:
+        """Boxes by columns, from rows by columns."""
+        first, second = self.first.sets, self.second.sets
+        cells = cell_sums(first, second, columns)
+        strips = (first.members @ cells.reshape(len(cells), -1)).reshape(-1, *cells.shape[1:])
+        return (second.members @ strips).reshape(-1, columns.shape[1])
+
+    def penalties(self) -> FloatArray:
+        """What a box's z must make up for the number of others like it."""
+        count = self.peers * np.outer(self.first.rivals, self.second.rivals).ravel()
+        return 0.75 * np.sqrt(2 * (1 + np.log(count)))
+
+    def sides(self, box: int) -> Sides:
+        positions = divmod(box, len(self.second.rivals))
+        pairs = zip((self.first, self.second), positions, strict=True)
+        return [(axis.variable, axis.rows(at)) for axis, at in pairs if axis.variable is not None]
+
+
+def grids(
+    covariates: list[Variable], most_bins: int | None = None, pairs: bool = True
+) -> list[Grid]:
+    """The whole sample, each covariate, and each pair."""
+    n, d = len(covariates[0].values), len(covariates)
+    whole, tallies = everyone(n), [np.unique(v.values, False, True, True)[1:] for v in covariates]
+    halvings = int(np.clip(math.log2(n / FEWEST_ROWS) + 0.25, 1, MOST_HALVINGS))
+    if most_bins is not None:
+        halvings = min(halvings, max(int(math.log2(most_bins)) - 2, 1))
+    axes = [
+        _axis(v, *tally, halvings, _MOST_SETS) for v, tally in zip(covariates, tallies, strict=True)
+    ]
+    found = [Grid(whole, whole, 1), *(Grid(axis, whole, d) for axis in axes if axis)]
+    halvings = min(halvings - 1, sum(d <= most for most in MOST_IN_PAIRS))
+    if pairs and d > 1 and halvings:
+        axes = [
+            _axis(v, *tally, halvings, _MOST_SETS_IN_PAIR)
+            for v, tally in zip(covariates, tallies, strict=True)
+        ]
+        crossed = itertools.combinations(filter(None, axes), 2)
+        found += [Grid(first, second, math.comb(d, 2)) for first, second in crossed]
+    return found
+
+
+def upper_tails(index: Variable) -> list[Grid]:
+    """The whole sample, and ever fewer of the rows that are highest on an index from 0 to 1."""
+    n = len(index.values)
+    steps = int(np.clip(2 * math.log2(n / FEWEST_ROWS), 2, 2 * MOST_HALVINGS))
+    cuts = 1 - 0.5 ** (np.arange(1, steps + 1) / 2)
+    sets = Sets(np.searchsorted(cuts, index.values), np.triu(np.ones((steps + 1,) * 2))[1:])
+    whole = everyone(n)
+    return [Grid(whole, whole, 1), Grid(Axis(index, sets, (1 - cuts) ** -0.5), whole, 1)]
+
+
+def everyone(n: int) -> Axis:
+    return Axis(None, Sets(np.zeros(n), [[1]]), np.ones(1))
+
+
+def distinct(covariates: list[Variable]) -> list[Variable]:
+    """Without those, such as I(age**2), that put the rows in the order of an earlier one."""
+    kept: dict[bytes, Variable] = {}
+    for variable in covariates:
+        codes = np.unique(variable.values, return_inverse=True)[1]
+        kept.setdefault(hashlib.sha1(codes.tobytes(), usedforsecurity=False).digest(), variable)
+    return list(kept.values())
+
+
+def _axis(
+    variable: Variable, cell: IntArray, counts: IntArray, halvings: int, most_sets: int
+) -> Axis | None:
+    """`cell` and `counts` tally the distinct values. None where no set is worth a look."""
+    if variable.kind == "categorical":
+        return _levels(variable, cell, counts, most_sets)
+    size, ranks = 4 * 2**halvings, mass_ranks(counts)
+    if len(counts) <= 6:
+        ends, bins = set(itertools.combinations(range(len(counts) + 1), 2)), np.arange(len(counts))
+    else:
+        used, bins = np.unique((ranks * size).astype(np.intp), return_inverse=True)
+        edges = np.searchsorted(used, np.arange(size + 1)).tolist()
+        # Halves, quarters and so on, a quarter of a width apart. Ties share a bin.
+        ends = {
+            (edges[start], edges[start + width])
+            for width in (size >> halving for halving in range(1, halvings + 1))
+            for start in range(0, size - width + 1, width // 4)
+        }
+        # Harm lies most often at an end, so windows that reach one come in more widths.
+        for width in (3 * size >> halving for halving in range(2, halvings + 2)):
+            ends |= {(0, edges[width]), (edges[size - width], len(used))}
+    places = np.arange(bins[-1] + 1)
+    windows = np.array(sorted(end for end in ends if 0 < end[1] - end[0] < len(places)))
+    if not len(windows):
+        return None
+    members = (windows[:, :1] <= places) & (places < windows[:, 1:])
+    fit = len(cell) / (members @ np.bincount(bins, counts))
+    rivals = np.where(members[:, 0] | members[:, -1], np.minimum(fit, 2), fit)
+    return Axis(variable, Sets(bins[cell], members), rivals)
+
+
+def _levels(variable: Variable, cell: IntArray, counts: IntArray, most_sets: int) -> Axis | None:
+    """Every set of up to so many levels, which no order of the levels can change."""
+    common = counts >= max(2, len(cell) / 1000)
+    if common.sum() > 8:
+        common &= counts >= FEWEST_ROWS / 2
+    count = int(common.sum())
+    sets: list[tuple[int, ...]] = []
+    for size in range(1, count + (count < len(counts))):
+        if size > 1 and len(sets) + math.comb(count, size) > most_sets:
+            break
+        sets += itertools.combinations(range(count), size)
+    if not sets or (most_sets < _MOST_SETS and count > _MOST_LEVELS_IN_PAIR):
+        return None
+    members = np.zeros((len(sets), count + 1))  # the rare levels share the last bin
+    for line, chosen in zip(members, sets, strict=True):
+        line[list(chosen)] = 1
+    bins = np.where(common, common.cumsum() - 1, count)
+    fit = len(cell) / (members @ np.bincount(bins, counts, count + 1))
+    rivals = np.maximum(fit, [math.comb(count, len(chosen)) / 4 for chosen in sets])
+    return Axis(variable, Sets(bins[cell], members), rivals)

@@ -1,0 +1,180 @@
+"""Each box's z, the largest of them less its penalty, and the same under the null."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._kernels.box_sums import LANES, box_draws
+from ..._resampling import Resampler, draws_per_block
+from ..._sampling import Multipliers
+from ..._types import FloatArray
+from ..draws import MomentWeights
+from ..problem import Problem
+from .boxes import FEWEST_ROWS, Grid
+from .terms import Terms
+
+#: Where rows are dependent, standard errors come from this many draws with a seed of their own.
+_PILOT_DRAWS = 384
+#: Theory bends z by 2/3 of the skewness; a sample that misses the tail also understates that.
+_BEND = 1.5
+#: The score of a box that cannot count. It is finite, so that draws stay numbers.
+NEVER = -30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """One grid's boxes by columns, in single precision where that serves."""
+
+    grid: Grid
+    #: z less the penalties.
+    scores: FloatArray
+    #: The standard error of each sum, and what its z must make up for; infinite if it is skipped.
+    errors: NDArray[np.float32]
+    penalties: NDArray[np.float32]
+    #: What turns a draw's sum into its score.
+    scales: NDArray[np.float32]
+    offsets: NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Signs:
+    """Random signs on each row's terms, shared in clusters and smoothed over blocks."""
+
+    multipliers: Multipliers
+
+    def __call__(self, generator: np.random.Generator, size: int) -> list[FloatArray]:
+        return [self.multipliers(generator, size)]
+
+
+@dataclass(frozen=True, eq=False)
+class BoxDraws:
+    """Runs the kernel over every grid. A part is some columns, with row weights of its own."""
+
+    grids: list[Grid]
+    parts: list[NDArray[np.float32]]
+    row_weights: Callable[[np.random.Generator, int], list[FloatArray]]
+    #: By grid and part: the scales and the offsets.
+    scoring: list[list[tuple[Any, ...]]]
+
+    def results(self, generator: np.random.Generator, size: int) -> list[list[NDArray[Any]]]:
+        whole = -(-size // LANES) * LANES
+        weights = [
+            np.ascontiguousarray(
+                each.reshape(-1, LANES, each.shape[1]).transpose(0, 2, 1), np.float32
+            )
+            for each in self.row_weights(generator, whole)
+        ]
+        return [
+            [
+                box_draws(grid.first.sets, grid.second.sets, part, own, *scoring)
+                for part, own, scoring in zip(self.parts, weights, scorings, strict=True)
+            ]
+            for grid, scorings in zip(self.grids, self.scoring, strict=True)
+        ]
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        # In a small sample a draw often equals the statistic, and rounding must not break the tie.
+        largest = np.max(self.results(generator, size), axis=(0, 1))[:size]
+        return np.maximum(largest.astype(float) + 1e-5, NEVER)
+
+
+class Scan:
+    """The observed scores of all boxes, and their draws."""
+
+    def __init__(self, problem: Problem, terms: Terms, grids: list[Grid]) -> None:
+        self.problem, self.terms, self.n = problem, terms, problem.sample.nobs
+        design = problem.design
+        drawn = (
+            terms.reassigned if terms.reassigned is not None and design.independent else terms.own
+        )
+        self.parts = [np.ascontiguousarray(drawn, np.float32)]
+        self.row_weights: Any = Signs(design.multipliers("signs"))
+        if problem.estimation is not None:
+            moments = (terms.own / design.weights[:, None]).T
+            self.row_weights = MomentWeights.of(problem, moments, terms.scales)
+            self.parts = [np.ones((self.n, 1), np.float32)] * len(terms.columns)
+        self.block_size = LANES * draws_per_block(LANES * self.n * len(self.parts) / 2, 4)
+
+        simulated: list[Any] = [None] * len(grids)
+        if problem.estimation is not None or not design.independent:
+            simulated = self._pilot_variances(grids)
+        spreads = [terms.own] if terms.reassigned is None else [terms.own, terms.reassigned]
+        stacked = np.hstack([terms.values, *(each**2 for each in spreads), np.ones((self.n, 1))])
+        self.boxes = [
+            self._boxes(grid, grid.sums(stacked), given)
+            for grid, given in zip(grids, simulated, strict=True)
+        ]
+        self.statistic = max(float(each.scores.max()) for each in self.boxes)
+
+    def draws(self, resampler: Resampler, total: int) -> FloatArray:
+        def split(values: NDArray[np.float32]) -> list[NDArray[np.float32]]:
+            return [np.ascontiguousarray(each) for each in np.hsplit(values, len(self.parts))]
+
+        scoring = [
+            list(zip(split(each.scales), split(each.offsets), strict=True)) for each in self.boxes
+        ]
+        task = BoxDraws([each.grid for each in self.boxes], self.parts, self.row_weights, scoring)
+        return resampler.run(task, self.block_size, total=total, stream="scan")
+
+    def _pilot_variances(self, grids: list[Grid]) -> list[FloatArray]:
+        task = BoxDraws(grids, self.parts, self.row_weights, [[()] * len(self.parts)] * len(grids))
+        generator, size = Resampler(1, 0).generator("pilot"), min(self.block_size, 2 * LANES)
+        totals: list[Any] = [0.0] * len(grids)
+        for _ in range(_PILOT_DRAWS // size):
+            for j, squares in enumerate(task.results(generator, size)):
+                totals[j] += np.hstack(squares) / _PILOT_DRAWS
+        return totals
+
+    def _boxes(self, grid: Grid, sums: FloatArray, simulated: FloatArray | None) -> Boxes:
+        problem, rows = self.problem, sums[:, -1]
+        total, own, *others = np.hsplit(sums[:, :-1], 2 + (self.terms.reassigned is not None))
+        variance = drawn = own if simulated is None else simulated
+        if others:
+            # With unequal groups the sum is skewed. Taking a third of its variance from the rows
+            # themselves removes that, as in a signed likelihood ratio. Where the null lets the
+            # groups' variances differ, the rows' own is a floor.
+            reassigned = others[0] * self._reassigned_ratio
+            exchangeable = problem.order == 1 and not problem.design.weighted and simulated is None
+            mixed = (2 * reassigned + own) / 3
+            variance = mixed if exchangeable else np.maximum(variance, mixed)
+            drawn = others[0] if simulated is None else drawn
+        usable = (variance > 1e-14) & (rows >= min(FEWEST_ROWS / 2, self.n))[:, None]
+        errors = np.sqrt(np.where(usable, variance, np.inf))
+        z = total / errors
+        if not others:
+            # A moment with a long lower tail looks positive and steady wherever the tail is missed.
+            bend = _BEND * self._lower_tails / np.sqrt(np.maximum(rows, 1))[:, None] + 1e-9
+            z = np.where(z > 0, np.log1p(bend * np.abs(z)) / bend, z)
+        peers = np.array([column.peers for column in self.terms.columns])
+        penalties = grid.penalties()[:, None] + 0.4 * np.log(peers)
+        penalties[~usable] = np.inf
+        # Boxes in which the null is clearly slack drop out of the draws.
+        slack = np.minimum(z + math.sqrt(2 * math.log(math.log(max(self.n, 16)))), 0)
+        scales = np.where(usable & (drawn > 1e-14), np.maximum(drawn, 1e-14) ** -0.5, 0)
+        single = (
+            each.astype(np.float32) for each in (errors, penalties, scales, slack - penalties)
+        )
+        return Boxes(grid, np.maximum(z - penalties, NEVER), *single)
+
+    @functools.cached_property
+    def _reassigned_ratio(self) -> float:
+        """Sampling weights that go with the group change the variance; reassignment misses that."""
+        terms = self.terms
+        if not self.problem.design.weighted or terms.reassigned is None:
+            return 1.0
+        return float(
+            (terms.own[:, 0] ** 2).sum() / max((terms.reassigned[:, 0] ** 2).sum(), 1e-300)
+        )
+
+    @functools.cached_property
+    def _lower_tails(self) -> FloatArray:
+        """How far each column's skewness, as that of one row, lies below zero."""
+        own = self.terms.own
+        totals = self.problem.design.totals((own - own.mean(axis=0)).T)
+        skewness = (totals**3).sum(axis=1) / np.maximum((totals**2).sum(axis=1), 1e-20) ** 1.5
+        return np.maximum(-skewness * math.sqrt(self.n), 0) * (self.problem.order != 1)
