@@ -1,6 +1,7 @@
 """Sums over the boxes of a grid: a set of one axis's bins crossed with a set of another's."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
 cdef extern from "box_sums.h" nogil:
@@ -24,49 +25,57 @@ LANES = SD_LANES
 
 
 cdef class Sets:
-    """Each row's bin along one axis, and sets of bins as a matrix of zeros and ones."""
+    """Each row's bin along one axis, and a sparse matrix that makes sets of those bins.
+
+    With `cumulative` the matrix acts on running sums, on which a window takes two entries.
+    """
 
     cdef sd_axis axis
-    cdef readonly object codes, members
+    cdef readonly object codes, matrix, cumulative
     cdef object entries
 
-    def __init__(self, codes, members):
+    def __init__(self, codes, matrix, cumulative=False):
         self.codes = np.ascontiguousarray(codes, dtype=np.uint16)
-        self.members = np.array(members, dtype=float)
-        if not len(self.codes) or self.codes.max() >= self.members.shape[1]:
+        self.matrix, self.cumulative = csr_array(matrix, dtype=float), cumulative
+        sets, size = self.matrix.shape
+        if not len(self.codes) or self.codes.max() >= size:
             raise ValueError("every row needs a bin among those of the sets")
-        # On running sums a window takes two entries, however wide it is.
-        steps = -np.diff(self.members, append=0)
-        cumulative = np.count_nonzero(steps) < np.count_nonzero(self.members)
-        matrix = steps if cumulative else self.members
-        sets, positions = np.nonzero(matrix)
         self.entries = (
-            np.searchsorted(sets, np.arange(len(matrix) + 1)).astype(np.intc),
-            np.append(positions, 0).astype(np.intc),
-            np.append(matrix[sets, positions], 0).astype(np.float32),
+            self.matrix.indptr.astype(np.intc),
+            np.append(self.matrix.indices, 0).astype(np.intc),
+            np.append(self.matrix.data, 0).astype(np.float32),
         )
         cdef const unsigned short[::1] own = self.codes
         cdef const int[::1] starts = self.entries[0], bins = self.entries[1]
         cdef const float[::1] signs = self.entries[2]
-        self.axis = sd_axis(
-            &own[0], &starts[0], &bins[0], &signs[0], matrix.shape[1], len(matrix), cumulative
-        )
+        self.axis = sd_axis(&own[0], &starts[0], &bins[0], &signs[0], size, sets, cumulative)
 
     def __reduce__(self):
-        return Sets, (self.codes, self.members)
+        return Sets, (self.codes, self.matrix, self.cumulative)
 
 
-def cell_sums(Sets first, Sets second, const double[:, ::1] columns):
-    """Bins of the first axis by bins of the second by columns. `columns` is rows by columns."""
-    cdef Py_ssize_t n = columns.shape[0], k = columns.shape[1], i, c
-    if not len(first.codes) == len(second.codes) == n:
-        raise ValueError("the axes and the columns must have the same rows")
-    result = np.zeros((first.axis.size, second.axis.size, k))
-    cdef double[:, :, ::1] sums = result
+def cell_sums(Sets first, Sets second, const float[:, ::1] columns, const double[:, ::1] factors):
+    """For each cell: the sums of factor * column with the first factor, and then those of
+    factor * column^2 with each other factor. Both arrays have a line for each row.
+
+    The result is bins of the first axis by bins of the second by factors by columns.
+    """
+    cdef Py_ssize_t n = columns.shape[0], k = columns.shape[1], m = factors.shape[1], i, c, f
+    cdef double* cell
+    cdef double factor
+    if not (len(first.codes) == len(second.codes) == factors.shape[0] == n and k * m):
+        raise ValueError("the axes, columns and factors must have the same rows")
+    result = np.zeros((first.axis.size, second.axis.size, m, k))
+    cdef double[:, :, :, ::1] sums = result
     with nogil:
         for i in range(n):
+            cell, factor = &sums[first.axis.codes[i], second.axis.codes[i], 0, 0], factors[i, 0]
             for c in range(k):
-                sums[first.axis.codes[i], second.axis.codes[i], c] += columns[i, c]
+                cell[c] += factor * columns[i, c]
+            for f in range(1, m):
+                factor = factors[i, f]
+                for c in range(k):
+                    cell[f * k + c] += factor * columns[i, c] * columns[i, c]
     return result
 
 

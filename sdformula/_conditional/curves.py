@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def panels(
     ):
         return (_subgroups(problem, terms, covariates, significant, regions[0]),)
     cells = _Cells(problem, terms, covariates[0])
-    if terms.thresholds is not None and len(terms.thresholds) > 1:
+    if len(terms.thresholds) > 1:
         return (_surface(problem, terms, cells, significant),)
     return (_profile(problem, terms, cells, significant, regions[0]),)
 
@@ -71,9 +72,9 @@ class _Cells:
                 between = np.append(False, seen[:-1]) & np.append(seen[1:], False)
                 self.shown &= seen | (between & (covariate.kind != "categorical"))
 
-    def means(self, values: FloatArray) -> FloatArray:
+    def means(self, columns: Iterable[int]) -> FloatArray:
         """Bins by columns, and missing where the groups do not overlap."""
-        sums = np.column_stack([np.bincount(self.bin, column) for column in values.T])
+        sums = np.column_stack([np.bincount(self.bin, self.terms.values(j)) for j in columns])
         return self.smoother @ sums / np.where(self.shown, self.exposure, np.nan)[:, None]
 
     def span(self, region: Region) -> tuple[Any, Any]:
@@ -124,12 +125,10 @@ def _spacing(edges: FloatArray) -> tuple[float, ...]:
 
 
 def _surface(problem: Problem, terms: Terms, cells: _Cells, significant: list[Region]) -> Panel:
-    assert terms.thresholds is not None
-    assert terms.at_thresholds is not None
-    y, (factor, measure) = terms.thresholds, _measure(problem, problem.outcome_name)
+    y, (factor, measure) = np.array(list(terms.thresholds)), _measure(problem, problem.outcome_name)
     middles = (y[:-1] + y[1:]) / 2
     edges = np.concatenate([[2 * y[0] - middles[0]], middles, [2 * y[-1] - middles[-1]]])
-    values = factor * cells.means(terms.at_thresholds)
+    values = factor * cells.means(terms.thresholds.values())
     table = {name: np.repeat(column, len(y)) for name, column in cells.columns().items()}
     table |= {
         name: np.tile(each, len(values))
@@ -175,10 +174,9 @@ def _profile(
     """For a mean, a binary outcome, or the moment with the strongest evidence."""
     at = terms.columns.index(first.column)
     factor, measure = _measure(problem, first.column.name)
-    scale = factor * terms.scales[at]
-    estimate = scale * cells.means(terms.values[:, [at]])[:, 0]
-    variances = problem.design.variances(terms.own[:, at], cells.bin, len(estimate))
-    reach = 2 * scale * np.sqrt(cells.smoother**2 @ variances) / np.maximum(cells.exposure, 1e-300)
+    estimate = factor * cells.means([at])[:, 0]
+    variances = problem.design.variances(terms.noise(at), cells.bin, len(estimate))
+    reach = 2 * factor * np.sqrt(cells.smoother**2 @ variances) / np.maximum(cells.exposure, 1e-300)
     table = cells.columns() | {
         "x": (cells.edges[:-1] + cells.edges[1:]) / 2,
         "difference": estimate,
@@ -250,12 +248,12 @@ def _subgroups(
 
     def lines(cell: Any, names: list[str]) -> list[tuple[str, float, float]]:
         exposure = np.bincount(cell, terms.exposure)
-        sums = np.bincount(cell, terms.values[:, at])
-        errors = np.sqrt(problem.design.variances(terms.own[:, at], cell, len(names)))
+        sums = np.bincount(cell, terms.values(at))
+        errors = np.sqrt(problem.design.variances(terms.noise(at), cell, len(names)))
         both = np.ones(len(names), bool)
         if problem.groups is not None:
             both = np.bincount(cell, problem.groups.treated) % np.bincount(cell) > 0
-        scale = terms.scales[at] / np.maximum(exposure, 1e-300)
+        scale = 1 / np.maximum(exposure, 1e-300)
         kept = np.flatnonzero(both & ((exposure >= _LEAST_EXPOSURE) | (len(names) == 1)))
         return [(names[j], sums[j] * scale[j], errors[j] * scale[j]) for j in kept]
 
@@ -280,7 +278,7 @@ def _subgroups(
     ]
     shown += [
         line
-        for line in lines(np.zeros(len(terms.values), int), [EVERYONE])
+        for line in lines(np.zeros(len(terms.parts), int), [EVERYONE])
         if not any(not r.bounds for r in significant)
     ]
     for block in sorted(blocks, key=lambda block: -max(map(_z, block), default=-np.inf)):

@@ -1,6 +1,6 @@
 """What a test is about, whichever statistic then measures the evidence."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -53,6 +53,19 @@ class Problem:
     settings: dict[str, Any]
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
+
+    def take(self, rows: IntArray) -> "Problem":
+        """The same question about some of the rows."""
+        groups, fitted = self.groups, self.estimation
+        return replace(
+            self,
+            sample=self.sample.take(rows),
+            design=self.design.take(rows),
+            outcomes=[outcome[rows] for outcome in self.outcomes],
+            groups=groups and replace(groups, treated=groups.treated[rows]),
+            estimation=fitted
+            and replace(fitted, inside=fitted.inside[rows], jacobians=fitted.jacobians[..., rows]),
+        )
 
     @property
     def outcome_name(self) -> str:

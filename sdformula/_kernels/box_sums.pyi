@@ -9,10 +9,13 @@ LANES: int
 
 class Sets:
     codes: NDArray[np.uint16]
-    members: FloatArray
-    def __init__(self, codes: ArrayLike, members: ArrayLike) -> None: ...
+    matrix: Any
+    cumulative: bool
+    def __init__(self, codes: ArrayLike, matrix: Any, cumulative: bool = False) -> None: ...
 
-def cell_sums(first: Sets, second: Sets, columns: FloatArray) -> FloatArray: ...
+def cell_sums(
+    first: Sets, second: Sets, columns: NDArray[np.float32], factors: FloatArray
+) -> FloatArray: ...
 def box_draws(
     first: Sets,
     second: Sets,

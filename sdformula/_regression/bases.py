@@ -12,7 +12,7 @@ from .._formula import MAX_COLUMNS, Part, Variable
 from .._formula.variables import MAX_CELLS, combinations
 from .._types import FloatArray
 
-_CHUNK = 8192
+_CHUNK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,10 +165,11 @@ def _powers(variables: list[Variable], degree: int) -> list[Variable]:
 
 
 def weighted_gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
-    gram = np.zeros((columns.shape[1],) * 2)
+    """The mean of w b b' over the rows b, for weights that are not negative."""
+    gram, roots = np.zeros((columns.shape[1],) * 2), np.sqrt(np.abs(weights))
     for start in range(0, len(columns), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        gram += columns[rows].T @ (columns[rows] * weights[rows, None])
+        scaled = columns[start : start + _CHUNK] * roots[start : start + _CHUNK, None]
+        gram += scaled.T @ scaled
     return gram / len(columns)
 
 

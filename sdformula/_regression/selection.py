@@ -31,7 +31,10 @@ ROWS_PER_TERM = 5
 _SECOND_TARGET = 3.0
 #: A t^2 this far above what it needs is beyond doubt; twice as far, even for a separating term.
 _BEYOND_DOUBT = 5.0
-#: Candidates are tested this many at a time, in at most so many rounds for each added term.
+#: A term leaves a bias of t_1 t_2 / sqrt(n) standard errors. In large samples, one whose t^2 keeps
+#: that under this is left out, however significant.
+_HARMLESS = 0.05
+#: Candidates are tested up to this many at a time, in so many rounds for each added term.
 _SHORTLIST, _ROUNDS = 6, 4
 #: The kurtosis of residuals from which an outcome is taken by its ranks.
 _LONG_TAILS = 6
@@ -66,7 +69,7 @@ def select_series(
     room = min(MOST_ADDED, n // ROWS_PER_TERM - width)
     if treated is not None:
         room = min(room, min(treated.sum(), (~treated).sum()) // ROWS_PER_TERM)
-    saturated = len(covariates) == 1 and len(covariates[0].cells()[1]) <= width
+    saturated = len(covariates) == 1 and len(np.unique(covariates[0].values)) <= width
     if room <= 0 or not covariates or saturated:
         return Series(base, (), propensity)
     span = Span.of(base, design.weights, room)
@@ -129,7 +132,8 @@ class _Search:
         #: How far a term's t^2 has been above what it needs: for any target, and the treatment.
         self.excesses = [0.0, 0.0]
         self.weights, self.n = design.weights, len(design.weights)
-        self.threshold = math.log(self.n)
+        self.threshold = max(math.log(self.n), _HARMLESS * math.sqrt(self.n))
+        self.shortlist = int(np.clip(2**19 // self.n, 1, _SHORTLIST))
         targets = np.array([outcome.values for outcome in outcomes]).reshape(-1, self.n)
         targets /= np.abs(targets).max(axis=1, keepdims=True).clip(min=1e-300)
         self.residuals = span.residuals(targets)
@@ -194,8 +198,8 @@ class _Search:
     def _step(self) -> bool:
         """Add the best candidate that passes, and say whether there was one."""
         listed = self._listed()
-        for start in range(0, min(len(listed), _SHORTLIST * _ROUNDS), _SHORTLIST):
-            shortlist = listed[start : start + _SHORTLIST]
+        for start in range(0, min(len(listed), self.shortlist * _ROUNDS), self.shortlist):
+            shortlist = listed[start : start + self.shortlist]
             weighted = self._targets() * self.weights
             terms = [tally.family.term(*at, weighted[target]) for tally, at, target in shortlist]
             squares = self._squares(np.array([term.values for term in terms]))

@@ -32,7 +32,7 @@ class Multipliers:
     #: Each row's place in a time series, where the rows are in another order.
     times: IntArray | None = None
     #: A factor for each row, such as restores the variance that a fit took from it.
-    scales: FloatArray | None = None
+    scales: NDArray[Any] | None = None
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         """A new array of `size` draws by `n` rows."""

@@ -257,3 +257,13 @@ def test_the_draws_allow_for_estimated_parameters():
 @pytest.mark.simulation
 def test_power():
     assert rejection_rate(studies.scan, studies.ONE, studies.harmed("The top fifth"), 100) >= 0.88
+
+
+def test_beside_the_papers_test_a_large_sample_is_scanned_in_part(people, monkeypatch):
+    monkeypatch.setattr("sdformula._conditional.scan.testing._MOST_ROWS", 2000)
+    with pytest.warns(sd.BlindSpotWarning, match="north or west"):
+        result = sd.conditional_dominance_test(
+            "v ~ region + age | d", people, index="age", cluster="school", grid=16, rng=1
+        )
+    assert result.nobs == 4000
+    assert "from 2,000 rows taken at random" in result.notes[-1]

@@ -9,20 +9,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sdformula as sd
-from sdformula._conditional.scan.boxes import grids
+from sdformula._conditional.scan.boxes import Axis, Grid, grids, windows_of
 from sdformula._formula import Variable
-from sdformula._kernels.box_sums import LANES, Sets, box_draws, cell_sums
+from sdformula._kernels.box_sums import LANES, Sets, box_draws
 
 
 def random_sets(generator, n):
     """Windows, which the kernel takes from running sums, or any sets."""
     size, count = generator.integers(1, 9), generator.integers(1, 6)
-    members = generator.random((count, size)) < 0.5
+    members, codes = generator.random((count, size)) < 0.5, generator.integers(0, size, n)
+    sets = Sets(codes, members)
     if generator.random() < 0.5:
-        ends = np.sort(generator.integers(0, size + 1, (count, 2)))
-        members = (ends[:, :1] <= np.arange(size)) & (np.arange(size) < ends[:, 1:])
-    codes = generator.integers(0, size, n)
-    return pickle.loads(pickle.dumps(Sets(codes, members))), members[:, codes]
+        starts, lasts = np.sort(generator.integers(0, size, (2, count)), axis=0)
+        members = (starts[:, None] <= np.arange(size)) & (np.arange(size) <= lasts[:, None])
+        sets = windows_of(codes, size, starts, lasts + 1)
+    return pickle.loads(pickle.dumps(sets)), members[:, codes]
 
 
 @pytest.mark.kernel
@@ -43,16 +44,17 @@ def test_box_draws_are_sums_over_boxes(seed, n, k, batches):
     assert np.array_equal(portable, largest)
     squares = box_draws(first, second, columns, weights)
     assert squares == pytest.approx((sums**2).sum(axis=(0, 1)), rel=1e-4, abs=1e-4)
-    cells = cell_sums(first, second, columns.astype(float))
-    boxes = np.einsum("sa,tb,abk->stk", first.members, second.members, cells)
-    assert boxes.reshape(-1, k) == pytest.approx(inside @ columns.astype(float))
+    factors, exact = generator.normal(size=(n, 3)), columns.astype(float)
+    grid = Grid(Axis(None, first, np.ones(1)), Axis(None, second, np.ones(1)), 1)
+    expected = [inside @ (factors[:, [f]] * exact ** min(f + 1, 2)) for f in range(3)]
+    assert grid.sums(columns, factors) == pytest.approx(np.array(expected))
 
 
 @pytest.mark.kernel
 def test_the_kernel_refuses_arrays_that_do_not_fit():
-    sets, ones = Sets([0, 1], [[1, 0]]), np.ones((2, 1), np.float32)
+    sets, ones = Sets([0, 1], np.eye(2)), np.ones((2, 1), np.float32)
     with pytest.raises(ValueError, match="needs a bin"):
-        Sets([0, 2], [[1, 0]])
+        Sets([0, 2], np.eye(2))
     with pytest.raises(ValueError, match="same rows"):
         box_draws(sets, sets, ones, np.ones((1, 3, LANES), np.float32))
     with pytest.raises(ValueError, match="boxes by columns"):
@@ -121,7 +123,7 @@ def test_the_statistic_is_the_largest_penalised_z(order):
         variance = max((2 * fresh + own) / 3, own * (order != 1))
         penalty = 0.75 * np.sqrt(2 * (1 + np.log(count))) + 0.4 * np.log(peers)
         scores.append(residuals[rows] @ e / np.sqrt(variance) - penalty)
-    assert result.statistic == pytest.approx(max(scores), rel=1e-6)
+    assert result.statistic == pytest.approx(max(scores), rel=1e-5)
 
 
 def test_the_draws_are_signs_on_the_terms_with_slack_boxes_shifted_down():

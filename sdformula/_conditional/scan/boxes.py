@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from ..._formula import Variable
 from ..._kernels.box_sums import Sets, cell_sums
@@ -36,7 +38,22 @@ class Axis:
     rivals: FloatArray
 
     def rows(self, position: int) -> BoolArray:
-        return self.sets.members[position][self.sets.codes] > 0
+        line = self.sets.matrix[[position]].toarray()[0]
+        return (line[::-1].cumsum()[::-1] if self.sets.cumulative else line)[self.sets.codes] > 0
+
+
+def _by_set(sets: Sets, by_bin: FloatArray) -> FloatArray:
+    """From sums by bin, along the first axis, to sums by set."""
+    by_bin = by_bin.cumsum(axis=0) if sets.cumulative else by_bin
+    return (sets.matrix @ by_bin.reshape(len(by_bin), -1)).reshape(-1, *by_bin.shape[1:])
+
+
+def windows_of(codes: IntArray, size: int, starts: IntArray, stops: IntArray) -> Sets:
+    """The sets of the bins from each start up to, and without, its stop."""
+    inner = np.flatnonzero(starts)
+    entries = np.append(np.arange(len(stops)), inner), np.append(stops, starts[inner]) - 1
+    signs = np.repeat([1.0, -1.0], [len(stops), len(inner)])
+    return Sets(codes, csr_array((signs, entries), shape=(len(stops), size)), cumulative=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +65,15 @@ class Grid:
     #: How many grids of this kind there are.
     peers: int
 
-    def sums(self, columns: FloatArray) -> FloatArray:
-        """Boxes by columns, from rows by columns."""
-        first, second = self.first.sets, self.second.sets
-        cells = cell_sums(first, second, columns)
-        strips = (first.members @ cells.reshape(len(cells), -1)).reshape(-1, *cells.shape[1:])
-        return (second.members @ strips).reshape(-1, columns.shape[1])
+    def sums(self, columns: NDArray[np.float32], factors: FloatArray) -> FloatArray:
+        """What `cell_sums` gives, for each box: factors by boxes by columns."""
+        cells = cell_sums(self.first.sets, self.second.sets, columns, factors)
+        boxes = _by_set(self.second.sets, _by_set(self.first.sets, cells).swapaxes(0, 1))
+        return boxes.transpose(2, 1, 0, 3).reshape(factors.shape[1], -1, columns.shape[1])
+
+    def counts(self, rows: BoolArray) -> FloatArray:
+        """How many of these rows each box holds."""
+        return self.sums(np.ones((len(rows), 1), np.float32), rows[:, None].astype(float))[0, :, 0]
 
     def penalties(self) -> FloatArray:
         """What a box's z must make up for the number of others like it."""
@@ -101,7 +121,7 @@ def upper_tails(index: Variable) -> list[Grid]:
 
 
 def everyone(n: int) -> Axis:
-    return Axis(None, Sets(np.zeros(n), [[1]]), np.ones(1))
+    return Axis(None, Sets(np.zeros(n), np.ones((1, 1))), np.ones(1))
 
 
 def distinct(covariates: list[Variable]) -> list[Variable]:
@@ -138,10 +158,10 @@ def _axis(
     windows = np.array(sorted(end for end in ends if 0 < end[1] - end[0] < len(places)))
     if not len(windows):
         return None
-    members = (windows[:, :1] <= places) & (places < windows[:, 1:])
-    fit = len(cell) / (members @ np.bincount(bins, counts))
-    rivals = np.where(members[:, 0] | members[:, -1], np.minimum(fit, 2), fit)
-    return Axis(variable, Sets(bins[cell], members), rivals)
+    sets = windows_of(bins[cell], len(places), *windows.T)
+    fit = len(cell) / _by_set(sets, np.bincount(bins, counts).astype(float))
+    at_an_end = (windows[:, 0] == 0) | (windows[:, 1] == len(places))
+    return Axis(variable, sets, np.where(at_an_end, np.minimum(fit, 2), fit))
 
 
 def _levels(variable: Variable, cell: IntArray, counts: IntArray, most_sets: int) -> Axis | None:

@@ -37,7 +37,9 @@ def learned_risk(
     # Each row's own estimate of the difference, which a regression weighted by exposure smooths.
     weights = terms.exposure * (terms.exposure > 1e-3 * terms.exposure.max())
     count = len(terms.columns) if problem.kind == "moments" else 1
-    signals = terms.values[:, :count].T / np.where(weights > 0, weights, np.inf)
+    signals = np.array([terms.values(j) for j in range(count)]) / np.where(
+        weights > 0, weights, np.inf
+    )
     signals /= np.maximum(signals.std(axis=1, keepdims=True), 1e-300)
     risk = np.zeros(sample.nobs)
     for fold in range(1, FOLDS):

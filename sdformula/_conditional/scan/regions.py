@@ -75,12 +75,13 @@ def find_regions(scan: Scan, draws: FloatArray) -> list[Region]:
         taken |= _inside(sides, scan.n)
         if not notable or taken.all():
             break
-        rest = np.column_stack([scan.terms.values * ~taken[:, None], taken, np.ones(scan.n)])
+        rest = (scan.terms.factors * ~taken)[:, None]
         for k, each in enumerate(scan.boxes):
             if simulated_pvalue(scores[k].max(), draws) <= _STILL_NOTABLE:
-                sums = each.grid.sums(rest)
-                apart = sums[:, -2] <= _MOST_SHARED * np.minimum(sums[:, -1], taken.sum())
-                left = np.minimum(scores[k], sums[:, :-2] / each.errors - each.penalties)
+                shared, others = (each.grid.counts(rows) for rows in (taken, ~taken))
+                apart = shared <= _MOST_SHARED * np.minimum(shared + others, taken.sum())
+                sums = each.grid.sums(scan.terms.tested, rest)[0]
+                left = np.minimum(scores[k], sums / each.errors - each.penalties)
                 scores[k] = np.where(apart[:, None], left, -np.inf).clip(min=draws.min() - 1)
     return [_region(scan, *each) for each in found]
 
@@ -105,13 +106,13 @@ def _union(first: Sides, second: Sides) -> Sides | None:
 
 def _region(scan: Scan, sides: Sides, column: int, pvalue: float) -> Region:
     terms, inside = scan.terms, _inside(sides, scan.n)
-    scale = terms.scales[column] / max(terms.exposure @ inside, 1e-300)
-    variance = scan.problem.design.sum_variances((terms.own[:, column] * inside)[None])[0]
+    scale = 1 / max(float(terms.exposure @ inside), 1e-300)
+    variance = scan.problem.design.sum_variances((terms.noise(column) * inside)[None])[0]
     return Region(
         inside,
         [(variable, np.unique(variable.values[rows])) for variable, rows in sides],
         terms.columns[column],
-        float(terms.values[:, column] @ inside * scale),
+        float(terms.values(column) @ inside * scale),
         float(np.sqrt(variance) * scale),
         pvalue,
     )

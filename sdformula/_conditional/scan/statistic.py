@@ -90,13 +90,12 @@ class Scan:
         self.problem, self.terms, self.n = problem, terms, problem.sample.nobs
         design = problem.design
         drawn = (
-            terms.reassigned if terms.reassigned is not None and design.independent else terms.own
+            terms.own if terms.reassigned is None or not design.independent else terms.reassigned
         )
-        self.parts = [np.ascontiguousarray(drawn, np.float32)]
-        self.row_weights: Any = Signs(design.multipliers("signs"))
+        self.parts = [terms.tested]
+        self.row_weights: Any = Signs(design.multipliers("signs", drawn.astype(np.float32)))
         if problem.estimation is not None:
-            moments = (terms.own / design.weights[:, None]).T
-            self.row_weights = MomentWeights.of(problem, moments, terms.scales)
+            self.row_weights = MomentWeights.of(problem, terms.parts.T.astype(float), terms.scales)
             self.parts = [np.ones((self.n, 1), np.float32)] * len(terms.columns)
         self.block_size = LANES * draws_per_block(LANES * self.n * len(self.parts) / 2, 4)
 
@@ -104,9 +103,11 @@ class Scan:
         if problem.estimation is not None or not design.independent:
             simulated = self._pilot_variances(grids)
         spreads = [terms.own] if terms.reassigned is None else [terms.own, terms.reassigned]
-        stacked = np.hstack([terms.values, *(each**2 for each in spreads), np.ones((self.n, 1))])
+        factors = np.column_stack([terms.factors, *np.square(spreads)])
+        #: A variance below this is rounding.
+        self.floor = 1e-7 * grids[0].sums(terms.tested, factors)[1:].max(axis=0) + 1e-30
         self.boxes = [
-            self._boxes(grid, grid.sums(stacked), given)
+            self._boxes(grid, grid.sums(terms.tested, factors), given)
             for grid, given in zip(grids, simulated, strict=True)
         ]
         self.statistic = max(float(each.scores.max()) for each in self.boxes)
@@ -131,8 +132,8 @@ class Scan:
         return totals
 
     def _boxes(self, grid: Grid, sums: FloatArray, simulated: FloatArray | None) -> Boxes:
-        problem, rows = self.problem, sums[:, -1]
-        total, own, *others = np.hsplit(sums[:, :-1], 2 + (self.terms.reassigned is not None))
+        problem, rows = self.problem, grid.counts(np.ones(self.n, bool))
+        total, own, *others = sums
         variance = drawn = own if simulated is None else simulated
         if others:
             # With unequal groups the sum is skewed. Taking a third of its variance from the rows
@@ -143,7 +144,7 @@ class Scan:
             mixed = (2 * reassigned + own) / 3
             variance = mixed if exchangeable else np.maximum(variance, mixed)
             drawn = others[0] if simulated is None else drawn
-        usable = (variance > 1e-14) & (rows >= min(FEWEST_ROWS / 2, self.n))[:, None]
+        usable = (variance > self.floor) & (rows >= min(FEWEST_ROWS / 2, self.n))[:, None]
         errors = np.sqrt(np.where(usable, variance, np.inf))
         z = total / errors
         if not others:
@@ -155,7 +156,7 @@ class Scan:
         penalties[~usable] = np.inf
         # Boxes in which the null is clearly slack drop out of the draws.
         slack = np.minimum(z + math.sqrt(2 * math.log(math.log(max(self.n, 16)))), 0)
-        scales = np.where(usable & (drawn > 1e-14), np.maximum(drawn, 1e-14) ** -0.5, 0)
+        scales = np.where(usable & (drawn > self.floor), np.maximum(drawn, self.floor) ** -0.5, 0)
         single = (
             each.astype(np.float32) for each in (errors, penalties, scales, slack - penalties)
         )
@@ -167,14 +168,18 @@ class Scan:
         terms = self.terms
         if not self.problem.design.weighted or terms.reassigned is None:
             return 1.0
-        return float(
-            (terms.own[:, 0] ** 2).sum() / max((terms.reassigned[:, 0] ** 2).sum(), 1e-300)
+        own, fresh = (
+            np.sum((each * terms.parts[:, 0]) ** 2) for each in (terms.own, terms.reassigned)
         )
+        return float(own / max(fresh, 1e-300))
 
     @functools.cached_property
     def _lower_tails(self) -> FloatArray:
         """How far each column's skewness, as that of one row, lies below zero."""
-        own = self.terms.own
-        totals = self.problem.design.totals((own - own.mean(axis=0)).T)
-        skewness = (totals**3).sum(axis=1) / np.maximum((totals**2).sum(axis=1), 1e-20) ** 1.5
-        return np.maximum(-skewness * math.sqrt(self.n), 0) * (self.problem.order != 1)
+        found = np.zeros(len(self.terms.columns))
+        for j in range(len(found) * (self.problem.order != 1)):
+            own = self.terms.own * self.terms.parts[:, j]
+            totals = self.problem.design.totals((own - own.mean())[None])[0]
+            squares = totals * totals
+            found[j] = -(squares @ totals) / max(squares.sum(), 1e-20) ** 1.5
+        return found.clip(min=0) * math.sqrt(self.n)

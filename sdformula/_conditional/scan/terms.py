@@ -1,10 +1,13 @@
 """Each row's moment at a few outcome columns, with what its variance and its draws need."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._regression.adjustment import distribution_basis, restoring_scales
 from ..._regression.bases import quadratic_forms, weighted_gram
@@ -18,6 +21,7 @@ from ..problem import Problem
 _STEPS, _ROWS_IN_TAIL, _MOST_TAIL_STEPS = 16, 40, 5
 #: From this many rows every sixteenth is a column of its own, and not every other one.
 _ALL_STEPS_FROM = 20_000
+_CHUNK = 2048
 
 
 @dataclass(frozen=True)
@@ -33,76 +37,105 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Arrays of rows by columns, in units of `scales`. A positive sum speaks against the null."""
+    """Row i's moment in column c is factors[i] * parts[i, c] * scales[c]."""
 
     columns: list[Column]
     scales: FloatArray
-    values: FloatArray
-    #: Rows: a box's sum of the values, over its sum of these, estimates the difference there.
+    #: Rows by columns, and then by any thresholds that only the plot shows.
+    parts: NDArray[np.float32]
+    factors: FloatArray
+    #: A box's sum of moments, over its sum of these, estimates the difference there.
     exposure: FloatArray
-    #: Terms whose squares add up to the variance: as the rows have it, and for two groups also as
-    #: it would be with the groups assigned afresh.
+    #: The factors whose terms' squares add up to the variance: as the rows have it, and for two
+    #: groups also as it would be with the groups assigned afresh.
     own: FloatArray
-    reassigned: FloatArray | None = None
-    #: For a picture: all the thresholds, and the rows' values at them (in the outcome's units).
-    thresholds: FloatArray | None = None
-    at_thresholds: FloatArray | None = None
+    reassigned: FloatArray | None
+    #: Each threshold's place in `parts`.
+    thresholds: dict[float, int]
+
+    @functools.cached_property
+    def tested(self) -> NDArray[np.float32]:
+        return np.ascontiguousarray(self.parts[:, : len(self.columns)])
+
+    def values(self, column: int) -> FloatArray:
+        """The rows' moments, in the outcome's units. A positive sum speaks against the null."""
+        return self.factors * self.parts[:, column] * self.scales[column]
+
+    def noise(self, column: int) -> FloatArray:
+        """The same for a standard error."""
+        return self.own * self.parts[:, column] * self.scales[column]
 
 
 def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
-    weights, thresholds, mixture = problem.design.weights, None, None
+    weights, n = problem.design.weights, problem.sample.nobs
+    names = problem.names if problem.kind == "moments" else [problem.outcome_name]
+    columns, thresholds, places = [Column(name) for name in names], np.empty(0), []
+    mixture = np.eye(len(columns))
     if problem.order:
         thresholds, mixture, columns = _outcome_columns(problem)
-        sides = [ramp(thresholds - y[:, None], problem.order - 1) for y in problem.outcomes]
-    elif problem.kind == "moments":
-        columns = [Column(name) for name in problem.names]
-        sides = [np.column_stack(problem.outcomes)]
-    else:
-        columns, sides = [Column(problem.outcome_name)], [-y[:, None] for y in problem.outcomes]
-    g = sides[0] - sides[1] if problem.kind == "pair" else sides[0]
-    del sides
+        places = [int(np.flatnonzero(line == 1)[0]) for line in mixture]
 
-    factors, exposure, spreads = weights, weights, None
+    def raw(rows: slice) -> FloatArray:
+        outcomes = np.array([y[rows] for y in problem.outcomes])
+        if problem.kind == "moments":
+            return outcomes.T
+        g = -outcomes[..., None]
+        if problem.order:
+            g = ramp(thresholds + g, problem.order - 1)
+        return (g[0] - g[1] if problem.kind == "pair" else g[0]) @ mixture
+
+    chunks = [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
+    factors = own = exposure = weights
+    reassigned = None
+    residuals: Callable[[slice], FloatArray] = raw
     if assignment is not None:
         spreads = np.sqrt(assignment.chances * (1 - assignment.chances))
         exposure, factors = weights * spreads**2, weights * assignment.residuals
-        restoring = _remove_fit(g, problem, assignment, exposure)
-    mixed = g if mixture is None else g @ mixture
-    scales = np.abs(mixed).max(axis=0)
+        residuals, restoring = _less_fit(raw, chunks, problem, assignment, exposure)
+        own, reassigned = factors * restoring, weights * spreads * restoring
+    # Single precision has a narrow range, so each column is scaled first.
+    scales = np.max([np.abs(residuals(rows)).max(axis=0) for rows in chunks], axis=0)
     scales[scales == 0] = 1
-    mixed = mixed / scales
-    values = own = mixed * factors[:, None]
-    reassigned = None
-    if spreads is not None:
-        own = values * restoring[:, None]
-        reassigned = mixed * (weights * spreads * restoring)[:, None]
-    g *= factors[:, None]
-    return Terms(columns, scales, values, exposure, own, reassigned, thresholds, g)
+    parts = np.empty((n, len(scales)), np.float32)
+    for rows in chunks:
+        parts[rows] = residuals(rows) / scales
+    shown = dict(zip(thresholds.tolist(), places, strict=True))
+    return Terms(columns, scales, parts, factors, exposure, own, reassigned, shown)
 
 
-def _remove_fit(
-    g: FloatArray, problem: Problem, assignment: Assignment, exposure: FloatArray
-) -> FloatArray:
-    """Subtract g's pooled regression in place, and return the factors that restore its variance.
+def _less_fit(
+    g: Callable[[slice], FloatArray],
+    chunks: list[slice],
+    problem: Problem,
+    assignment: Assignment,
+    exposure: FloatArray,
+) -> tuple[Callable[[slice], FloatArray], FloatArray]:
+    """g less its pooled regression, and the factors that restore the variance that this takes.
 
     What is left is orthogonal to the propensity's terms, so estimating q has no effect on the sums.
     """
-    n, outcome = len(g), problem.sample.outcomes[0]
-    rows = int(4 * exposure.sum())
+    outcome, rows = problem.sample.outcomes[0], int(4 * exposure.sum())
     basis = distribution_basis(assignment.basis, outcome, problem.design, rows).columns
-    inverse = np.linalg.pinv(weighted_gram(basis, exposure) * n, 1e-10, hermitian=True).astype(
-        float
-    )
-    g -= exposure @ g / exposure.sum()
-    size = np.abs(g).max(axis=0)
-    for _ in range(2):  # the second pass removes the rounding of the first
-        g -= basis @ (inverse @ (basis.T @ (g * exposure[:, None])))
-    g[np.abs(g) <= 1e-9 * size] = 0  # what the covariates determine is no evidence
-    return restoring_scales(exposure * quadratic_forms(basis, inverse))
+    inverse = np.linalg.pinv(weighted_gram(basis, exposure) * len(basis), 1e-10, hermitian=True)
+    origin = g(slice(exposure.argmax(), exposure.argmax() + 1))
+    slopes, size = np.zeros((basis.shape[1], origin.shape[1])), 0 * origin
+    for chunk in chunks:
+        part = g(chunk) - origin
+        slopes += inverse @ ((basis[chunk].T * exposure[chunk]) @ part)
+        size = np.maximum(size, np.abs(part).max(axis=0))
+
+    def residuals(chunk: slice) -> FloatArray:
+        left = g(chunk) - origin - basis[chunk] @ slopes
+        return left * (np.abs(left) > 1e-7 * size)  # what the covariates determine is no evidence
+
+    return residuals, restoring_scales(exposure * quadratic_forms(basis, inverse.astype(float)))
 
 
 def _outcome_columns(problem: Problem) -> tuple[FloatArray, FloatArray, list[Column]]:
-    """The thresholds, and the weights (thresholds by columns) that make the columns of them."""
+    """The thresholds, and the weights (thresholds by columns) that make the columns of them.
+
+    After those columns come the thresholds that are not one already.
+    """
     pooled, (low, high) = np.sort(np.concatenate(problem.outcomes)), problem.y_range
     inside = pooled[(pooled >= low) & (pooled <= high)]
     # Order 1 says nothing at the largest outcome, and higher orders nothing at the least.
@@ -132,4 +165,5 @@ def _outcome_columns(problem: Problem) -> tuple[FloatArray, FloatArray, list[Col
         )
         column = Column(problem.outcome_name, float(members[0]), float(members[-1]), peers)
         found.setdefault(tuple(shares), column)
-    return thresholds, np.array(list(found)).T, list(found.values())
+    rest = [line for line in map(tuple, np.eye(len(thresholds))) if line not in found]
+    return thresholds, np.array([*found, *rest]).T, list(found.values())

@@ -1,8 +1,10 @@
 """The scan as a statistic of its own, and as the check beside the paper's."""
 
-import contextlib
+import math
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ..._errors import BlindSpotWarning, DataError, ModelFitWarning
 from ..._formula import Variable
@@ -22,6 +24,8 @@ from .terms import terms_of
 #: Beside the paper's test the scan takes at least this many draws, unless the first few show that
 #: it is far from rejecting. It rejects clearly at the last p-value.
 _LEAST_DRAWS, _FIRST_DRAWS, _FAR_FROM_REJECTING, _CLEARLY = 199, 48, 0.3, 0.01
+#: It also takes at most about this many rows, so that it adds little to a large sample's cost.
+_MOST_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -115,9 +119,20 @@ def with_scan(
 
     `assignment` is the paper's, which serves unless the scan has a default model of its own.
     """
-    if problem.learner is None and problem.choice.model == "series":
-        with contextlib.suppress(DataError):
+    n, notes = problem.sample.nobs, list(found.notes)
+    if n > _MOST_ROWS:
+        folds = problem.design.folds(resampler.generator("check"), math.ceil(n / _MOST_ROWS))
+        problem = problem.take(np.flatnonzero(folds == 0))
+        notes.append(
+            f"The plot and the regions come from {problem.sample.nobs:,} rows taken at random; "
+            "method='scan' uses all."
+        )
+    if n > _MOST_ROWS or (problem.learner is None and problem.choice.model == "series"):
+        try:
             assignment = fit_assignment(problem, None)
+        except DataError:
+            if n > _MOST_ROWS:
+                return found
     scan = MultiscaleScan(Options()).run(problem, resampler, assignment, brief=True)
     pvalue, doubts = simulated_pvalue(scan.statistic, scan.draws), list(found.doubts)
     assert scan.regions is not None
@@ -128,4 +143,4 @@ def with_scan(
             f"that method='scan' finds (p = {pvalue:.2g}), for {scan.regions['description'][0]}."
         )
         doubts.append((BlindSpotWarning, message))
-    return replace(found, panels=scan.panels, regions=scan.regions, doubts=doubts)
+    return replace(found, panels=scan.panels, regions=scan.regions, notes=notes, doubts=doubts)

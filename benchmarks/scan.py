@@ -1,0 +1,75 @@
+"""Speed and memory of the multiscale scan, beside the paper's conditional test."""
+
+import functools
+from unittest import mock
+
+import numpy as np
+
+import sdformula as sd
+from evidence.studies import unwarned
+from tools.tables import Table, table
+
+from .measure import COLUMNS, duration, in_turn, isolated, row, seconds
+
+
+def prepare(n, d, method="scan", effect=0.0):
+    generator = np.random.default_rng(0)
+    x, treated = generator.normal(size=(d, n)), generator.integers(0, 2, n)
+    data = {f"x{j}": column for j, column in enumerate(x)}
+    formula = f"y ~ {' + '.join(data)} | d"
+    data |= {"d": treated, "y": x[0] + effect * treated * (x[0] > 1) + generator.normal(size=n)}
+    return functools.partial(sd.conditional_dominance_test, formula, data, method=method, rng=1)
+
+
+def without_check(call):
+    with mock.patch("sdformula._conditional.statistic.with_scan", lambda found, *rest: found):
+        call()
+
+
+@table("benchmarks")
+def against_the_papers_test(options):
+    n, rows = 100 if options.quick else 10_000, []
+    for d, name, target in ((1, "exact test, one covariate", 3), (5, "projections, five", 10)):
+        paper = seconds(
+            functools.partial(without_check, prepare(n, d, "majorant")), 3 if d == 1 else 1
+        )
+        ours = seconds(prepare(n, d))
+        detail = f"{duration(paper)} against {duration(ours)}"
+        rows.append(
+            row(
+                f"Speed against the paper's {name}",
+                paper / ours,
+                "x",
+                at_least=target,
+                detail=detail,
+            )
+        )
+    # A harmed subgroup makes the check run all its draws.
+    default = prepare(n, 1, "majorant", effect=-0.5)
+    with unwarned():
+        bare, checked = in_turn(
+            functools.partial(without_check, default), default, 1 if options.quick else 5
+        )
+    detail = f"{duration(checked)} against {duration(bare)}"
+    rows.append(
+        row(
+            "Time that the check adds to the default",
+            100 * (checked / bare - 1),
+            "%",
+            at_most=35,
+            detail=detail,
+        )
+    )
+    return Table(COLUMNS, rows, f"Whole calls with two groups, n = {n:,} and 999 draws.")
+
+
+@table("benchmarks")
+def large(options):
+    rows = []
+    for n, d, most in ((100_000, 20, 1000), (1_000_000, 1, None)):
+        time, memory = isolated(prepare, *((300, 2) if options.quick else (n, d)))
+        measure = f"Peak memory beyond the data, n = {n:,}, {d} covariate{'s' * (d > 1)}"
+        rows.append(row(measure, memory, " MB", at_most=most, detail=f"in {duration(time)}"))
+        if options.quick:
+            break
+    return Table(COLUMNS, rows)
