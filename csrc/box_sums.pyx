@@ -103,7 +103,8 @@ def box_draws(
     if not (squared or np.shape(scales) == np.shape(offsets) == (boxes, k)):
         raise ValueError("scales and offsets must be boxes by columns")
     cdef Py_ssize_t cells = (first.axis.size + 1) * second.axis.size + 1
-    cdef float[::1] work = np.empty(cells * k * SD_LANES, np.float32)
+    room = np.empty((cells * k + 1) * SD_LANES, np.float32)
+    cdef float[::1] work = room[-room.ctypes.data % 64 // 4 :]  # each cell on a cache line
     cdef float[:, ::1] maxima = np.full((weights.shape[0], SD_LANES), -np.inf, np.float32)
     cdef double[:, ::1] squares = np.zeros((boxes if squared else 1, k))
     cdef const float* scale = NULL

@@ -32,7 +32,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_readme_shows_the_real_output(nsw):
-    result = sd.conditional_dominance_test("earn ~ age | treat", nsw, rng=1)
+    result = sd.conditional_dominance_test("earn ~ age | treat", nsw, method="scan", rng=1)
     assert blocks(ROOT / "README.md", "text")[0] == f"{result.summary()}\n"
 
 

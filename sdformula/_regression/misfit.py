@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from .._formula import Variable
-from .._ranks import mid_ranks
 from .._sampling import Design
 from .._types import BoolArray
 from .propensity import Propensity
@@ -19,10 +18,11 @@ def misfit_along(
     weights = design.weights
     residuals = weights * fit.residuals(treated)
     for covariate in covariates:
-        ranks = mid_ranks(covariate.values, weights)
-        distinct, cell = np.unique(ranks, return_inverse=True)
-        if len(distinct) > _CELLS:
-            cell = (ranks * _CELLS).astype(np.intp)
+        ordered = np.sort(covariate.values)
+        edges = ordered[np.append(True, ordered[1:] > ordered[:-1])]
+        if len(edges) > _CELLS:
+            edges = ordered[np.arange(1, _CELLS) * len(ordered) // _CELLS]
+        cell = np.searchsorted(edges, covariate.values)
         variances = np.bincount(cell, weights**2 * fit.scores * fit.complements)
         sums = np.bincount(cell, residuals)
         # Adding one to each variance keeps sparse cells from raising a false alarm.

@@ -95,7 +95,7 @@ class Design:
         times = np.arange(len(self.weights)) if self.positions is None else self.positions
         return times // (2 * self.block_length) if self.block_length > 1 else times
 
-    def multipliers(self, law: Law, scales: NDArray[Any] | None = None) -> Multipliers:
+    def multipliers(self, law: Law, scales: FloatArray | None = None) -> Multipliers:
         """Multipliers with the rows' dependence. The sampling weights are not in them."""
         return Multipliers(
             len(self.weights), law, self.clusters, self.block_length, self.positions, scales

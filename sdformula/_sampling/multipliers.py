@@ -32,7 +32,7 @@ class Multipliers:
     #: Each row's place in a time series, where the rows are in another order.
     times: IntArray | None = None
     #: A factor for each row, such as restores the variance that a fit took from it.
-    scales: NDArray[Any] | None = None
+    scales: FloatArray | None = None
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         """A new array of `size` draws by `n` rows."""
@@ -40,6 +40,15 @@ class Multipliers:
         if self.scales is not None:
             draws *= self.scales
         return draws
+
+    def in_lanes(
+        self, generator: np.random.Generator, batches: int, lanes: int
+    ) -> NDArray[np.float32]:
+        """Draws as batches by rows by lanes. Multipliers that are all alike need no moving."""
+        draws = self(generator, batches * lanes)
+        if self.clusters is None and self.block_length == 1 and self.scales is None:
+            return np.ascontiguousarray(draws, np.float32).reshape(batches, self.n, lanes)
+        return in_lanes(draws, lanes)
 
     def _unscaled(self, generator: np.random.Generator, size: int) -> FloatArray:
         if self.clusters is not None:
@@ -106,6 +115,11 @@ class Multipliers:
             unfinished = bool((clusters[following] == clusters[rows[-1]]).any())
             carried = sums[:, -1] if unfinished else np.zeros(1)
             yield sums[:, : len(firsts) - unfinished] * scale
+
+
+def in_lanes(draws: FloatArray, lanes: int) -> NDArray[np.float32]:
+    """From draws by rows to batches by rows by lanes, as a vector kernel reads them."""
+    return np.ascontiguousarray(draws.reshape(-1, lanes, draws.shape[1]).swapaxes(1, 2), np.float32)
 
 
 def _inflation(lost: float) -> float:

@@ -84,3 +84,11 @@ test_that("balance, scores, weights and learners reach R", {
   expect_identical(balance(outcomes)$term, c("age", "education"))
   expect_lt(max(abs(balance(outcomes)$after)), 1e-8)
 })
+
+test_that("the scan's regions are a data frame", {
+  result <- conditional_dominance_test(earn ~ age | treat, men, method = "scan", dominant = 0, rng = 1)
+  expect_identical(regions(result)$pvalue, result$p.value)
+  expect_true(all(c("age_low", "age_high", "description") %in% names(regions(result))))
+  expect_identical(nrow(regions(result, alpha = 0.001)), 0L)
+  expect_s3_class(result$curves$difference, "data.frame")
+})

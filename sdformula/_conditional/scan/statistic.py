@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from ..._kernels.box_sums import LANES, box_draws
 from ..._resampling import Resampler, draws_per_block
 from ..._sampling import Multipliers
+from ..._sampling.multipliers import in_lanes
 from ..._types import FloatArray
 from ..draws import MomentWeights
 from ..problem import Problem
@@ -42,33 +42,23 @@ class Boxes:
 
 
 @dataclass(frozen=True, eq=False)
-class Signs:
-    """Random signs on each row's terms, shared in clusters and smoothed over blocks."""
-
-    multipliers: Multipliers
-
-    def __call__(self, generator: np.random.Generator, size: int) -> list[FloatArray]:
-        return [self.multipliers(generator, size)]
-
-
-@dataclass(frozen=True, eq=False)
 class BoxDraws:
     """Runs the kernel over every grid. A part is some columns, with row weights of its own."""
 
     grids: list[Grid]
     parts: list[NDArray[np.float32]]
-    row_weights: Callable[[np.random.Generator, int], list[FloatArray]]
+    row_weights: Multipliers | MomentWeights
     #: By grid and part: the scales and the offsets.
     scoring: list[list[tuple[Any, ...]]]
 
     def results(self, generator: np.random.Generator, size: int) -> list[list[NDArray[Any]]]:
-        whole = -(-size // LANES) * LANES
-        weights = [
-            np.ascontiguousarray(
-                each.reshape(-1, LANES, each.shape[1]).transpose(0, 2, 1), np.float32
-            )
-            for each in self.row_weights(generator, whole)
-        ]
+        batches = -(-size // LANES)
+        if isinstance(self.row_weights, Multipliers):
+            weights = [self.row_weights.in_lanes(generator, batches, LANES)]
+        else:
+            weights = [
+                in_lanes(each, LANES) for each in self.row_weights(generator, batches * LANES)
+            ]
         return [
             [
                 box_draws(grid.first.sets, grid.second.sets, part, own, *scoring)
@@ -92,8 +82,8 @@ class Scan:
         drawn = (
             terms.own if terms.reassigned is None or not design.independent else terms.reassigned
         )
-        self.parts = [terms.tested]
-        self.row_weights: Any = Signs(design.multipliers("signs", drawn.astype(np.float32)))
+        self.parts = [terms.tested * drawn.astype(np.float32)[:, None]]
+        self.row_weights: Multipliers | MomentWeights = design.multipliers("signs")
         if problem.estimation is not None:
             self.row_weights = MomentWeights.of(problem, terms.parts.T.astype(float), terms.scales)
             self.parts = [np.ones((self.n, 1), np.float32)] * len(terms.columns)

@@ -91,11 +91,11 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
     if assignment is not None:
         spreads = np.sqrt(assignment.chances * (1 - assignment.chances))
         exposure, factors = weights * spreads**2, weights * assignment.residuals
-        residuals, restoring = _less_fit(raw, chunks, problem, assignment, exposure)
+        residuals, scales, restoring = _less_fit(raw, chunks, problem, assignment, exposure)
         own, reassigned = factors * restoring, weights * spreads * restoring
-    # Single precision has a narrow range, so each column is scaled first.
-    scales = np.max([np.abs(residuals(rows)).max(axis=0) for rows in chunks], axis=0)
-    scales[scales == 0] = 1
+    else:
+        scales = np.max([np.abs(raw(rows)).max(axis=0) for rows in chunks], axis=0)
+    scales[scales == 0] = 1  # single precision has a narrow range, so each column is scaled
     parts = np.empty((n, len(scales)), np.float32)
     for rows in chunks:
         parts[rows] = residuals(rows) / scales
@@ -109,8 +109,8 @@ def _less_fit(
     problem: Problem,
     assignment: Assignment,
     exposure: FloatArray,
-) -> tuple[Callable[[slice], FloatArray], FloatArray]:
-    """g less its pooled regression, and the factors that restore the variance that this takes.
+) -> tuple[Callable[[slice], FloatArray], FloatArray, FloatArray]:
+    """g less its pooled regression; g's size; and factors that restore the variance taken.
 
     What is left is orthogonal to the propensity's terms, so estimating q has no effect on the sums.
     """
@@ -118,7 +118,7 @@ def _less_fit(
     basis = distribution_basis(assignment.basis, outcome, problem.design, rows).columns
     inverse = np.linalg.pinv(weighted_gram(basis, exposure) * len(basis), 1e-10, hermitian=True)
     origin = g(slice(exposure.argmax(), exposure.argmax() + 1))
-    slopes, size = np.zeros((basis.shape[1], origin.shape[1])), 0 * origin
+    slopes, size = np.zeros((basis.shape[1], origin.shape[1])), 0 * origin[0]
     for chunk in chunks:
         part = g(chunk) - origin
         slopes += inverse @ ((basis[chunk].T * exposure[chunk]) @ part)
@@ -128,7 +128,11 @@ def _less_fit(
         left = g(chunk) - origin - basis[chunk] @ slopes
         return left * (np.abs(left) > 1e-7 * size)  # what the covariates determine is no evidence
 
-    return residuals, restoring_scales(exposure * quadratic_forms(basis, inverse.astype(float)))
+    return (
+        residuals,
+        size.copy(),
+        restoring_scales(exposure * quadratic_forms(basis, inverse.astype(float))),
+    )
 
 
 def _outcome_columns(problem: Problem) -> tuple[FloatArray, FloatArray, list[Column]]:
