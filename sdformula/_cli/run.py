@@ -72,7 +72,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def _demonstrate(given: argparse.Namespace) -> None:
     plot = None if given.plot is None else check_plot(given.plot)
     data = nsw()
-    result = conditional_dominance_test("earn ~ age | treat", data, method="scan", rng=1)
+    result = conditional_dominance_test("earn ~ age | treat", data, rng=1)
     _print(result, given, "")
     if plot:
         save_plot(result, plot)

@@ -78,7 +78,8 @@ class MultiscaleScan:
         if brief and simulated_pvalue(scan.statistic, draws) < _FAR_FROM_REJECTING:
             draws = scan.draws(resampler, max(total, _LEAST_DRAWS))
         found = regions.find_regions(scan, draws)
-        evidence = f"Strongest for {regions.describe(problem, found[0])}."
+        chance = ", though within what chance gives," * (found[0].pvalue > 0.1)
+        evidence = f"Strongest{chance} for {regions.describe(problem, found[0])}."
         if found[0].difference <= 0:
             evidence = "None: no subgroup stands out against the null."
         counted = sum(int((each.penalties.min(axis=1) < float("inf")).sum()) for each in scan.boxes)
