@@ -136,6 +136,26 @@ def two_outcomes(generator, n=500, skew=0.0, memory=0.0):
     return {"x": generator.random(n), "a": first, "b": second / (1 + 2 * skew)}
 
 
+def unlike_shapes(generator, n=1000, insured=False):
+    """Equal means. The treated are more skewed, or else fairly insured against a rare loss."""
+    x, noise = generator.random(n), generator.normal(size=n)
+    d = generator.random(n) < 0.5
+    if insured:
+        return {
+            "x": x,
+            "d": d,
+            "y": noise / 2 - np.where(d, 0.5, 10 * (generator.random(n) < 0.05)),
+        }
+    spread = np.where(d, 1, 0.5)
+    return {"x": x, "d": d, "y": np.exp(spread * noise - spread**2 / 2)}
+
+
+def forecasts(generator, n=1000):
+    """Events beside their true chances, so that the difference is skewed both ways along x."""
+    x = generator.random(n)
+    return {"x": x, "a": 0.05 + 0.9 * x, "b": generator.random(n) < 0.05 + 0.9 * x}
+
+
 def _nulls():
     every, means = ({}, {"order": 2}, {"target": "mean"}), (None, None, {"target": "mean"})
     first = {}, None, None
@@ -150,6 +170,14 @@ def _nulls():
         "Skewed, 90% treated": (plain(outcome="skewed", share=0.9), ONE, {}, every),
         "A rare event, 20% treated": (plain(outcome="rare", share=0.2), ONE, {}, every),
         "20% treated, with 3 times the spread": (plain(share=0.2, spread=3), ONE, {}, means),
+        "The treated more skewed, 1,000 rows": (unlike_shapes, ONE, {}, means),
+        "Insured against a rare loss, 1,000 rows": (
+            functools.partial(unlike_shapes, insured=True),
+            ONE,
+            {},
+            (None, *every[1:]),
+        ),
+        "Events and their chances, 1,000 rows": (forecasts, "a + b ~ x", {}, means),
         "Matched pairs": (matched_pairs, "y ~ x + C(pair) | d", {}, first),
         "60 schools, half treated": (treated_schools, ONE, {"cluster": "school"}, every),
         "Informative weights": (oversampled, ONE, {"weights": "w"}, every),

@@ -83,7 +83,8 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0].replace("sklearn", "scikit-learn")
+        package = module.partition(".")[0]
+        package = {"sklearn": "scikit-learn", "causallearn": "causal-learn"}.get(package, package)
         raise DependencyError(
             f"{purpose} needs {package}, from sdformula's '{extra}' extra. "
             f"Install it with: python -m pip install {package}"

@@ -60,6 +60,13 @@ def number(value: Any) -> str:
     return f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e15 else f"{value:.4g}"
 
 
+def label_text(label: Any) -> str:
+    """As `number`, with a date at midnight as a date alone."""
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return str(label.date())
+    return number(label)
+
+
 def describe_range(low: Any, high: Any) -> str:
     """Such as "from 18 to 40" or "up to 40", to follow a name; "" where both ends are open."""
 

@@ -20,7 +20,7 @@ def as_text(result: Any, title: str, **options: Any) -> str:
         return result.summary(**options)
     table, about = _flat(result).to_string(index=False, float_format=number), dict(result.attrs)
     if not about:
-        return table
+        return table if len(result) else "None."
     lines = [
         ("Formula", about.pop("formula", "")),
         *(("Warning", warning) for warning in about.pop("warnings", ())),

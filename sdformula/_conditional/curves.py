@@ -10,7 +10,7 @@ import numpy as np
 from .._formula import Variable
 from .._plotting import BLUE, GREY, RED, Panel, layer, panel
 from .._ranks import mass_ranks, mid_ranks
-from .._report import describe_range, number
+from .._report import describe_range, label_text, number
 from .._types import FloatArray
 from .problem import Problem
 from .scan.regions import EVERYONE, Region, describe_values
@@ -48,7 +48,12 @@ class _Cells:
             places = mass_ranks(0.8 * share + 0.2 * counts / len(cell))
             bins = np.unique((places * _MOST_BINS).astype(int), return_inverse=True)[1]
         self.bin, firsts = bins[cell], np.flatnonzero(np.diff(bins, prepend=-1))
-        self.ticks = {str(level): j for j, level in enumerate(covariate.levels)}
+        self.ticks = {
+            label_text(covariate.levels[j]): j
+            for j in range(len(covariate.levels))[
+                :: 1 + len(values) // 8 * (len(values) > _MOST_LEVELS)
+            ]
+        }
         gaps = np.diff(values)
         self.pad = gaps.min() / 2
         self.edges = np.concatenate(
@@ -90,7 +95,7 @@ class _Cells:
         columns: dict[str, Any] = {"x_low": self.edges[:-1], "x_high": self.edges[1:]}
         if levels := self.covariate.levels:
             columns["level"] = [
-                str(levels[round(at)]) for at in (self.edges[:-1] + self.edges[1:]) / 2
+                label_text(levels[round(at)]) for at in (self.edges[:-1] + self.edges[1:]) / 2
             ]
         return columns
 
@@ -135,11 +140,19 @@ def _surface(problem: Problem, terms: Terms, cells: _Cells, significant: list[Re
         for name, each in (("y", y), ("y_low", edges[:-1]), ("y_high", edges[1:]))
     }
     curves: dict[str, Any] = {"difference": table | {"difference": values.ravel()}}
-    top = float(np.nanmax(np.abs(values), initial=0)) or 1.0
+    # Above order 1 the last thresholds can dwarf the rest.
+    sizes = np.abs(values[np.isfinite(values)])
+    top = float(np.quantile(sizes, 1 if problem.order == 1 else 0.85)) if sizes.any() else 1.0
     corners = "x_low", "x_high", "y_low", "y_high"
     layers = [
         layer(
-            "cells", "difference", *corners, "difference", cmap="RdBu_r", limit=top, label=measure
+            "cells",
+            "difference",
+            *corners,
+            "difference",
+            cmap="RdBu_r",
+            limit=top or 1.0,
+            label=measure,
         )
     ]
     outlines = [

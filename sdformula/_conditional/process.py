@@ -38,7 +38,7 @@ def rank_index(index: FloatArray, weights: FloatArray, ties: str, grid: int | No
     values, cell = np.unique(index, return_inverse=True)
     mass = np.bincount(cell, weights) / weights.sum()
     if grid is not None and len(values) > grid:
-        bins = np.floor(mass_ranks(mass) * grid)
+        bins = np.floor((np.cumsum(mass) - mass / 2) * grid)
         _, first, merged, size = np.unique(bins, True, True, True)
         values, cell, mass = values[first + size // 2], merged[cell], np.bincount(merged, mass)
     upper = np.cumsum(mass)

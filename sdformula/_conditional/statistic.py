@@ -107,7 +107,7 @@ class MajorantGap:
             notes=notes,
             doubts=terms.doubts,
         )
-        return with_scan(found, problem, resampler, assignment)
+        return with_scan(found, problem, resampler, assignment, options.index, indexes)
 
     def _gaps(
         self, problem: Problem, terms: _Terms, indexes: Indexes, bins: int | None

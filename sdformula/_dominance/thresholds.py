@@ -53,7 +53,7 @@ def _quantile_grid(arms: Sequence[Arm], distinct: FloatArray, size: int) -> Floa
     levels = np.cumsum(mixture) / mixture.sum()
     even = np.searchsorted(levels, np.linspace(0, 1, size) - 1e-10).clip(max=last)
     tail = 2 ** np.arange(math.ceil(math.log2(last / (size - 1))) + 1) - 1
-    return distinct[np.unique(np.concatenate([even, tail, last - tail]))]
+    return distinct[np.unique(np.concatenate([even, tail, last - tail]).clip(0, last))]
 
 
 def within(thresholds: FloatArray, name: str, low: float, high: float) -> FloatArray:

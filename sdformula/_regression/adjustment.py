@@ -49,7 +49,7 @@ def distribution_basis(basis: Basis, outcome: Variable, design: Design, rows: in
     `rows` is the size of the smallest group that will be regressed on it.
     """
     span = Span.of(basis, design.weights, 0)
-    score = location_score(outcome, span).values
+    score = location_score(outcome, span, {}).values
     fit = (score - span.residuals(score)).round(10)
     degree = min(round(rows**0.25), rows // (2 * ROWS_PER_TERM) - span.width, 6)
     ranks = mid_ranks(fit, design.weights)

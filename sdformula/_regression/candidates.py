@@ -4,11 +4,12 @@ Each family keeps, for all its candidates c at once, the sum of w c^2 (`sizes`),
 the basis spans (`spanned`), and the sums of w c r with each target's residuals r (`sums`).
 """
 
+import functools
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Legendre
 from numpy.typing import NDArray
 
 from .._formula import Variable
@@ -27,21 +28,81 @@ MOST_FACTORS, MOST_LATER_FACTORS = 48, 12
 _CHUNK = 8192
 
 
-@dataclass(frozen=True, eq=False)
+#: Work that depends on one variable alone, by its kind and that variable. The rows and their
+#: weights must be the same wherever one memo is used.
+Memo = dict[tuple[str, Variable], Any]
+
+
+def ranks_of(
+    variable: Variable, memo: Memo, weights: FloatArray | None = None
+) -> NDArray[np.float32]:
+    if ("ranks", variable) not in memo:
+        memo["ranks", variable] = mid_ranks(variable.values, weights).astype(np.float32)
+    return memo["ranks", variable]
+
+
+@functools.lru_cache(maxsize=8)
+def _patterns(bins: int) -> tuple[Any, Any, Any]:
+    """Which bins lie above each edge; each window's first and last bin; and which lie in it."""
+    # Two steps, added one at a time, would miss a heap.
+    windows = np.array(
+        [
+            (first, first + width - 1)
+            for width in (1, 4, 12)
+            for first in range(1, bins - width, max(width // 2, 1))
+        ]
+    )
+    inside = (windows[:, :1] <= np.arange(bins)) & (np.arange(bins) <= windows[:, 1:])
+    return np.triu(np.ones((bins, bins), bool), 1), windows, inside.astype(np.float32)
+
+
 class Ranked:
-    """A number with more than two values, and its ranks."""
+    """A number with more than two values, in bins, with each candidate's value in each bin.
 
-    name: str
-    values: FloatArray
-    ranks: NDArray[np.float32]
-    #: Fitted indexes get polynomials only, of half the degree.
-    is_index: bool = False
+    A fitted index gets polynomials only, of half the degree.
+    """
 
-    @classmethod
-    def of(
-        cls, name: str, values: FloatArray, weights: FloatArray, is_index: bool = False
-    ) -> "Ranked":
-        return cls(name, values, mid_ranks(values, weights).astype(np.float32), is_index)
+    def __init__(
+        self, name: str, values: FloatArray, ranks: NDArray[np.float32], is_index: bool = False
+    ) -> None:
+        self.name, self.values, self.ranks, self.is_index = name, values, ranks, is_index
+        n, bins = len(values), _bins(len(values))
+        above, _, inside = _patterns(bins)
+        code = np.minimum(ranks * bins, bins - 1).astype(np.intp)
+        self.codes, rows = code.astype(np.uint8), np.bincount(code, minlength=bins)
+        self.table = np.zeros((MOST_DEGREE + 2 * bins + len(inside), bins), np.float32)
+        degree = MOST_DEGREE // 2 if is_index else MOST_DEGREE
+        angles = np.arccos(2 * np.bincount(code, ranks, bins) / np.maximum(rows, 1) - 1)
+        self.table[:degree] = _COSINES[:degree] @ np.cos(
+            np.outer(np.arange(MOST_DEGREE + 1), angles)
+        )
+        if is_index:
+            return
+        below = rows.cumsum()
+        #: By bin: the largest value in it or below it, and whether that is in the lower half.
+        self.edges, self.lower = np.sort(values)[np.maximum(below - 1, 0)], below < n / 2
+        # The shorter arm of a hinge is far from collinear with the covariate itself.
+        side = (above != self.lower[:, None]) & (
+            (rows > 0) & (np.minimum(below, n - below) >= FEWEST_ROWS)
+        )[:, None]
+        means = np.bincount(code, values, bins) / np.maximum(rows, 1)
+        steps, hinges, windows = np.split(self.table[MOST_DEGREE:], [bins, 2 * bins])
+        steps[:] = side
+        hinges[:] = side * np.abs(means - self.edges[:, None]) * (rows > 0) / np.ptp(values)
+        windows[:] = inside * (inside @ rows >= FEWEST_ROWS)[:, None]
+
+
+def _bins(n: int) -> int:
+    return min(max(n // 5, 8), MOST_BINS)
+
+
+#: Legendre's polynomials as sums of Chebyshev's, which are cosines and need no loop.
+_COSINES = np.array(
+    [
+        np.pad(Legendre.basis(k).convert(kind=Chebyshev).coef, (0, MOST_DEGREE - k))
+        for k in range(1, MOST_DEGREE + 1)
+    ]
+)
 
 
 class Shapes:
@@ -50,54 +111,18 @@ class Shapes:
     For the search each counts as level within a percentile, so that sums within bins suffice.
     """
 
-    def __init__(self, covariates: list[Ranked], weights: FloatArray) -> None:
-        n, d = len(weights), len(covariates)
-        self.covariates, self.bins = covariates, int(np.clip(n // 5, 8, MOST_BINS))
+    def __init__(self, covariates: list[Ranked], n: int) -> None:
+        d, self.covariates, self.bins = len(covariates), covariates, _bins(n)
+        self.windows = _patterns(self.bins)[1]
+        counts = [MOST_DEGREE, self.bins, self.bins, len(self.windows)]
         self.codes = np.empty((n, d), np.uint8)
-        #: The first and the last bin of each window. Two steps, one at a time, would miss a heap.
-        self.windows = np.array(
-            [
-                (first, first + width - 1)
-                for width in (1, 4, 12)
-                for first in range(1, self.bins - width, max(width // 2, 1))
-            ]
-        )
-        inside = (self.windows[:, :1] <= np.arange(self.bins)) & (
-            np.arange(self.bins) <= self.windows[:, 1:]
-        )
-        #: By covariate: each candidate's value in each bin.
-        self.table = np.zeros((d, MOST_DEGREE + 2 * self.bins + len(inside), self.bins))
-        #: By covariate and bin: the largest value in it or below it.
-        self.edges = np.full((d, self.bins), -np.inf)
-        self.lower = np.zeros((d, self.bins), bool)
-        above = np.triu(np.ones((self.bins, self.bins)), 1)
+        self.table = np.empty((d, sum(counts), self.bins))
         for j, covariate in enumerate(covariates):
-            code = np.minimum(covariate.ranks * self.bins, self.bins - 1).astype(np.intp)
-            self.codes[:, j], rows = code, np.bincount(code, minlength=self.bins)
-            means, ranks = (
-                np.bincount(code, each, self.bins) / np.maximum(rows, 1)
-                for each in (covariate.values, covariate.ranks)
-            )
-            self.table[j, :MOST_DEGREE] = list(legendre(ranks, MOST_DEGREE))
-            if covariate.is_index:
-                self.table[j, MOST_DEGREE // 2 :] = 0
-                continue
-            np.maximum.at(self.edges[j], code, covariate.values)
-            below = rows.cumsum()
-            usable = (rows > 0) & (np.minimum(below, n - below) >= FEWEST_ROWS)
-            # The shorter arm of a hinge is far from collinear with the covariate itself.
-            self.lower[j] = below < n / 2
-            side = np.where(self.lower[j, :, None], 1 - above, above) * usable[:, None]
-            distance = np.abs(means - np.where(usable, self.edges[j], 0)[:, None])
-            hinges = side * distance / np.ptp(covariate.values)
-            self.table[j, MOST_DEGREE:] = np.vstack(
-                [side, hinges, inside * (inside @ rows >= FEWEST_ROWS)[:, None]]
-            )
+            self.codes[:, j], self.table[j] = covariate.codes, covariate.table
         # A shape is charged the logarithm of about the number of unrelated ones of its kind.
-        kinds = np.repeat(
-            [12.0, 60.0, 10.0, 300.0], [MOST_DEGREE, self.bins, self.bins, len(inside)]
+        self.charges = np.tile(
+            np.log(np.repeat([12.0, 60.0, 10.0, 300.0], counts) * max(d, 1)), (d, 1)
         )
-        self.charges = np.tile(np.log(kinds * max(d, 1)), (d, 1))
 
     def correlate(self, columns: FloatArray, power: int = 1) -> FloatArray:
         """The sums of each column times each candidate (to a power)."""
@@ -127,19 +152,19 @@ class Shapes:
             return Variable(f"rank({name})" + (f"**{k + 1}" if k else ""), column)
         if k >= MOST_DEGREE + 2 * self.bins:
             first, last = self.windows[k - MOST_DEGREE - 2 * self.bins]
-            inside = (self.codes[:, j] >= first) & (self.codes[:, j] <= last)
+            inside = (covariate.codes >= first) & (covariate.codes <= last)
             low, high = map(number, (x[inside].min(), x[inside].max()))
             return Variable(
                 f"({name} == {low})" if low == high else f"({low} <= {name} <= {high})", inside
             )
         is_hinge, edge = divmod(k - MOST_DEGREE, self.bins)
-        cut = self.edges[j, edge]
-        if is_hinge and self.lower[j, edge]:
+        cut = covariate.edges[edge]
+        if is_hinge and covariate.lower[edge]:
             return Variable(f"max({number(cut)} - {name}, 0)", np.maximum(cut - x, 0))
         if is_hinge:
             shift = f"- {number(cut)}" if cut >= 0 else f"+ {number(-cut)}"
             return Variable(f"max({name} {shift}, 0)", np.maximum(x - cut, 0))
-        code = self.codes[:, j]
+        code = covariate.codes
         near = (code >= max(edge - 1, 0)) & (code <= edge + 2)
         values, cell = np.unique(x[near], return_inverse=True)
         before = code < edge - 1
@@ -206,7 +231,11 @@ class Products:
 
 
 def families(
-    covariates: list[Variable], indexes: list[Ranked], targets: FloatArray, weights: FloatArray
+    covariates: list[Variable],
+    indexes: list[Ranked],
+    targets: FloatArray,
+    weights: FloatArray,
+    memo: Memo,
 ) -> tuple[Shapes, Products]:
     """The candidates for any mix of numbers, dates and categories."""
     n, ranked = len(weights), list[Ranked]()
@@ -225,7 +254,11 @@ def families(
             if FEWEST_ROWS <= top.sum() <= n - FEWEST_ROWS:
                 factors.append((covariate.name, "dummy", top))
         else:
-            new = Ranked.of(covariate.name, values, weights)
+            if ("bins", covariate) not in memo:
+                memo["bins", covariate] = Ranked(
+                    covariate.name, values, ranks_of(covariate, memo, weights)
+                )
+            new = memo["bins", covariate]
             # age and I(age**2) have the same shapes.
             if not any(_same(new.ranks, earlier.ranks) for earlier in ranked):
                 ranked.append(new)
@@ -233,7 +266,7 @@ def families(
     if len(factors) > MOST_FACTORS:
         merit = [_relevance(values, targets, weights) for _, _, values in factors]
         factors = [factors[j] for j in sorted(np.argsort(merit)[-MOST_FACTORS:])]
-    return Shapes(ranked + indexes, weights), Products(factors, weights)
+    return Shapes(ranked + indexes, n), Products(factors, weights)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -4,6 +4,7 @@ They enter the logit and the outcome regressions beside the formula's terms. Tha
 a learner that overfits, or predicts nothing, gets little weight.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ from .._formula import Part, Variable
 from .._ranks import mid_ranks
 from .._resampling import Resampler
 from .._sampling import Design
-from .._types import BoolArray, FloatArray
+from .._types import BoolArray, FloatArray, IntArray
 from .bases import legendre
 
 NAMES = ("forest", "boosting")
@@ -51,14 +52,7 @@ class Learner:
                     f"folds, and one group has {member.sum():,} in all. Leave learner= out."
                 )
 
-        def predicted(role: int, target: Any, member: Any) -> FloatArray:
-            result = np.empty(len(x))
-            for fold in np.unique(folds):
-                train, test = member & (folds != fold), folds == fold
-                weights = design.weights[train] if design.weighted else None
-                result[test] = self.predict(role, x[train], target[train], weights, x[test])
-            return result
-
+        predicted = functools.partial(self._cross_fitted, x, folds, design)
         least = min(treated.mean(), 1 - treated.mean()) / 25
         chances = predicted(1, treated.astype(int), True).clip(least, 1 - least)
         terms = [Variable("learned log odds", logit(chances))]
@@ -68,6 +62,28 @@ class Learner:
                 name = f"learned {group} {feature} of {outcome.name}"
                 terms.append(Variable(name, predicted(0, values, member)))
         return terms
+
+    def predictions(
+        self, covariates: list[Variable], targets: list[Variable], design: Design
+    ) -> list[Variable]:
+        """Of each target, from all the rows of the other folds."""
+        x, folds = as_frame(covariates), design.folds(self.resampler.generator("folds"), FOLDS)
+        return [
+            Variable(
+                f"learned {each.name}", self._cross_fitted(x, folds, design, 0, each.values, True)
+            )
+            for each in targets
+        ]
+
+    def _cross_fitted(
+        self, x: Any, folds: IntArray, design: Design, role: int, target: Any, member: Any
+    ) -> FloatArray:
+        result = np.empty(len(x))
+        for fold in np.unique(folds):
+            train, test = member & (folds != fold), folds == fold
+            weights = design.weights[train] if design.weighted else None
+            result[test] = self.predict(role, x[train], target[train], weights, x[test])
+        return result
 
     def predict(self, role: int, x: Any, y: Any, weights: FloatArray | None, at: Any) -> Any:
         """Fit the outcome's estimator (role 0) or the group's (1), and predict at other rows."""

@@ -8,7 +8,7 @@ terms that later ones made needless are taken out again.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,7 @@ from .._ranks import mid_ranks
 from .._sampling import Design
 from .._types import BoolArray, FloatArray
 from .bases import Basis, Span, extended
-from .candidates import Products, Ranked, Shapes, families
+from .candidates import Memo, Products, Ranked, Shapes, families, ranks_of
 from .propensity import Propensity, fit_propensity
 
 MOST_ADDED = 60
@@ -60,10 +60,14 @@ def select_series(
     outcomes: Sequence[Variable],
     treated: BoolArray | None = None,
     propensity: Propensity | None = None,
+    *,
+    then: Callable[[FloatArray], FloatArray] | None = None,
+    memo: Memo | None = None,
 ) -> Series:
     """Extend a basis for the level and the spread of `outcomes`, and for the logit of `treated`.
 
-    `propensity` is that logit on the base.
+    `propensity` is that logit on the base. With `then`, the outcomes are taken as they are, and it
+    makes the second targets of their residuals.
     """
     n, width = base.columns.shape
     room = min(MOST_ADDED, n // ROWS_PER_TERM - width)
@@ -73,10 +77,11 @@ def select_series(
     if room <= 0 or not covariates or saturated:
         return Series(base, (), propensity)
     span = Span.of(base, design.weights, room)
-    scores = [location_score(outcome, span) for outcome in outcomes]
-    search = _Search(span, covariates, design, scores, treated, propensity)
+    memo = {} if memo is None else memo
+    scores = outcomes if then else [location_score(outcome, span, memo) for outcome in outcomes]
+    search = _Search(span, covariates, design, scores, treated, propensity, memo)
     search.run(room)
-    search.aim_at(np.abs(search.residuals))
+    search.aim_at((then or np.abs)(search.residuals))
     search.run(room)
     if not search.added:
         return Series(base, (), propensity)
@@ -90,9 +95,9 @@ def select_series(
     return Series(basis, tuple(term.name for term in kept), fit, *certain)
 
 
-def location_score(outcome: Variable, span: Span) -> Variable:
+def location_score(outcome: Variable, span: Span, memo: Memo) -> Variable:
     """The outcome's normal scores, or itself where that is more nearly linear in the basis."""
-    scores = ndtri(mid_ranks(outcome.values, span.share).clip(1e-9, 1 - 1e-9))
+    scores = ndtri(ranks_of(outcome, memo, span.share).astype(float).clip(1e-7, 1 - 1e-7))
     both = np.array([outcome.values / (np.abs(outcome.values).max() or 1.0), scores])
     both -= (both @ span.share)[:, None]
     squares = span.residuals(both) ** 2
@@ -126,6 +131,7 @@ class _Search:
         outcomes: Sequence[Variable],
         treated: BoolArray | None,
         propensity: Propensity | None,
+        memo: Memo,
     ) -> None:
         self.span, self.design, self.treated, self.propensity = span, design, treated, propensity
         self.added: list[Variable] = []
@@ -152,12 +158,17 @@ class _Search:
             targets = np.vstack([targets, treated])
         indexes = [
             # Rounding keeps equal rows tied, however their products were summed.
-            Ranked.of(f"fit of {name}", fit.round(10), self.weights, is_index=True)
+            Ranked(
+                f"fit of {name}",
+                fit,
+                mid_ranks(fit.round(10), self.weights).astype(np.float32),
+                True,
+            )
             for name, fit in dict(reversed(fitted)).items()
             if len(covariates) > 1 and np.ptp(fit) > 1e-6
         ]
         self.tallies = [
-            self._tally(f) for f in families(covariates, indexes, targets, self.weights)
+            self._tally(f) for f in families(covariates, indexes, targets, self.weights, memo)
         ]
 
     def run(self, room: int) -> None:

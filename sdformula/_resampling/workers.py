@@ -42,7 +42,7 @@ def check_workers(workers: Any) -> int | Executor:
 
 def run_blocks(blocks: Blocks, count: int, workers: int | Executor) -> Finished:
     """Yield each block's position and result as it finishes. Closing cancels the rest."""
-    with _one_blas_thread():
+    with one_blas_thread():
         if isinstance(workers, ThreadPoolExecutor):
             yield from _gather(lambda position: workers.submit(blocks, position), count, 256)
         elif isinstance(workers, Executor) and hasattr(getattr(workers, "_client", 0), "scatter"):
@@ -138,7 +138,7 @@ def _run_kept(key: str, position: int, payload: bytes | None) -> Any:
 
 
 def _run(blocks: Blocks, position: int) -> Any:
-    with _one_blas_thread():
+    with one_blas_thread():
         return blocks(position)
 
 
@@ -147,7 +147,7 @@ _limits: list[Any] = []
 
 
 @contextlib.contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """Blocks supply the parallelism, and BLAS rounds differently with its number of threads."""
     # The limit is global to the process: the first run to start sets it, the last to end lifts it.
     with _lock:

@@ -227,6 +227,8 @@ def test_tiny_tied_samples_give_numbers_or_our_errors(seed, n, terms, order, pai
     ("name", "options"),
     [
         ("Confounded", {}),
+        ("The treated more skewed, 1,000 rows", {"target": "mean"}),
+        ("Events and their chances, 1,000 rows", {"target": "mean"}),
         ("Skewed, 10% treated", {"target": "mean"}),
         ("20% treated, with 3 times the spread", {"target": "mean"}),
         ("Paired, one log-normal, 100 rows", {"target": "mean"}),
@@ -261,9 +263,13 @@ def test_power():
 
 def test_beside_the_papers_test_a_large_sample_is_scanned_in_part(people, monkeypatch):
     monkeypatch.setattr("sdformula._conditional.scan.testing._MOST_ROWS", 2000)
-    with pytest.warns(sd.BlindSpotWarning, match="north or west"):
-        result = sd.conditional_dominance_test(
-            "v ~ region + age | d", people, index="age", cluster="school", grid=16, rng=1
+    options = {"cluster": "school", "grid": 16, "rng": 1, "n_resamples": 99}
+    with unwarned():
+        result = sd.conditional_dominance_test("v ~ region | d", people, **options)
+        along = sd.conditional_dominance_test(
+            "y ~ age + married | d", people, index="age + 20 * married", **options
         )
+    assert result.regions()["region"].tolist() == ["north, west"]
+    assert along.regions().filter(like="_low").iloc[0, 0] == 17
     assert result.nobs == 4000
     assert "from 2,000 rows taken at random" in result.notes[-1]

@@ -120,9 +120,20 @@ def test_the_statistic_is_the_largest_penalised_z(order):
         e = less_cell_mean(g)[rows]
         restored = e**2 / (1 - 1 / size[rows])
         own, fresh = residuals[rows] ** 2 @ restored, (q * (1 - q))[rows] @ restored
-        variance = max((2 * fresh + own) / 3, own * (order != 1))
-        penalty = 0.75 * np.sqrt(2 * (1 + np.log(count))) + 0.4 * np.log(peers)
-        scores.append(residuals[rows] @ e / np.sqrt(variance) - penalty)
+        variance, total = (2 * fresh + own) / 3, residuals[rows] @ e
+        z = total / np.sqrt(variance)
+        if order != 1:
+            terms = residuals * less_cell_mean(g) / np.sqrt(1 - 1 / size)
+            standard, sizes = (terms - terms.mean()) / terms.std(), q * (1 - q) / (1 - 1 / size)
+            typical, unsure = (
+                terms @ terms * sizes[rows].sum() / sizes.sum(),
+                10 * np.mean(standard**4),
+            )
+            blend = (rows.sum() * own + unsure * typical) / (rows.sum() + unsure)
+            z = total / np.sqrt(max(variance, own, blend))
+            bend = max(-np.mean(standard**3), 1e-8) / np.sqrt(rows.sum())
+            z = np.log1p(bend * z) / bend if z > 0 else z
+        scores.append(z - 0.75 * np.sqrt(2 * (1 + np.log(count))) - 0.4 * np.log(peers))
     assert result.statistic == pytest.approx(max(scores), rel=1e-5)
 
 

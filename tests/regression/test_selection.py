@@ -47,7 +47,7 @@ def test_the_families_sums_are_those_of_their_columns():
     kind = Variable("kind", generator.integers(0, 3, 400), "categorical", ("a", "b", "c"))
     weights, column = generator.uniform(0.5, 1.5, 400), generator.normal(size=400)
     shapes, products = families(
-        [Variable("x", x), Variable("z", z), kind], [], column[None], weights
+        [Variable("x", x), Variable("z", z), kind], [], column[None], weights, {}
     )
     sums = products.correlate(column[None])[0]
     pairs = list(zip(*np.nonzero(np.isfinite(products.charges)), strict=True))

@@ -71,8 +71,8 @@ class Grid:
         boxes = _by_set(self.second.sets, _by_set(self.first.sets, cells).swapaxes(0, 1))
         return boxes.transpose(2, 1, 0, 3).reshape(factors.shape[1], -1, columns.shape[1])
 
-    def counts(self, rows: BoolArray) -> FloatArray:
-        """How many of these rows each box holds."""
+    def counts(self, rows: BoolArray | FloatArray) -> FloatArray:
+        """How many of these rows, or how much of these weights, each box holds."""
         return self.sums(np.ones((len(rows), 1), np.float32), rows[:, None].astype(float))[0, :, 0]
 
     def penalties(self) -> FloatArray:

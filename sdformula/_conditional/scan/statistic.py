@@ -21,7 +21,9 @@ from .terms import Terms
 #: Where rows are dependent, standard errors come from this many draws with a seed of their own.
 _PILOT_DRAWS = 384
 #: Theory bends z by 2/3 of the skewness; a sample that misses the tail also understates that.
-_BEND = 1.5
+_BEND = 1.0
+#: Times the kurtosis: the rows at which a box's own variance counts as much as that of all rows.
+_BORROWED_ROWS = 20
 #: The score of a box that cannot count. It is finite, so that draws stay numbers.
 NEVER = -30.0
 
@@ -94,8 +96,9 @@ class Scan:
             simulated = self._pilot_variances(grids)
         spreads = [terms.own] if terms.reassigned is None else [terms.own, terms.reassigned]
         factors = np.column_stack([terms.factors, *np.square(spreads)])
-        #: A variance below this is rounding.
-        self.floor = 1e-7 * grids[0].sums(terms.tested, factors)[1:].max(axis=0) + 1e-30
+        whole = grids[0].sums(terms.tested, factors)[1:, 0]
+        #: Each column's variance in all rows, and a variance below which all is rounding.
+        self.totals, self.floor = whole[0], 1e-7 * whole.max(axis=0) + 1e-30
         self.boxes = [
             self._boxes(grid, grid.sums(terms.tested, factors), given)
             for grid, given in zip(grids, simulated, strict=True)
@@ -134,12 +137,16 @@ class Scan:
             mixed = (2 * reassigned + own) / 3
             variance = mixed if exchangeable else np.maximum(variance, mixed)
             drawn = others[0] if simulated is None else drawn
+        bounded = problem.order == 1
+        if not bounded:
+            variance = np.maximum(variance, self._borrowed(grid, rows, own))
         usable = (variance > self.floor) & (rows >= min(FEWEST_ROWS / 2, self.n))[:, None]
         errors = np.sqrt(np.where(usable, variance, np.inf))
         z = total / errors
-        if not others:
-            # A moment with a long lower tail looks positive and steady wherever the tail is missed.
-            bend = _BEND * self._lower_tails / np.sqrt(np.maximum(rows, 1))[:, None] + 1e-9
+        if not bounded:
+            bend = (
+                _BEND * self._tails[0].clip(max=0) / -np.sqrt(np.maximum(rows, 1))[:, None] + 1e-9
+            )
             z = np.where(z > 0, np.log1p(bend * np.abs(z)) / bend, z)
         peers = np.array([column.peers for column in self.terms.columns])
         penalties = grid.penalties()[:, None] + 0.4 * np.log(peers)
@@ -163,13 +170,26 @@ class Scan:
         )
         return float(own / max(fresh, 1e-300))
 
+    def _borrowed(self, grid: Grid, rows: FloatArray, own: FloatArray) -> FloatArray:
+        """A box's variance, drawn toward that of all rows.
+
+        A box that happens to miss a long lower tail looks both positive and steady. The longer the
+        tails and the smaller the box, the less its own variance says.
+        """
+        terms = self.terms
+        sizes = (terms.own if terms.reassigned is None else terms.reassigned) ** 2
+        typical = np.outer(grid.counts(sizes) / sizes.sum(), self.totals)
+        unsure = _BORROWED_ROWS * self._tails[1]
+        return own + (typical - own) * unsure / (unsure + np.maximum(rows, 1)[:, None])
+
     @functools.cached_property
-    def _lower_tails(self) -> FloatArray:
-        """How far each column's skewness, as that of one row, lies below zero."""
-        found = np.zeros(len(self.terms.columns))
-        for j in range(len(found) * (self.problem.order != 1)):
+    def _tails(self) -> FloatArray:
+        """Each column's skewness and kurtosis, on the scale of one row."""
+        found = np.zeros((2, len(self.terms.columns)))
+        for j in range(found.shape[1]):
             own = self.terms.own * self.terms.parts[:, j]
             totals = self.problem.design.totals((own - own.mean())[None])[0]
+            totals /= max(float(np.linalg.norm(totals)), 1e-10)
             squares = totals * totals
-            found[j] = -(squares @ totals) / max(squares.sum(), 1e-20) ** 1.5
-        return found.clip(min=0) * math.sqrt(self.n)
+            found[:, j] = squares @ totals * math.sqrt(self.n), squares @ squares * self.n
+        return found

@@ -11,7 +11,7 @@ from ..._formula import Variable
 from ..._resampling import Resampler, simulated_pvalue
 from .. import curves
 from ..assignment import Assignment, fit_assignment
-from ..indexes import choose_indexes
+from ..indexes import Indexes, choose_indexes
 from ..options import Options
 from ..problem import Problem
 from ..procedure import Finding
@@ -41,6 +41,7 @@ class MultiscaleScan:
         resampler: Resampler,
         assignment: Assignment | None,
         brief: bool = False,
+        indexes: Indexes | None = None,
     ) -> Finding:
         options, sample = self.options, problem.sample
         terms, covariates = terms_of(problem, assignment), distinct(sample.covariates.factors)
@@ -62,7 +63,7 @@ class MultiscaleScan:
             )
         else:
             scores = None if assignment is None else assignment.scores
-            indexes = choose_indexes(
+            indexes = indexes or choose_indexes(
                 sample, options.index, 1, problem.design.weights, resampler, scores
             )
             covariates = (
@@ -104,26 +105,36 @@ class MultiscaleScan:
 
 
 def _reach(covariates: list[Variable]) -> list[str]:
-    if len(covariates) < 3:
+    if len(covariates) < 3 and all(
+        v.kind != "categorical" or len(v.levels) <= 8 for v in covariates
+    ):
         return []
     which = "one covariate" if len(covariates) > MOST_IN_PAIRS[-1] else "one or two covariates"
     return [
-        f"The scan looks at subgroups defined by {which}. For a violation that only more of them "
-        "show, use index='learned'."
+        f"The scan looks at subgroups defined by {which}. For a violation that takes more of "
+        "them, or many levels of a category, use index='learned'."
     ]
 
 
 def with_scan(
-    found: Finding, problem: Problem, resampler: Resampler, assignment: Assignment | None
+    found: Finding,
+    problem: Problem,
+    resampler: Resampler,
+    assignment: Assignment | None,
+    index: Any,
+    indexes: Indexes,
 ) -> Finding:
     """The paper's finding with the scan's plot and regions, and a warning where only the scan sees.
 
     `assignment` is the paper's, which serves unless the scan has a default model of its own.
+    The scan follows the user's `index`, which gave `indexes`.
     """
     n, notes = problem.sample.nobs, list(found.notes)
     if n > _MOST_ROWS:
         folds = problem.design.folds(resampler.generator("check"), math.ceil(n / _MOST_ROWS))
-        problem = problem.take(np.flatnonzero(folds == 0))
+        rows = np.flatnonzero(folds == 0)
+        problem = problem.take(rows)
+        indexes = replace(indexes, variables=[each.take(rows) for each in indexes.variables])
         notes.append(
             f"The plot and the regions come from {problem.sample.nobs:,} rows taken at random; "
             "method='scan' uses all."
@@ -134,7 +145,7 @@ def with_scan(
         except DataError:
             if n > _MOST_ROWS:
                 return found
-    scan = MultiscaleScan(Options()).run(problem, resampler, assignment, brief=True)
+    scan = MultiscaleScan(Options(index=index)).run(problem, resampler, assignment, True, indexes)
     pvalue, doubts = simulated_pvalue(scan.statistic, scan.draws), list(found.doubts)
     assert scan.regions is not None
     sound = all(kind is not ModelFitWarning for kind, _ in scan.doubts)
