@@ -108,7 +108,7 @@ def power(options):
 
 @table("simulations")
 def learners(options):
-    count, rows = options.replications(200), []
+    count, rows = options.replications(150), []
     for design in MISSED[: 1 if options.quick else 3]:
 
         def once(generator, design=design):

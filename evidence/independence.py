@@ -258,7 +258,7 @@ def rare_events(options):
 def several_once(n, d, noise, generator):
     data = normal(generator, n, noise=noise, d=d)
     formula = f"y ~ x | {' + '.join(list(data)[2:])}"
-    result = sd.conditional_independence_test(formula, data, n_resamples=99)
+    result = sd.conditional_independence_test(formula, data, method="rectangle", n_resamples=99)
     reject, warned = result.pvalue <= 0.05, bool(result.warnings)
     return reject, warned, reject and not warned
 
@@ -273,7 +273,7 @@ def several_z(options):
     return Table(
         ["Continuous Z", "n", "Noise", "Rejects", "Warns", "Rejects without a warning"],
         rows,
-        f"The default test at 5% under the null, in {replications} samples with 99 draws each. "
+        f"Rectangles at 5% under the null, in {replications} samples with 99 draws each. "
         "Y and X are each the sum of the d variables Z over √d, plus normal noise.",
     )
 

@@ -114,7 +114,12 @@ NULLS = {
     "Independent": (independent, 200, "y ~ x", {}),
     "y = x/2 + e": (rising, 200, "y ~ x", {}),
     "Flat, then rising from x = 0.7": (flat_then_rising, 200, "y ~ x", {}),
-    "Binary y, P = 0.01 and then 0.5 from x = 0.7": (binary_steps, 200, "y ~ x", {}),
+    "Binary y, P = 0.01 and then 0.5 from x = 0.7": (
+        binary_steps,
+        200,
+        "y ~ x",
+        {"calibration": "simulation"},
+    ),
     "Binary y as above, bootstrap": (binary_steps, 100, "y ~ x", {"calibration": "bootstrap"}),
     "Binary y as above, bootstrap at one point": (
         binary_steps,

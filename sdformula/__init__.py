@@ -1,6 +1,6 @@
 """Nonparametric tests of stochastic dominance, monotonicity and conditional independence."""
 
-from . import _stored, datasets
+from . import _stored, datasets, discovery
 from ._conditional import conditional_dominance_test, moment_inequality_test
 from ._dominance import PotentialOutcomes, compare, dominance_test, potential_outcomes
 from ._errors import (
@@ -50,6 +50,7 @@ __all__ = [
     "conditional_dominance_test",
     "conditional_independence_test",
     "datasets",
+    "discovery",
     "dominance_test",
     "fit_independence",
     "moment_inequality_test",

@@ -140,8 +140,8 @@ class TestResult:
         alpha = check_between("alpha", alpha, 0, 1)
         if self._regions is None:
             raise ArgumentError(
-                "This result has no regions: only the conditional dominance and moment inequality "
-                "tests give them, from version 0.2. See its location and its plot."
+                "This result has no regions: only the conditional dominance, moment inequality and "
+                "monotonicity tests give them, from version 0.2. See its location and its plot."
             )
         table = pd.DataFrame(self._regions)
         return table[table["pvalue"] <= alpha].reset_index(drop=True)
@@ -269,7 +269,7 @@ class TestResult:
     def _regions_text(self, alpha: float) -> list[str]:
         if self._regions is None:
             return []
-        source = "" if self.settings["method"] == "scan" else ", by the scan"
+        source = "" if self.settings.get("method", "scan") == "scan" else ", by the scan"
         return [
             f"{each.description} ({each.rows:,} rows; adjusted p = {each.pvalue:.2g}{source})."
             for each in self.regions(alpha)[["description", "rows", "pvalue"]].itertuples()

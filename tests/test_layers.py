@@ -31,7 +31,7 @@ def test_methods_have_the_same_rooms(method):
 
 
 def test_no_layer_or_method_imports_another_method():
-    above = {"__init__.py", "_stored.py", "_estimation", "_cli", "r"}
+    above = {"__init__.py", "_stored.py", "discovery.py", "_estimation", "_cli", "r"}
     for path in PACKAGE.rglob("*.py"):
         if path.relative_to(PACKAGE).parts[0] not in above:
             assert not imported(path) & {*METHODS, "_estimation"}, path

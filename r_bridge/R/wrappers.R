@@ -75,6 +75,7 @@ conditional_independence_test <- function(
   neighbors = NULL,
   kernel = "uniform",
   refit = NULL,
+  learner = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -177,7 +178,7 @@ monotonicity_test <- function(
   y_range = NULL,
   kernel = "epanechnikov",
   variance = "ustat",
-  calibration = "simulation",
+  calibration = "auto",
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -254,6 +255,10 @@ nsw <- function() {
 
 psid <- function() {
   call_function("psid")
+}
+
+discovery_pvalue <- function(x, y, z = NULL) {
+  call_function("discovery_pvalue")
 }
 
 balance <- function(x, ...) {

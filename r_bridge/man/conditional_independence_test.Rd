@@ -18,6 +18,7 @@ conditional_independence_test(
   neighbors = NULL,
   kernel = "uniform",
   refit = NULL,
+  learner = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -35,11 +36,13 @@ no \code{|} part this is a test of independence.}
 \item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
 \code{read_table}. Variables that are not in it come from the formula's environment.}
 \item{method}{"rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators
-of Y and of X, each less its mean over the row's neighbours in Z; it has more power, and allows at
-most one continuous Z. "auto" takes "residual" where exactly one Z is continuous and none of
-\code{rectangles}, \code{refit} and \code{kernel} is given, unless Y and X are both rare events.}
+of Y and of X, each less its mean over the row's neighbours in one continuous Z. "series" multiplies
+features of Y and of X, each less its regression on Z, and suits many Z. "auto" takes "rectangle"
+for discrete Z, "residual" for one continuous Z, and "series" for three or more, or wherever rows
+lack near neighbours.}
 \item{statistic}{Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the
-largest absolute value). Choices: \code{"cvm"}, \code{"ks"}.}
+largest absolute value). For "series", the weighted sum of squared t statistics or its largest term.
+Choices: \code{"cvm"}, \code{"ks"}.}
 \item{rectangles}{\code{list(age = c(below, above))} uses the interval from \code{v - below} to
 \code{v + above} around a point \code{v}; one side may be infinite, and \code{c(0, 0)} treats the
 variable as discrete. By default categories, numbers with at most 10 values and mass points get
@@ -48,12 +51,14 @@ sample grows.}
 \item{points}{Where the statistic is evaluated: a number of points to choose from the data, or a
 table with a column for each variable. By default as many as there are rows, up to 2,000.}
 \item{neighbors}{How many rows count as near in Z. By default 10 for "rectangle" (5 below 100 rows),
-and the square root of the number of rows for "residual".}
+and for "residual" the square root of the number of rows, or fewer where Y and X move fast with Z.}
 \item{kernel}{The weights of the neighbours in the rectangle method's bootstrap. Choices:
 \code{"uniform"}, \code{"epanechnikov"}.}
 \item{refit}{For variables built from estimated parameters. \code{refit(sample)} gets each bootstrap
 sample, a data frame with the formula's variables, estimates the parameters again and returns a data
 frame or named list of the variables that change.}
+\item{learner}{For "series": a machine learner whose cross-fitted predictions of Y and of X join the
+regressions. In Python also any scikit-learn regressor.}
 \item{weights}{Not supported: any value is an error.}
 \item{cluster}{Not supported: any value is an error.}
 \item{block_length}{Not supported: any value is an error.}
@@ -68,14 +73,13 @@ it. A call that is given an R function uses one.}
 \item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
-An object of class \code{\link{sdformula_test_result}}. Its \code{settings} give the method, each
-variable's rectangle and the number of points.
+An object of class \code{\link{sdformula_test_result}}. Its \code{settings} give the method, and its
+rectangles and points or the terms it selected.
 }
 \note{
-The limits are 2,000,000 rows, 1,000,000 draws, 100,000 points, 5,000 neighbours, 50 variables in
-each part, and 10 continuous variables in Z. Categories need no dummies and may have any number of
-levels. A warning says when Z's neighbours are too far apart to trust the p-value, as is usual with
-three or more continuous Z.
+The limits are 2,000,000 rows, 1,000,000 draws, 100,000 points, 5,000 neighbours and 50 variables in
+each part. Categories need no dummies. No test holds its level against every dependence on Z; a
+warning says when some of it is visibly left.
 }
 \references{
 Linton, O. and Gozalo, P. (1996). Conditional independence restrictions: testing and estimation.

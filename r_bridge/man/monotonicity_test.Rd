@@ -25,7 +25,7 @@ monotonicity_test(
   y_range = NULL,
   kernel = "epanechnikov",
   variance = "ustat",
-  calibration = "simulation",
+  calibration = "auto",
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -38,8 +38,8 @@ monotonicity_test(
 )
 }
 \arguments{
-\item{formula}{\code{y ~ x}; \code{y ~ x1 + x2} for covariates that move together; \code{y ~ x | z}
-within each level of a discrete z, with one joint p-value; \code{y ~ lag(y)} for a Markov series.}
+\item{formula}{\code{y ~ x}; \code{y ~ x1 + x2} for covariates that move together; \code{y ~ x | z +
+w} with z and w held fixed, discrete or not; \code{y ~ lag(y)} for a Markov series.}
 \item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
 \code{read_table}. Variables that are not in it come from the formula's environment.}
 \item{direction}{What the null claims. Give several as a sequence, or as a named list by name.
@@ -47,7 +47,7 @@ Choices: \code{"increasing"}, \code{"decreasing"}.}
 \item{bandwidth}{Half the width of a window, in the covariate's units. "adaptive" works on the ranks
 and takes windows of many widths at once, so it finds narrow and wide violations alike.}
 \item{order}{2 tests the weaker null of second-order dominance: the mean shortfall of the outcome
-below any threshold does not rise. Its null is drawn by multipliers on local residuals.}
+below any threshold does not rise. To find a widening spread, add calibration="multiplier".}
 \item{points}{The centres of the windows (a row for each, with several covariates), or how many to
 space evenly along each covariate. By default they span the data. Needs a numeric bandwidth.}
 \item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
@@ -56,8 +56,11 @@ space evenly along each covariate. By default they span the data. Needs a numeri
 \item{variance}{With a numeric bandwidth, standardise by the triple sum or by a kernel density
 estimate. Choices: \code{"ustat"}, \code{"density"}.}
 \item{calibration}{"simulation" keeps the covariate and orders the outcome at random; with one
-covariate, independent rows and order 1, its level holds in any sample. "bootstrap" resamples the
-two apart. "refined" and "gumbel" are asymptotic formulas, and need a numeric bandwidth.}
+covariate, independent rows and order 1, its level holds in any sample. "permutation" studentises
+each window and permutes the outcome. "multiplier" studentises local slopes, with the variables
+after the bar as controls. "auto" takes the last for continuous controls, the second for a heavily
+tied outcome, and else the first. "bootstrap" resamples outcome and covariate apart. "refined" and
+"gumbel" are asymptotic formulas, and need a numeric bandwidth.}
 \item{weights}{Not supported: the null distribution holds for equally weighted rows only.}
 \item{cluster}{Not supported: the null distribution holds for independent rows only.}
 \item{block_length}{Not supported. A Markov series needs none: write \code{y ~ lag(y)}.}
@@ -74,7 +77,8 @@ it. A call that is given an R function uses one.}
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{location} holds the strongest
 window's centre \code{x}, its ends \code{x_low} and \code{x_high}, its half-width \code{bandwidth},
-the threshold \code{y} and, after a bar, the level \code{z}.
+the threshold \code{y} and, after a bar, the level \code{z}. Its \code{regions()} lists the
+stretches in which the null fails.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

@@ -35,9 +35,11 @@ EXAMPLES = {
     "monotonicity": (
         '"earn ~ age" nsw.csv',
         '"earn ~ age | treat" nsw.csv --direction decreasing --bandwidth 5',
+        '"earn ~ education | age + re75" nsw.csv --show regions',
     ),
     "conditional-independence": (
         '"re75 ~ treat | age" nsw.csv',
+        '"re78 ~ treat | age + education + re74 + re75" nsw.csv --method series',
         '"earn ~ treat | age + education" nsw.csv --rectangles age=2,2 --rectangles education=1,1',
     ),
     "fit-independence": (

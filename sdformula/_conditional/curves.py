@@ -10,11 +10,12 @@ import numpy as np
 from .._formula import Variable
 from .._plotting import BLUE, GREY, RED, Panel, layer, panel
 from .._ranks import mass_ranks, mid_ranks
+from .._regression.thresholds import Column
 from .._report import describe_range, label_text, number
 from .._types import FloatArray
 from .problem import Problem
 from .scan.regions import EVERYONE, Region, describe_values
-from .scan.terms import Column, Terms
+from .scan.terms import Terms
 
 _MOST_BINS, _MOST_LEVELS, _MOST_LINES = 30, 20, 18
 #: A cell is blank where it has less exposure than this; a row of two equal groups has a quarter.

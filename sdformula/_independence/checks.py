@@ -39,7 +39,7 @@ def check_cells(rows: Sorted) -> list[str]:
     """Refuse or warn where rows are alone in their cells of Z."""
     n, alone = rows.triple.n, int(np.count_nonzero(np.diff(rows.edges) == 1))
     names = listing(v.name for v in rows.triple.z if v.rectangle.atomic or v.rectangle.masses)
-    advice = "Merge categories, or condition on fewer variables."
+    advice = "Merge categories, condition on fewer variables, or use method='series'."
     if alone == n:
         raise DataError(
             f"No two rows agree in {names}, so no row has a neighbour to be compared with. {advice}"
@@ -65,8 +65,7 @@ def check_windows(rows: Sorted, window: Codes) -> list[str]:
             SmallSampleWarning,
             f"The typical window of {listing(v.name for v in rows.triple.z)} holds only "
             f"{typical:g} of the {rows.triple.n:,} rows: too few near neighbours for the test to "
-            "hold its level or to have much power. Condition on fewer variables, or on one index "
-            "of them such as a propensity score.",
+            "hold its level or to have much power. Use method='series'.",
         )
     ]
 
@@ -105,18 +104,12 @@ def check_rare(triple: Triple) -> list[str]:
     ]
 
 
-def check_bias(rows: Sorted, residuals: Residuals, method: str) -> list[str]:
+def check_bias(rows: Sorted, bias: float, method: str) -> list[str]:
     """Warn where Z itself, varying among neighbours, makes Y and X look dependent."""
-    if not rows.triple.continuous:
-        return []
-    bias = smoothing_bias(rows, residuals)
     if bias <= TOLERATED_BIAS[method]:
         return []
-    advice = "Use fewer neighbors"
-    if len(rows.triple.continuous) > 1:
-        advice = "Condition on fewer variables, or on one index of them"
-    elif method == "rectangle":
-        advice = "Use method='residual'"
+    one = method == "rectangle" and len(rows.triple.continuous) == 1
+    advice = f"Use method={'residual' if one else 'series'!r}"
     return [
         warn(
             ModelFitWarning,
@@ -129,13 +122,22 @@ def check_bias(rows: Sorted, residuals: Residuals, method: str) -> list[str]:
 
 
 def check_roughness(rows: Sorted, residuals: Residuals) -> list[str]:
-    """Warn where both sides follow Z on a finer scale than the neighbours, as with a label."""
-    if not rows.triple.continuous:
+    if (name := rough_variable(rows, residuals)) is None:
         return []
-    sides = [
-        [residuals(score) for score in itertools.islice(scores(side), MOST_SCORES)]
-        for side in (rows.triple.y, rows.triple.x)
+    return [
+        warn(
+            ModelFitWarning,
+            "The test may not hold its level: on both sides, rows with equal or adjacent "
+            f"values of {name!r} are more alike than their other neighbours, so a small p-value "
+            f"may be spurious. If it labels groups, write C({name}). If it is time, condition on "
+            "the season too, as a category; serially dependent rows are not supported.",
+        )
     ]
+
+
+def rough_variable(rows: Sorted, residuals: Residuals) -> str | None:
+    """A Z that both sides follow on a finer scale than the neighbours, as they do a label."""
+    sides = [[residuals(score) for score in side] for side in leading_scores(rows.triple)]
     for variable in rows.triple.continuous:
         order = np.lexsort([variable.values, rows.stratum])
         starts = run_edges([rows.stratum, variable.values[order]])[:-1]
@@ -144,17 +146,8 @@ def check_roughness(rows: Sorted, residuals: Residuals) -> list[str]:
             any(likeness(column[order], starts, joined) > CLEARLY_ALIKE for column in side)
             for side in sides
         ):
-            return [
-                warn(
-                    ModelFitWarning,
-                    "The test may not hold its level: on both sides, rows with equal or adjacent "
-                    f"values of {variable.name!r} are more alike than their other neighbours, so a "
-                    "small p-value may be spurious. If it labels groups, write "
-                    f"C({variable.name}). If it is time, condition on the season too, as a "
-                    "category; serially dependent rows are not supported.",
-                )
-            ]
-    return []
+            return variable.name
+    return None
 
 
 def likeness(residuals: FloatArray, starts: Codes, joined: BoolArray) -> float:
@@ -173,18 +166,18 @@ def likeness(residuals: FloatArray, starts: Codes, joined: BoolArray) -> float:
     )
 
 
-def smoothing_bias(rows: Sorted, residuals: Residuals) -> float:
+def smoothing_bias(rows: Sorted, residuals: Residuals, means: FloatArray | None = None) -> float:
     """The covariance of Y and X among neighbours that is due to Z, in standard errors.
 
-    Polynomials in the ranks of Z stand in for the means of Y's and X's ranks given Z. Strata are
-    pooled as the statistic pools them, by their squares.
+    `means` stand in for the means of the `leading_scores` given Z; by default they are polynomials
+    in the ranks of Z. Strata are pooled as the statistic pools them, by their squares.
     """
 
     def by_stratum(values: FloatArray) -> FloatArray:
         return np.add.reduceat(values, rows.edges[:-1])
 
-    y, x = (list(itertools.islice(scores(s), MOST_SCORES)) for s in (rows.triple.y, rows.triple.x))
-    smooth = [residuals(mean) for mean in fitted_means(rows, y + x)]
+    y, x = leading_scores(rows.triple)
+    smooth = [residuals(mean) for mean in (fitted_means(rows, y + x) if means is None else means)]
     noise = [residuals(score) ** 2 for score in y + x]
     largest = 0.0
     for j, k in itertools.product(range(len(y)), range(len(y), len(noise))):
@@ -193,6 +186,10 @@ def smoothing_bias(rows: Sorted, residuals: Residuals) -> float:
             bias = np.linalg.norm(by_stratum(smooth[j] * smooth[k]))
             largest = max(largest, float(bias / np.sqrt(variance)))
     return largest
+
+
+def leading_scores(triple: Triple) -> list[list[FloatArray]]:
+    return [list(itertools.islice(scores(side), MOST_SCORES)) for side in (triple.y, triple.x)]
 
 
 def scores(side: Sequence[Coordinate]) -> Iterator[FloatArray]:

@@ -86,8 +86,12 @@ def _groups(
     if along[0].rectangle.atomic or not strongest.variables[along[0].name].is_numeric:
         _, first, group = np.unique(values, return_index=True, return_inverse=True)
         return group, values[:0], first
+    return *quantile_groups(values), None
+
+
+def quantile_groups(values: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Each row's group among up to twelve of equal size, and the groups' medians."""
     count = int(np.clip(len(values) // 25, 2, 12))
     cuts = np.quantile(values, np.arange(1, count) / count, method="lower")
     group = np.unique(np.searchsorted(cuts, values), return_inverse=True)[1]
-    medians = [np.median(values[group == j]) for j in range(group.max() + 1)]
-    return group, np.array(medians), None
+    return group, np.array([np.median(values[group == j]) for j in range(group.max() + 1)])

@@ -1,4 +1,4 @@
-"""From the three sides' variables to the result, by either method."""
+"""From the three sides' variables to the result, by any method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,15 +20,18 @@ from .checks import (
     check_roughness,
     check_sides,
     check_windows,
+    smoothing_bias,
 )
+from .choice import choose
 from .columns import given_points
 from .conditioning import Residuals, Sorted, Triple
 from .curves import panels
 from .draws import MultiplierDraws, RectangleDraws, RefitDraws
-from .neighbors import LocalBootstrap
+from .neighbors import LocalBootstrap, default_donors
 from .options import Options
 from .rectangles import Coordinate, given_rectangles
 from .residual import Neighborhoods, default_neighbors, paired_points, residual_process
+from .series_testing import by_series
 from .statistic import DEFAULT_POINTS, Anchors, RectangleMeasure, fastest, functional
 from .wording import Strongest, hypotheses, notes, vector_name
 
@@ -37,7 +40,7 @@ MAX_NEIGHBOR_TABLE = 100_000_000
 
 @dataclass(frozen=True)
 class Outcome:
-    """What either method hands to the report."""
+    """What the rectangle or the residual method hands to the report."""
 
     points: Sequence[FloatArray]
     process: FloatArray
@@ -66,17 +69,19 @@ def run_test(
     if not isinstance(points, int) or isinstance(points, bool):
         points = given_points(points, variables)
     triple = triple.with_rectangles(given)
-    method = options.method_for(triple)
-    rows = Sorted.of(triple.with_windows(given) if method == "rectangle" else triple, design)
+    choice = choose(triple, given, design, options)
+    if choice is None:
+        return by_series(y, x, z, design, options, resampler, formula, n_dropped)
+    method, rows = choice.method, choice.rows
     warnings = check_cells(rows)
     if method == "rectangle":
         outcome = by_rectangles(rows, variables, points, options, resampler)
     else:
-        outcome = by_residuals(rows, points, options, resampler)
+        outcome = by_residuals(rows, points, choice.neighbors, options, resampler)
     warnings += outcome.warnings
-    warnings += check_bias(rows, outcome.residuals, method) or check_roughness(
-        rows, outcome.residuals
-    )
+    if triple.continuous:
+        bias = choice.bias if method == "residual" else smoothing_bias(rows, outcome.residuals)
+        warnings += check_bias(rows, bias, method) or check_roughness(rows, outcome.residuals)
 
     value = float(functional(outcome.process, options.statistic))
     warnings += check_draws(value, outcome.draws, vector_name(y), vector_name(x))
@@ -119,7 +124,7 @@ def by_rectangles(
     resampler: Resampler,
 ) -> Outcome:
     n = rows.triple.n
-    k = options.neighbors or (10 if n >= 100 else 5)
+    k = options.neighbors or default_donors(n)
     if rows.triple.continuous and (k >= n or k * n > MAX_NEIGHBOR_TABLE):
         most = min(n - 1, MAX_NEIGHBOR_TABLE // n)
         raise ArgumentError(f"neighbors must be at most {most:,} with {n:,} rows; got {k:,}.")
@@ -145,9 +150,13 @@ def by_rectangles(
 
 
 def by_residuals(
-    rows: Sorted, points: int | list[FloatArray], options: Options, resampler: Resampler
+    rows: Sorted,
+    points: int | list[FloatArray],
+    k: int | None,
+    options: Options,
+    resampler: Resampler,
 ) -> Outcome:
-    n, k = rows.triple.n, options.neighbors
+    n = rows.triple.n
     if k is not None and k >= n:
         raise ArgumentError(f"neighbors must be at most {n - 1:,} with {n:,} rows; got {k:,}.")
     at = paired_points(rows, points) if isinstance(points, int) else points

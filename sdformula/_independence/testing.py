@@ -10,7 +10,7 @@ from .._glossary import with_shared_options
 from .._resampling import Resampler
 from .._result import TestResult
 from .._sampling import read_design, refuse_design
-from .._types import Data, PerRow, Progress, Rng, Workers
+from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Workers
 from .options import Options
 from .procedure import run_test
 
@@ -22,13 +22,14 @@ def conditional_independence_test(
     formula: str,
     data: Data,
     *,
-    method: Literal["auto", "rectangle", "residual"] = "auto",
+    method: Literal["auto", "rectangle", "residual", "series"] = "auto",
     statistic: Literal["cvm", "ks"] = "cvm",
     rectangles: Mapping[str, Sequence[float]] | None = None,
     points: int | pd.DataFrame | None = None,
     neighbors: int | None = None,
     kernel: Literal["uniform", "epanechnikov"] = "uniform",
     refit: Callable[[pd.DataFrame], Any] | None = None,
+    learner: LearnerChoice = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | None = None,
@@ -47,14 +48,15 @@ def conditional_independence_test(
         part this is a test of independence.
     data : data frame, mapping of columns or path
         The sample, whose rows must be independent.
-    method : {"auto", "rectangle", "residual"}
+    method : {"auto", "rectangle", "residual", "series"}
         "rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators of Y
-        and of X, each less its mean over the row's neighbours in Z; it has more power, and allows
-        at most one continuous Z. "auto" takes "residual" where exactly one Z is continuous and
-        none of `rectangles`, `refit` and `kernel` is given, unless Y and X are both rare events.
+        and of X, each less its mean over the row's neighbours in one continuous Z. "series"
+        multiplies features of Y and of X, each less its regression on Z, and suits many Z. "auto"
+        takes "rectangle" for discrete Z, "residual" for one continuous Z, and "series" for three
+        or more, or wherever rows lack near neighbours.
     statistic : {"cvm", "ks"}
         Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the largest
-        absolute value).
+        absolute value). For "series", the weighted sum of squared t statistics or its largest term.
     rectangles : mapping, optional
         ``{"age": (below, above)}`` uses the interval from ``v - below`` to ``v + above`` around a
         point `v`; one side may be infinite, and ``(0, 0)`` treats the variable as discrete. By
@@ -64,14 +66,17 @@ def conditional_independence_test(
         Where the statistic is evaluated: a number of points to choose from the data, or a table
         with a column for each variable. By default as many as there are rows, up to 2,000.
     neighbors : int, optional
-        How many rows count as near in Z. By default 10 for "rectangle" (5 below 100 rows), and
-        the square root of the number of rows for "residual".
+        How many rows count as near in Z. By default 10 for "rectangle" (5 below 100 rows), and for
+        "residual" the square root of the number of rows, or fewer where Y and X move fast with Z.
     kernel : {"uniform", "epanechnikov"}
         The weights of the neighbours in the rectangle method's bootstrap.
     refit : callable, optional
         For variables built from estimated parameters. ``refit(sample)`` gets each bootstrap
         sample, a data frame with the formula's variables, estimates the parameters again and
         returns a data frame or dict of the variables that change.
+    learner : "forest", "boosting", estimator or None
+        For "series": a machine learner whose cross-fitted predictions of Y and of X join the
+        regressions. In Python also any scikit-learn regressor.
     weights : None
         Not supported: any value is an error.
     cluster : None
@@ -82,14 +87,13 @@ def conditional_independence_test(
     Returns
     -------
     TestResult
-        Its `settings` give the method, each variable's rectangle and the number of points.
+        Its `settings` give the method, and its rectangles and points or the terms it selected.
 
     Notes
     -----
-    The limits are 2,000,000 rows, 1,000,000 draws, 100,000 points, 5,000 neighbours, 50 variables
-    in each part, and 10 continuous variables in Z. Categories need no dummies and may have any
-    number of levels. A warning says when Z's neighbours are too far apart to trust the p-value,
-    as is usual with three or more continuous Z.
+    The limits are 2,000,000 rows, 1,000,000 draws, 100,000 points, 5,000 neighbours and 50
+    variables in each part. Categories need no dummies. No test holds its level against every
+    dependence on Z; a warning says when some of it is visibly left.
 
     References
     ----------
@@ -110,7 +114,7 @@ def conditional_independence_test(
     refuse_design(
         "conditional_independence_test", weights=weights, cluster=cluster, block_length=block_length
     )
-    options = Options(method, statistic, rectangles, points, neighbors, kernel, refit)
+    options = Options(method, statistic, rectangles, points, neighbors, kernel, refit, learner)
     resampler = Resampler(n_resamples, rng, workers, progress)
     sample = read_sample(formula, data, missing=missing)
     sample.require_rows(MIN_ROWS, MAX_ROWS)

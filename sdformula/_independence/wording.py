@@ -101,6 +101,7 @@ def hypotheses(
     way = {
         "rectangle": "on rectangles (Linton and Gozalo 1996)",
         "residual": "on residuals from neighbours",
+        "series": "on residuals from a selected series",
     }[method]
     given = f" given {vector_name(z)}" if z else ""
     return (

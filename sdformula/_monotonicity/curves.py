@@ -9,7 +9,7 @@ from .._formula import Variable
 from .._plotting import BLUE, RED, Panel, Ticks, labelled, layer, panel
 from .._report import number
 from .._types import FloatArray
-from .scans import Scan
+from .scans import Profile
 
 PROBABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _BLUES = ("#08306B", "#08519C", "#2171B5", "#4292C6", "#6BAED6", "#85BCDC", "#9ECAE1", "#B5D4E9")
@@ -23,24 +23,35 @@ class Scale(NamedTuple):
 
 
 def panels(
-    best: Scan, outcome: Variable, covariates: list[Variable], sign: float, critical_value: float
+    best: Profile,
+    outcome: Variable,
+    covariates: list[Variable],
+    sign: float,
+    critical_value: float,
+    adjusted: bool,
 ) -> tuple[Panel, Panel]:
-    """Both panels, for the stratum with the most evidence and along its first covariate."""
-    low, high = best.stretch()
+    """Both panels, for the stratum with the most evidence and along its first covariate.
+
+    With `adjusted`, the stratum's outcome has lost its fit on the controls.
+    """
+    low, high = best.stretch(best.best)
     x, y = best.stratum.x, best.stratum.y
     near = ((low[1:] <= x[:, 1:]) & (x[:, 1:] <= high[1:])).all(axis=1)
     where = [best.stratum.label] if best.stratum.label else []
     where += [f"{covariate.name} in the window" for covariate in covariates[1:]]
     x_scale, y_scale = (Scale(v.name, v.levels) for v in (covariates[0], outcome))
 
-    centres, neighbourhoods = _neighbourhoods(x[near, 0], y[near])
-    top = y.max()
-    threshold: float | None = float(best.thresholds[best.best])
-    if ((y == top) | (y == y.min())).all():
+    own = outcome.values if adjusted else y
+    top, binary = own.max(), ((own == own.max()) | (own == own.min())).all()
+    centres, neighbourhoods = _neighbourhoods(
+        x[near, 0], (y == top if binary and not adjusted else y)[near]
+    )
+    threshold = None if binary or adjusted else float(best.thresholds[best.best].mean())
+    if binary:
         # The quantiles of a binary outcome would show next to nothing.
-        title, threshold = "Conditional share", None
+        title = "Conditional share"
         y_scale = Scale(f"share with {outcome.name} = {outcome.label(top)}")
-        curves = {"share": np.array([np.mean(part == top) for part in neighbourhoods])}
+        curves = {"share": np.array([np.mean(part) for part in neighbourhoods])}
     else:
         title, probabilities = "Conditional quantiles", np.array(PROBABILITIES)
         quantiles = [
@@ -48,6 +59,10 @@ def panels(
         ]
         curves = dict(zip(map(str, PROBABILITIES), np.transpose(quantiles), strict=True))
 
+    if adjusted:
+        y_scale = Scale(f"{y_scale.name}, less the controls' part")
+    elif threshold is not None and y_scale.levels:
+        threshold = round(threshold)
     title, positions = ", ".join([title, *where]), sign * best.centres(0)
     if x_scale.levels:
         positions = positions.round()
@@ -107,6 +122,7 @@ def process_panel(
     layers = []
     for j, name in enumerate(curves):
         look = {"color": _BLUES[j * len(_BLUES) // len(curves)], "linewidth": 1.8 * 0.8**j}
+        look |= {"marker": "o"} if len(curves[name][0]) == 1 else {}
         look |= {"zorder": 2 - j / 10, "label": name}
         layers.append(layer("line", "process", "x", "supremum", where=("bandwidth", name), **look))
     if math.isfinite(critical_value):
@@ -141,7 +157,9 @@ def _neighbourhoods(x: FloatArray, y: FloatArray) -> tuple[FloatArray, list[Floa
     return centres, [y[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
 
-def _process_curves(best: Scan, positions: FloatArray) -> dict[str, tuple[FloatArray, FloatArray]]:
+def _process_curves(
+    best: Profile, positions: FloatArray
+) -> dict[str, tuple[FloatArray, FloatArray]]:
     """A curve for each bandwidth; with several covariates, the largest over all but the first."""
     curves, bandwidths = {}, best.windows.bandwidths[:, 0]
     for h in np.unique(bandwidths)[::-1]:

@@ -236,15 +236,18 @@ class Calibration:
     law: ExtremeValueLaw | None
     settings: dict[str, Any]
 
+    def pvalue_of(self, value: float) -> float:
+        return simulated_pvalue(value, self.draws) if self.law is None else self.law.pvalue(value)
+
+
+def simulated(statistic: float, draws: FloatArray) -> Calibration:
+    pvalue, critical = simulated_pvalue(statistic, draws), simulated_critical_value(draws, 0.05)
+    return Calibration(pvalue, critical, draws, None, {"n_resamples": len(draws)})
+
 
 def calibrate(scans: list[Scan], best: Scan, options: Options, resampler: Resampler) -> Calibration:
     if options.calibration not in FORMULAS:
-        draws = _null_draws(scans, best, options, resampler)
-        pvalue, critical = (
-            simulated_pvalue(best.statistic, draws),
-            simulated_critical_value(draws, 0.05),
-        )
-        return Calibration(pvalue, critical, draws, None, {"n_resamples": resampler.n_resamples})
+        return simulated(best.statistic, _null_draws(scans, best, options, resampler))
     # The strata are independent, so their expected excursions, and their extents, add up.
     size = sum(extent(each.stratum, each.windows, options) for each in scans)
     kernel, refined = options.definition.kernel, options.calibration == "refined"

@@ -17,6 +17,7 @@ from .statistic import KERNELS, Definition
 from .windows import MAX_COVARIATES, MAX_POINTS
 
 FORMULAS = ("refined", "gumbel")
+CALIBRATIONS = ("auto", "simulation", "permutation", "multiplier", "bootstrap", *FORMULAS)
 OPEN = (-math.inf, math.inf)
 
 
@@ -49,7 +50,7 @@ def check_roles(sample: Sample) -> tuple[Variable, list[Variable]]:
     if len(covariates) > MAX_COVARIATES:
         raise FormulaError(
             f"The formula has {len(covariates)} covariates; the limit is {MAX_COVARIATES}. "
-            "Combine them in an index, or put discrete ones after '|'."
+            "Combine them in an index, or put some after '|'."
         )
     for variable in (outcome, *covariates):
         if variable.kind == "categorical":
@@ -83,7 +84,7 @@ def check_options(
         order=check_integer("order", order, 1, 2),
         y_range=check_range("y_range", y_range),
     )
-    calibration = check_choice("calibration", calibration, ("simulation", "bootstrap", *FORMULAS))
+    calibration = check_choice("calibration", calibration, CALIBRATIONS)
     directions = tuple(
         check_choice("direction", word, ("increasing", "decreasing"))
         for word in _for_each("direction", direction, names)
@@ -111,10 +112,10 @@ def check_options(
         each = _for_each("bandwidth", bandwidth, names)
         widths = np.array([check_between("bandwidth", width, 0) for width in each])
 
-    if definition.order == 2 and calibration != "simulation":
+    if definition.order == 2 and calibration not in ("auto", "simulation", "multiplier"):
         raise ArgumentError(
             f"calibration={calibration!r} holds for order=1 only: at order 2 the null "
-            "distribution depends on that of the outcome. Use calibration='simulation'."
+            "distribution depends on that of the outcome. Use 'simulation' or 'multiplier'."
         )
     if definition.order == 2 or definition.y_range != OPEN:
         outcome.numbers("With order=2 or y_range, the outcome")

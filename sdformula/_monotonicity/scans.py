@@ -1,8 +1,11 @@
 """The statistic in each stratum, window by window."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._ranks import mid_ranks
 from .._types import FloatArray
@@ -13,15 +16,22 @@ from .windows import Windows
 
 
 @dataclass(frozen=True)
-class Scan:
-    """One stratum's standardised process: each window's supremum, and the y that attains it."""
+class Profile(ABC):
+    """Some rows' standardised process: each window's supremum over the outcome."""
 
     stratum: Stratum
     windows: Windows
-    weights: Weights
-    outcome: Outcome
     process: FloatArray
+    #: Windows by two: the ends of the thresholds whose average attains it. Most are one threshold.
     thresholds: FloatArray
+
+    @abstractmethod
+    def rows(self, window: int) -> NDArray[Any]:
+        """The window's places in the stratum."""
+
+    @abstractmethod
+    def difference(self, window: int, order: int) -> float:
+        """The share or the shortfall in the window's upper part, less that in its lower part."""
 
     @property
     def best(self) -> int:
@@ -31,10 +41,9 @@ class Scan:
     def statistic(self) -> float:
         return float(self.process.max(initial=-np.inf))
 
-    def stretch(self) -> tuple[FloatArray, FloatArray]:
-        """The least and the greatest (signed) covariates of the rows in the best window."""
-        start, stop = self.weights.starts[self.best : self.best + 2]
-        inside = self.stratum.x[self.weights.rows[start:stop]]
+    def stretch(self, window: int) -> tuple[FloatArray, FloatArray]:
+        """The least and the greatest (signed) covariates of the rows in a window."""
+        inside = self.stratum.x[self.rows(window)]
         return inside.min(axis=0), inside.max(axis=0)
 
     def centres(self, k: int) -> FloatArray:
@@ -46,10 +55,32 @@ class Scan:
         return np.interp(points, mid_ranks(column), column)
 
 
+@dataclass(frozen=True)
+class Scan(Profile):
+    """The local Kendall's taus of one stratum."""
+
+    weights: Weights
+    outcome: Outcome
+
+    def rows(self, window: int) -> NDArray[Any]:
+        return self.weights.rows[slice(*self.weights.starts[window : window + 2])]
+
+    def difference(self, window: int, order: int) -> float:
+        weights = self.weights.values[slice(*self.weights.starts[window : window + 2])]
+        y, (low, high) = self.stratum.y[self.rows(window)], self.thresholds[window]
+        if order == 2:
+            values = np.maximum(low - y, 0)
+        else:  # the average over the outcome's own values from low to high
+            own = self.outcome.values
+            between = np.append(low, own[(low < own) & (own <= high)])
+            values = 1 - np.searchsorted(between, y) / len(between)
+        return float(2 * weights @ values / np.abs(weights).sum())
+
+
 def scan(stratum: Stratum, windows: Windows, options: Options) -> Scan:
     """Compute the statistic in one stratum."""
     definition = options.definition
     weights = standardised_weights(stratum.x, windows, definition)
     outcome = outcome_levels(stratum.y, definition.y_range)
     process, thresholds = local_suprema(weights, outcome, definition.order)
-    return Scan(stratum, windows, weights, outcome, process, thresholds)
+    return Scan(stratum, windows, process, np.column_stack([thresholds] * 2), weights, outcome)

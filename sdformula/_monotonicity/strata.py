@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .._formula.variables import combinations
 from .._kernels import window_weights
 from .._report import one_or_all
 from .._sampling import Design
-from .._types import FloatArray
+from .._types import FloatArray, IntArray
 from .options import Options
 from .windows import Windows, adaptive_windows, fixed_windows
 
@@ -36,6 +37,9 @@ class Stratum:
     x: FloatArray
     y: FloatArray
     design: Design
+    #: Numbers that tell its rows from all others, and the columns that name it in `regions`.
+    rows: IntArray
+    cell: dict[str, Any]
 
 
 def restrict(sample: Sample, options: Options) -> Sample:
@@ -63,6 +67,11 @@ def restrict(sample: Sample, options: Options) -> Sample:
     return sample
 
 
+def are_discrete(counts: IntArray) -> bool:
+    """Whether levels of these sizes can each be tested apart."""
+    return len(counts) <= MAX_LEVELS and bool(2 * counts[counts >= 3].sum() >= counts.sum())
+
+
 def split(sample: Sample, design: Design, signs: FloatArray) -> list[Stratum]:
     """One stratum for each combination of the variables after the bar."""
     x = np.column_stack([v.values for v in sample.covariates.variables()]) * signs
@@ -70,23 +79,27 @@ def split(sample: Sample, design: Design, signs: FloatArray) -> list[Stratum]:
     # Every column is a key, so that the order of the user's rows cannot change a draw.
     rows = np.lexsort((y, *x.T[::-1]))
     if not sample.conditions:
-        return [Stratum("", None, x[rows], y[rows], design.take(rows))]
+        return [Stratum("", None, x[rows], y[rows], design.take(rows), rows, {})]
 
     variables = sample.conditions.factors
     names = [variable.name for variable in variables]
     cells = combinations(variables, sample.nobs)
     counts = np.bincount(cells)
-    if len(counts) > MAX_LEVELS or counts[counts >= 3].sum() < sample.nobs / 2:
+    if not are_discrete(counts):
         raise DataError(
-            f"The variables after '|' ({listing(names)}) must be discrete, but split "
-            f"{sample.nobs:,} rows into {len(counts):,} levels. The limit is {MAX_LEVELS:,}, and "
-            "most rows must be in a level of three or more. Group their values first."
+            f"With this calibration the variables after '|' ({listing(names)}) must be discrete, "
+            f"but split {sample.nobs:,} rows into {len(counts):,} levels. The limit is "
+            f"{MAX_LEVELS:,}, and most rows must be in a level of three or more. Leave calibration "
+            "out, to hold them fixed by regression."
         )
     strata = []
     for own in np.split(rows[np.argsort(cells[rows], kind="stable")], counts.cumsum()[:-1]):
         level = tuple(variable.label(variable.values[own[0]]) for variable in variables)
         label = ", ".join(f"{name} = {value}" for name, value in zip(names, level, strict=True))
-        strata.append(Stratum(label, one_or_all(level), x[own], y[own], design.take(own)))
+        cell = dict(zip(names, level, strict=True))
+        strata.append(
+            Stratum(label, one_or_all(level), x[own], y[own], design.take(own), own, cell)
+        )
     return strata
 
 

@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import DataError
 from .._formula import read_sample
 from .._glossary import with_shared_options
 from .._resampling import Resampler
@@ -15,12 +13,11 @@ from .._result import TestResult
 from .._sampling import read_design, refuse_design
 from .._types import Data, PerRow, Progress, Range, Rng, Workers
 from . import wording
-from .checks import check_rejection, check_sample, no_window
 from .curves import panels
-from .draws import calibrate
 from .options import check_options, check_roles
-from .scans import scan
-from .strata import place_windows, restrict, split
+from .procedure import run, with_calibration
+from .regions import regions
+from .strata import restrict
 
 Direction = Literal["increasing", "decreasing"]
 
@@ -38,7 +35,9 @@ def monotonicity_test(
     y_range: Range | None = None,
     kernel: Literal["epanechnikov", "biweight"] = "epanechnikov",
     variance: Literal["ustat", "density"] = "ustat",
-    calibration: Literal["simulation", "bootstrap", "refined", "gumbel"] = "simulation",
+    calibration: Literal[
+        "auto", "simulation", "permutation", "multiplier", "bootstrap", "refined", "gumbel"
+    ] = "auto",
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | None = None,
@@ -61,8 +60,8 @@ def monotonicity_test(
     Parameters
     ----------
     formula : str
-        ``"y ~ x"``; ``"y ~ x1 + x2"`` for covariates that move together; ``"y ~ x | z"`` within
-        each level of a discrete z, with one joint p-value; ``"y ~ lag(y)"`` for a Markov series.
+        ``"y ~ x"``; ``"y ~ x1 + x2"`` for covariates that move together; ``"y ~ x | z + w"``
+        with z and w held fixed, discrete or not; ``"y ~ lag(y)"`` for a Markov series.
     direction : {"increasing", "decreasing"}, or one for each covariate
         What the null claims. Give several as a sequence, or as a mapping by name.
     bandwidth : "adaptive", float, or one for each covariate
@@ -70,7 +69,7 @@ def monotonicity_test(
         takes windows of many widths at once, so it finds narrow and wide violations alike.
     order : {1, 2}
         2 tests the weaker null of second-order dominance: the mean shortfall of the outcome below
-        any threshold does not rise. Its null is drawn by multipliers on local residuals.
+        any threshold does not rise. To find a widening spread, add calibration="multiplier".
     points : int, array or None
         The centres of the windows (a row for each, with several covariates), or how many to space
         evenly along each covariate. By default they span the data. Needs a numeric bandwidth.
@@ -80,9 +79,12 @@ def monotonicity_test(
         The weights within a window.
     variance : {"ustat", "density"}
         With a numeric bandwidth, standardise by the triple sum or by a kernel density estimate.
-    calibration : {"simulation", "bootstrap", "refined", "gumbel"}
+    calibration : str
         "simulation" keeps the covariate and orders the outcome at random; with one covariate,
-        independent rows and order 1, its level holds in any sample. "bootstrap" resamples the two
+        independent rows and order 1, its level holds in any sample. "permutation" studentises each
+        window and permutes the outcome. "multiplier" studentises local slopes, with the variables
+        after the bar as controls. "auto" takes the last for continuous controls, the second for a
+        heavily tied outcome, and else the first. "bootstrap" resamples outcome and covariate
         apart. "refined" and "gumbel" are asymptotic formulas, and need a numeric bandwidth.
     weights : None
         Not supported: the null distribution holds for equally weighted rows only.
@@ -97,7 +99,8 @@ def monotonicity_test(
     -------
     TestResult
         Its `location` holds the strongest window's centre `x`, its ends `x_low` and `x_high`, its
-        half-width `bandwidth`, the threshold `y` and, after a bar, the level `z`.
+        half-width `bandwidth`, the threshold `y` and, after a bar, the level `z`. Its
+        `regions()` lists the stretches in which the null fails.
 
     Examples
     --------
@@ -131,13 +134,11 @@ def monotonicity_test(
     )
     sample = restrict(complete, options)
     outcome, covariates = check_roles(sample)
-    strata = split(sample, read_design(sample, None), options.signs)
-    scans = [scan(stratum, windows, options) for stratum, windows in place_windows(strata, options)]
-    scans = [each for each in scans if each.statistic > -np.inf]
-    if not scans:
-        raise DataError(no_window(covariates, options, within=bool(sample.conditions)))
-    best = max(scans, key=lambda each: each.statistic)
-    null = calibrate(scans, best, options, resampler)
+    options = with_calibration(sample, options)
+    found = run(sample, read_design(sample, None), options, resampler)
+    best, null = max(found.profiles, key=lambda each: each.statistic), found.null
+    adjusted = options.calibration == "multiplier" and bool(sample.conditions)
+    outside = complete.nobs - sample.nobs
 
     within = [variable.name for variable in sample.conditions.factors]
     hypotheses = wording.hypotheses(outcome, covariates, within, options)
@@ -148,20 +149,18 @@ def monotonicity_test(
         null_distribution=null.draws,
         null_hypothesis=hypotheses[0],
         alternative_hypothesis=hypotheses[1],
-        method="Stochastic monotonicity test (Lee, Linton and Whang 2008)",
+        method=wording.title(options),
         formula=formula,
         nobs=sample.nobs,
         n_dropped=sample.n_dropped,
-        group_sizes={stratum.label: len(stratum.y) for stratum in strata if stratum.label},
+        group_sizes=found.group_sizes,
         seed=resampler.seed,
-        settings=wording.settings(scans, options) | null.settings,
+        settings=wording.settings(found.profiles, options) | found.settings | null.settings,
         location=location,
         evidence=evidence,
-        notes=wording.notes(scans, options, complete.nobs - sample.nobs),
-        warnings=(
-            *check_sample(sample, strata, scans),
-            *check_rejection(outcome, best, options, null.pvalue),
-        ),
-        _panels=panels(best, outcome, covariates, options.signs[0], null.critical_value),
+        notes=(f"x_range sets aside {outside:,} of the rows.",) * bool(outside) + found.notes,
+        warnings=tuple(found.warnings),
+        _panels=panels(best, outcome, covariates, options.signs[0], null.critical_value, adjusted),
+        _regions=regions(found.profiles, null, outcome, covariates, options),
         _law=None if null.law is None else asdict(null.law),
     )

@@ -1,5 +1,6 @@
 """Hypotheses, findings and settings, in the data's units and the user's own names."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,30 +8,49 @@ import numpy as np
 from .._formula import Variable
 from .._report import describe_range, number, one_or_all
 from .options import OPEN, Options
-from .scans import Scan
+from .scans import Profile, Scan
+from .windows import FEWEST_ROWS
+
+CONTROLS = (
+    "The controls are held fixed by regression, which assumes that a series in them can follow the "
+    "outcome and the covariate. A fall must show in all rows, or in a level or a half of a control."
+)
+TITLES = {
+    "permutation": "Stochastic monotonicity test for a tied outcome, studentised",
+    "multiplier": "Stochastic monotonicity test on local slopes",
+}
 
 
-def _shown(variable: Variable, value: float) -> Any:
+def title(options: Options) -> str:
+    return TITLES.get(
+        options.calibration, "Stochastic monotonicity test (Lee, Linton and Whang 2008)"
+    )
+
+
+def shown(variable: Variable, value: float) -> Any:
     return float(value) + 0.0 if variable.is_numeric else variable.label(round(value))
 
 
+def window_ends(
+    profile: Profile, window: int, covariates: list[Variable], options: Options
+) -> list[tuple[Any, Any]]:
+    low, high = np.sort(np.array(profile.stretch(window)) * options.signs, axis=0)
+    return [(shown(v, a), shown(v, b)) for v, a, b in zip(covariates, low, high, strict=True)]
+
+
 def locate(
-    best: Scan, outcome: Variable, covariates: list[Variable], options: Options
+    best: Profile, outcome: Variable, covariates: list[Variable], options: Options
 ) -> tuple[dict[str, Any], str]:
     """The result's `location` and `evidence`."""
-    low, high = np.sort(np.array(best.stretch()) * options.signs, axis=0)
+    low, high = best.stretch(best.best)
     centre = [sign * best.centres(k)[best.best] for k, sign in enumerate(options.signs)]
-    windows = [
-        (_shown(covariate, a), _shown(covariate, b))
-        for covariate, a, b in zip(covariates, low, high, strict=True)
-    ]
-    y = _shown(outcome, best.thresholds[best.best])
+    windows = window_ends(best, best.best, covariates, options)
     location = {
-        "x": one_or_all(_shown(v, at) for v, at in zip(covariates, centre, strict=True)),
+        "x": one_or_all(shown(v, at) for v, at in zip(covariates, centre, strict=True)),
         "x_low": one_or_all(low for low, _ in windows),
         "x_high": one_or_all(high for _, high in windows),
         "covariate": one_or_all(covariate.name for covariate in covariates),
-        "y": y,
+        "y": shown(outcome, best.thresholds[best.best].mean()),
         "bandwidth": one_or_all(
             (high - low) / 2 if options.bandwidth is None else options.bandwidth
         ),
@@ -41,18 +61,30 @@ def locate(
     if best.statistic <= 0:
         return location, "No window holds any evidence against the null."
 
+    moves, change = describe(best, best.best, outcome, covariates, options)
+    where = f" where {best.stratum.label}" if best.stratum.label else ""
+    return location, f"Strongest{where} as {moves}: {change} there."
+
+
+def describe(
+    profile: Profile, window: int, outcome: Variable, covariates: list[Variable], options: Options
+) -> tuple[str, str]:
+    """How the covariates move across a window, and what happens to the outcome."""
+    ends = window_ends(profile, window, covariates, options)
     moves = " and ".join(
         f"{covariate.name} goes {describe_range(a, b)}"
         if word == "increasing" or len(covariates) == 1
         else f"{covariate.name} goes {describe_range(b, a)}"
-        for covariate, word, (a, b) in zip(covariates, options.directions, windows, strict=True)
+        for covariate, word, (a, b) in zip(covariates, options.directions, ends, strict=True)
     )
-    measure = f"the share of {outcome.name} at or below {number(y)}"
+    low, high = profile.thresholds[window]
+    y = number(shown(outcome, low))
+    if low != high:
+        y = f"thresholds from {y} to {number(shown(outcome, high))}"
+    measure = f"the share of {outcome.name} at or below {y}"
     if options.definition.order == 2:
-        measure = f"the mean shortfall of {outcome.name} below {number(y)}"
-    change = "falls" if options.directions == ("decreasing",) else "rises"
-    where = f" where {best.stratum.label}" if best.stratum.label else ""
-    return location, f"Strongest{where} as {moves}: {measure} {change} there."
+        measure = f"the mean shortfall of {outcome.name} below {y}"
+    return moves, f"{measure} {'falls' if options.directions == ('decreasing',) else 'rises'}"
 
 
 def hypotheses(
@@ -79,6 +111,8 @@ def hypotheses(
         wrong = "falls" if falling else "rises"
 
     scope = f", within each level of {' by '.join(within)}" if within else ""
+    if within and options.calibration == "multiplier":
+        scope, within = f", with {' and '.join(within)} held fixed", []
     ranges = (*options.x_ranges, options.definition.y_range)
     bounds = [
         f"{name} {describe_range(*ends)}"
@@ -93,7 +127,7 @@ def hypotheses(
     )
 
 
-def settings(scans: list[Scan], options: Options) -> dict[str, Any]:
+def settings(scans: Sequence[Profile], options: Options) -> dict[str, Any]:
     definition, adaptive = options.definition, options.bandwidth is None
     restricted = any(ends != OPEN for ends in options.x_ranges)
     bandwidths = np.unique(np.concatenate([each.windows.bandwidths[:, 0] for each in scans]))
@@ -102,19 +136,27 @@ def settings(scans: list[Scan], options: Options) -> dict[str, Any]:
         "order": definition.order,
         "bandwidth": "adaptive" if adaptive else one_or_all(options.bandwidth),
         "rank_bandwidths": tuple(bandwidths[::-1].tolist()) if adaptive else None,
-        "n_windows": sum(int(np.count_nonzero(each.weights.scales)) for each in scans),
+        "n_windows": sum(int(np.isfinite(each.process).sum()) for each in scans),
         "x_range": one_or_all(options.x_ranges) if restricted else None,
         "y_range": None if definition.y_range == OPEN else definition.y_range,
-        "kernel": definition.kernel,
-        "variance": None if adaptive else definition.variance,
+        "kernel": None if options.calibration == "multiplier" else definition.kernel,
+        "variance": None
+        if adaptive or options.calibration == "permutation"
+        else definition.variance,
         "calibration": options.calibration,
     }
 
 
-def notes(scans: list[Scan], options: Options, outside: int) -> tuple[str, ...]:
+def notes(scans: list[Scan], options: Options) -> tuple[str, ...]:
+    """What to know of the local Kendall's taus."""
     notes = []
-    if outside:
-        notes.append(f"x_range sets aside {outside:,} of the rows.")
+    if len(scans) > 1 and np.median([len(each.stratum.y) for each in scans]) < FEWEST_ROWS:
+        notes.append(
+            "Most levels are small, and each is tested apart. calibration='multiplier' pools them, "
+            "and has more power against a fall that they share."
+        )
+    if options.definition.order == 2:
+        notes.append("calibration='multiplier' has more power against a spread that widens.")
     if thin := sum(int(each.weights.thin.sum()) for each in scans):
         notes.append(
             f"In {thin:,} of the windows the rows are too few for a steady variance, which makes "

@@ -15,6 +15,7 @@ def functions() -> dict[str, Callable[..., Any]]:
     """Every public function by name. The data sets are among them, as ``nsw`` and so on."""
     modules = sdformula, sdformula.datasets
     exported = {name: getattr(module, name) for module in modules for name in module.__all__}
+    exported["discovery_pvalue"] = sdformula.discovery.pvalue  # the rest serves Python's libraries
     return {name: item for name, item in exported.items() if inspect.isfunction(item)}
 
 

@@ -295,7 +295,7 @@ def test_a_z_with_no_near_neighbours_is_refused_or_warned_of():
     with pytest.warns(sd.SDFormulaWarning, match="150 of the 200 rows are alone"):
         run("y ~ x | id", data.assign(id=data.id.where(data.index >= 50, "many")))
     with pytest.warns(sd.SDFormulaWarning, match="too few near neighbours"):
-        assert run("y ~ count | z + w + v", data).warnings
+        assert run("y ~ count | z + w + v", data, method="rectangle").warnings
     with pytest.warns(sd.SDFormulaWarning, match="Every draw equals the statistic"):
         assert run("y ~ I(count + 1) | count", data).pvalue == 1
     close = data.assign(y=data.z + 0.02 * data.w, x=data.z + 0.02 * data.v)
@@ -311,7 +311,11 @@ def test_a_z_with_no_near_neighbours_is_refused_or_warned_of():
         ("y ~ x | x", {}, "two parts"),
         ("I(0 * y) ~ x", {}, "is constant"),
         ("y ~ x | z + w", {"method": "residual"}, "2 continuous variables"),
-        ("y ~ x | poly(z, 11)", {}, "more than 10"),
+        ("y ~ x | poly(z, 11)", {"method": "rectangle"}, "more than 10"),
+        (FORMULA, {"method": "series", "points": 10}, "no meaning for method='series'"),
+        (FORMULA, {"method": "residual", "learner": "forest"}, "belongs to method='series'"),
+        (FORMULA, {"learner": "forrest"}, "Did you mean 'forest'"),
+        ("y ~ x | C(I(z // 0.01))", {"method": "series"}, "too many to remove"),
         (FORMULA, {"method": "rectangles"}, "Did you mean 'rectangle'"),
         (FORMULA, {"statistic": "ad"}, "statistic must be"),
         (FORMULA, {"method": "residual", "kernel": "epanechnikov"}, "local bootstrap"),

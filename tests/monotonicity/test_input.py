@@ -27,7 +27,12 @@ DATA = pd.DataFrame(generator.random((60, 3)), columns=["y", "x", "w"]).assign(
         ("y ~ grade", {"bandwidth": 1}, DataError, "must be numeric"),
         ("y ~ one", {}, DataError, "'one' is constant"),
         ("y ~ x + one", {"bandwidth": 0.3}, DataError, "'one' is constant"),
-        ("y ~ x | w", {}, DataError, "must be discrete"),
+        ("y ~ x | w", {"calibration": "simulation"}, DataError, "must be discrete"),
+        ("y ~ x + grade | w", {}, FormulaError, "takes one covariate"),
+        ("y ~ x | w", {"bandwidth": 0.3}, ArgumentError, "sets its own windows"),
+        ("y ~ x | I(2 * x)", {}, DataError, "do both it and 'y' vary"),
+        ("y ~ x | poly(w, 16)", {}, DataError, "16 terms for 60 rows"),
+        ("y ~ x", {"order": 2, "calibration": "permutation"}, ArgumentError, "order=1 only"),
         ("y ~ grade | grade", {}, DataError, "in any level"),
         ("y ~ x + I(-x)", {}, DataError, "all at once"),
         ("y ~ x", {"bandwidth": 1e-7}, DataError, "every window empty"),
@@ -93,7 +98,7 @@ def test_too_few_rows():
         ("y ~ a + b + c", 28_000, {"bandwidth": 1}, "pairs of rows"),
         ("y ~ a + b + c", 10_000, {"calibration": "bootstrap"}, "limit with the bootstrap"),
         ("y ~ a + b", 20_000, {"bandwidth": 1e-3}, "so narrow"),
-        ("y ~ a | I(b // 1e-4)", 60_000, {}, "limit is 5,000"),
+        ("y ~ a | I(b // 1e-4)", 60_000, {"calibration": "simulation"}, "limit is 5,000"),
     ],
 )
 def test_limits(formula, n, options, message):

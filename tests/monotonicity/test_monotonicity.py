@@ -108,7 +108,7 @@ def test_pvalue_counts_ties_with_the_statistic(y):
 
 
 def test_simulated_null_ignores_the_outcome_and_its_ties(noise):
-    binary, continuous = run("I(y > 0.8) ~ x", noise), run("w ~ x", noise)
+    binary, continuous = run("I(y > 0.8) ~ x", noise, calibration="simulation"), run("w ~ x", noise)
     assert_array_equal(binary.null_distribution, continuous.null_distribution)
 
 

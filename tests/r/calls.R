@@ -12,6 +12,7 @@ men <- nsw()
 show("nsw", men)
 show("psid", psid()$earn)
 show("read_table", read_table(commandArgs(trailingOnly = TRUE)))
+show("discovery_pvalue", discovery_pvalue(men$earn, men$treat, men[c("age", "education")]))
 show("pava", pava(men$earn, men$education, x = men$age, increasing = FALSE))
 show("concave_majorant", concave_majorant(men$age, men$earn))
 show(

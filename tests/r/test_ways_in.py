@@ -36,6 +36,9 @@ def in_python(path):
         "nsw": men,
         "psid": sd.datasets.psid()["earn"],
         "read_table": sd.read_table(path),
+        "discovery_pvalue": sd.discovery.pvalue(
+            men["earn"], men["treat"], men[["age", "education"]]
+        ),
         "pava": sd.pava(men["earn"], men["education"], x=men["age"], increasing=False),
         "concave_majorant": sd.concave_majorant(men["age"], men["earn"]),
         "conditional_dominance_test": sd.conditional_dominance_test(

@@ -34,6 +34,9 @@ monotonicity_test(dist ~ speed, cars, n_resamples = 199, rng = 1)
 ## conditional_independence_test
 conditional_independence_test(re75 ~ treat | age, nsw(), n_resamples = 199, rng = 1)
 
+## discovery_pvalue
+with(mtcars, discovery_pvalue(mpg, hp, cbind(wt, cyl)))
+
 ## fit_independence
 set.seed(1)
 data <- data.frame(x = runif(80))

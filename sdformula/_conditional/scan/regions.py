@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._formula import Variable
+from ..._regression.thresholds import Column
 from ..._report import label_text, number, one_or_all
 from ..._resampling import simulated_pvalue
 from ..._types import BoolArray, FloatArray
@@ -14,7 +15,6 @@ from ..problem import Problem
 from .boxes import Sides
 from .learned import RISK
 from .statistic import Scan
-from .terms import Column
 
 MOST_REGIONS = 5
 EVERYONE = "all rows together"

@@ -1,38 +1,21 @@
 """Each row's moment at a few outcome columns, with what its variance and its draws need."""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._regression.adjustment import distribution_basis, restoring_scales
 from ..._regression.bases import quadratic_forms, weighted_gram
+from ..._regression.thresholds import Column, outcome_columns
 from ..._types import FloatArray
 from ..assignment import Assignment
 from ..moments import ramp
 from ..problem import Problem
 
-#: Thresholds lie at sixteenths of the outcome, and halve further into the tails while this many
-#: rows lie beyond.
-_STEPS, _ROWS_IN_TAIL, _MOST_TAIL_STEPS = 16, 40, 5
-#: From this many rows every sixteenth is a column of its own, and not every other one.
-_ALL_STEPS_FROM = 20_000
 _CHUNK = 2048
-
-
-@dataclass(frozen=True)
-class Column:
-    """A threshold, the average over several, a mean or a moment."""
-
-    name: str
-    low: float = math.nan
-    high: float = math.nan
-    #: How many columns of its kind there are.
-    peers: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +55,13 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
     columns, thresholds, places = [Column(name) for name in names], np.empty(0), []
     mixture = np.eye(len(columns))
     if problem.order:
-        thresholds, mixture, columns = _outcome_columns(problem)
+        thresholds, mixture, columns = outcome_columns(
+            problem.outcome_name,
+            np.concatenate(problem.outcomes),
+            n,
+            problem.order,
+            problem.y_range,
+        )
         places = [int(np.flatnonzero(line == 1)[0]) for line in mixture]
 
     def raw(rows: slice) -> FloatArray:
@@ -133,41 +122,3 @@ def _less_fit(
         size.copy(),
         restoring_scales(exposure * quadratic_forms(basis, inverse.astype(float))),
     )
-
-
-def _outcome_columns(problem: Problem) -> tuple[FloatArray, FloatArray, list[Column]]:
-    """The thresholds, and the weights (thresholds by columns) that make the columns of them.
-
-    After those columns come the thresholds that are not one already.
-    """
-    pooled, (low, high) = np.sort(np.concatenate(problem.outcomes)), problem.y_range
-    inside = pooled[(pooled >= low) & (pooled <= high)]
-    # Order 1 says nothing at the largest outcome, and higher orders nothing at the least.
-    useful = inside[inside < pooled[-1]] if problem.order == 1 else inside[inside > pooled[0]]
-    useful = useful if len(useful) else inside
-    n = problem.sample.nobs
-
-    def at(probs: Any) -> FloatArray:
-        return inside[(np.asarray(probs) * len(inside)).astype(int)].clip(useful[0], useful[-1])
-
-    central = at(np.arange(1, _STEPS) / _STEPS)
-    depth = int(np.clip(math.log2(len(inside) / _STEPS / _ROWS_IN_TAIL), 0, _MOST_TAIL_STEPS))
-    tails = 0.5 ** np.arange(1, depth + 1) / _STEPS
-    singles = [central[:: 1 if n >= _ALL_STEPS_FROM else 2], at(tails), at(1 - tails)]
-    if problem.order > 1 or high < pooled[-1]:  # the means, or the end of the range
-        singles.append(useful[-1:])
-    if len(values := np.unique(useful)) <= _STEPS:
-        singles = [values]
-    thresholds = np.unique(np.concatenate([central, *singles]))
-
-    found: dict[tuple[float, ...], Column] = {}
-    sets = [(central, 1), *((central[start : start + 7], 2) for start in (0, 4, 8))]
-    single = np.unique(np.concatenate(singles))
-    for members, peers in [*sets, *((single[[j]], len(single)) for j in range(len(single)))]:
-        shares = np.bincount(np.searchsorted(thresholds, members), minlength=len(thresholds)) / len(
-            members
-        )
-        column = Column(problem.outcome_name, float(members[0]), float(members[-1]), peers)
-        found.setdefault(tuple(shares), column)
-    rest = [line for line in map(tuple, np.eye(len(thresholds))) if line not in found]
-    return thresholds, np.array([*found, *rest]).T, list(found.values())

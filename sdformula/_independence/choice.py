@@ -1,0 +1,87 @@
+"""Which method runs, and the rows as that method needs them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arguments import listing
+from .._errors import DataError
+from .._resampling import Resampler
+from .._sampling import Design
+from .checks import FEWEST_IN_WINDOW, TOLERATED_BIAS, both_rare, rough_variable, smoothing_bias
+from .conditioning import Sorted, Triple
+from .neighbors import LocalBootstrap, default_donors
+from .options import Options
+from .rectangles import Rectangle
+from .smoothing import choose_neighbors, with_heaps
+from .statistic import DEFAULT_POINTS, Anchors, RectangleMeasure
+
+MAX_CONTINUOUS_Z = 10
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method that compares rows with their neighbours in Z."""
+
+    method: str
+    rows: Sorted
+    #: For the residual method: how many neighbours, and the bias that they leave.
+    neighbors: int | None = None
+    bias: float = 0.0
+
+
+def choose(
+    triple: Triple, given: Mapping[str, Rectangle], design: Design, options: Options
+) -> Choice | None:
+    """None stands for the series method, which "auto" takes where neighbours are too far apart."""
+    continuous, free = triple.continuous, options.method == "auto" and options.suits_series
+    if options.method == "series" or options.learner is not None or (free and len(continuous) > 2):
+        return None
+    _check_dimension(triple, options)
+    method = options.method
+    if method == "auto":
+        plain = not options.rectangles and not options.bootstrapped
+        method = (
+            "residual" if plain and len(continuous) == 1 and not both_rare(triple) else "rectangle"
+        )
+    rows = Sorted.of(triple.with_windows(given) if method == "rectangle" else triple, design)
+    choice = Choice(method, rows, options.neighbors)
+    if method == "residual" and continuous:
+        rows = rows if continuous[0].name in given else with_heaps(rows)
+        choice = Choice(method, rows, *choose_neighbors(rows, options.neighbors))
+    return None if free and _has_room(triple) and _is_too_sparse(choice) else choice
+
+
+def _check_dimension(triple: Triple, options: Options) -> None:
+    names = [variable.name for variable in triple.continuous]
+    most = 1 if options.method == "residual" else MAX_CONTINUOUS_Z
+    if len(names) > most:
+        raise DataError(
+            f"Z has {len(names)} continuous variables ({listing(names)}), and this method cannot "
+            f"hold its level with more than {most}: use method='series'."
+        )
+
+
+def _has_room(triple: Triple) -> bool:
+    """Whether the rows are enough to regress on Z's dummies, with as many again left over."""
+    terms = (1 if v.ordered else len(np.unique(v.values)) - 1 for v in triple.z)
+    return 4 * sum(terms) <= triple.n
+
+
+def _is_too_sparse(choice: Choice) -> bool:
+    rows = choice.rows
+    n, continuous = rows.triple.n, rows.triple.continuous
+    if 2 * np.count_nonzero(np.diff(rows.edges) == 1) > n:
+        return True
+    if len(continuous) < 2:
+        return choice.bias > TOLERATED_BIAS["residual"]
+    # A seed of its own keeps the choice of method from varying between runs.
+    generator = Resampler(1, 0).generator("points")
+    anchors = Anchors.draw(rows, min(n, DEFAULT_POINTS // 4), generator)
+    if np.median(RectangleMeasure(rows, anchors).observed()[1]) < FEWEST_IN_WINDOW:
+        return True
+    residuals = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator).residuals
+    return smoothing_bias(rows, residuals) > TOLERATED_BIAS["rectangle"] or bool(
+        rough_variable(rows, residuals)
+    )

@@ -1,0 +1,218 @@
+"""The series method: products of features of Y and of X, each less its regression on Z.
+
+It is this package's own. A continuous variable first loses its fit on Z, which does not change the
+null; its features are three polynomials in the rank of what remains. Other variables give
+polynomials in their own rank, or dummies. Both regressions use one selected series, so the bias of
+a product is the product of two small errors.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import DataError
+from .._formula import Part, Variable
+from .._ranks import mid_ranks
+from .._regression.bases import Span, extended, legendre, orthonormal_basis
+from .._regression.candidates import Memo, ranks_of
+from .._regression.indexes import with_curved_indexes
+from .._regression.learners import Learner
+from .._regression.selection import location_score, select_series
+from .._sampling import Design, Multipliers
+from .._types import FloatArray
+from .rectangles import QUADRANT, Coordinate, default_rectangle
+
+DEGREE, MOST_DUMMIES, MOST_PRODUCTS = 3, 12, 1500
+#: The weight of the products that let the dependence change along Z, times the root of their count.
+_ALONG_Z = 0.35
+_MOST_ALONG_Z = 12
+_CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Feature:
+    variable: str
+    #: 1, 2 and 3 are the level, the spread and the skewness; a dummy has its level's label.
+    degree: int
+    label: str | None = None
+
+    @property
+    def words(self) -> str:
+        if self.label is not None:
+            return f"{self.variable} = {self.label}"
+        return ("", "the spread of ", "the skewness of ")[self.degree - 1] + self.variable
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """The residual features of both sides, and the pairs of them whose products are summed."""
+
+    features: list[Feature]
+    #: Features by rows, less their regression on Z.
+    residuals: FloatArray
+    #: Lines by rows: ones, and then the centred ranks of some of Z.
+    along: FloatArray
+    along_names: list[str]
+    #: For each product: its feature of Y, its feature of X, and its line of `along`.
+    pairs: Any
+    weights: FloatArray
+    #: For each row, the factor that restores the variance that the regression took.
+    restoring: FloatArray
+    added: tuple[str, ...]
+    n_terms: int
+
+    def terms(self, rows: Any) -> FloatArray:
+        """Products by rows."""
+        first, second, along = self.pairs
+        residuals = self.residuals[:, rows]
+        return residuals[first] * residuals[second] * self.along[:, rows][along]
+
+    def studentised(self, design: Design) -> tuple[FloatArray, FloatArray]:
+        """Each product's t statistic, and their correlation matrix."""
+        n, size = len(self.restoring), len(self.weights)
+        sums, covariance = np.zeros(size), np.zeros((size, size))
+
+        def restored(rows: Any) -> FloatArray:
+            terms = self.terms(rows)
+            sums[:] += terms.sum(axis=1)
+            terms *= self.restoring[rows]
+            return terms
+
+        for chunk in design.multipliers("normal").pool(restored, _CHUNK):
+            covariance += chunk @ chunk.T
+        own = np.diag(covariance)
+        # Two rare events may never meet in the sample, which hides their product's variance.
+        squares, (first, second, along) = np.mean(self.residuals**2, axis=1), self.pairs
+        expected = n * squares[first] * squares[second] * np.mean(self.along**2, axis=1)[along]
+        errors = np.sqrt(np.maximum(own, (own + 2 * expected) / 3))
+        scale = np.sqrt(np.where(own > 0, own, np.inf))
+        return sums / np.where(errors > 0, errors, np.inf), covariance / scale / scale[:, None]
+
+
+def products(
+    y: Sequence[Variable],
+    x: Sequence[Variable],
+    z: Sequence[Variable],
+    design: Design,
+    learner: Learner | None = None,
+    memo: Memo | None = None,
+) -> Products:
+    """`memo` keeps what depends on one variable alone, for further calls on the same rows."""
+    memo = {} if memo is None else memo
+    n, weights, z = len(design.weights), design.weights, [v for v in z if np.ptp(v.values)]
+    base = orthonormal_basis(Part(tuple(((v,),) for v in z)).columns(), n, weights)
+    if base.columns.shape[1] > n / 2 + 1:
+        raise DataError(
+            f"The variables after '|' make {base.columns.shape[1]:,} terms for {n:,} rows, too "
+            "many to remove by regression. Merge categories, or condition on fewer variables."
+        )
+    start = Span.of(base, weights, 0)
+    sides = [[v for v in side if np.ptp(v.values)] for side in (y, x)]
+    variables = [*sides[0], *sides[1]]
+    for v in variables:
+        if ("features", v) not in memo:
+            memo["features", v] = _own_features(v)
+    own: list[Any] = [memo["features", v] for v in variables]
+    targets = [
+        location_score(v, start, memo) if each is None else Variable(v.name, each[1][0])
+        for v, each in zip(variables, own, strict=True)
+    ]
+    given = len(base.kept)
+    base = with_curved_indexes(base, targets, weights)
+    if learner is not None and z:
+        base = extended(base, learner.predictions(z, targets, design), weights)
+
+    def features_given(remainders: FloatArray) -> FloatArray:
+        for j, variable in enumerate(variables):
+            if own[j] is None:  # rounding must not order the rows that Z determines
+                lines = np.array(list(legendre(mid_ranks(remainders[j].round(9)), DEGREE)))
+                own[j] = [Feature(variable.name, k + 1) for k in range(DEGREE)], lines
+        return np.vstack([lines for _, lines in own])
+
+    series = select_series(base, z, design, targets, then=features_given, memo=memo)
+    span = Span.of(series.basis, weights, 0)
+    raw = features_given(span.residuals(np.array([target.values for target in targets])))
+    residuals = span.residuals(raw)
+    residuals[np.abs(residuals).max(axis=1) < 1e-8] = 0
+    leverage = np.einsum("pi,pi->i", span.columns, span.columns) * span.share
+
+    features = [feature for names, _ in own for feature in names]
+    count = sum(len(names) for names, _ in own[: len(sides[0])])
+    along = _along(z, memo)[:_MOST_ALONG_Z]
+    pairs = [(j, k, 0) for j in range(count) for k in range(count, len(features))]
+    shares = [(features[j].degree * features[k].degree) ** -1.5 for j, k, _ in pairs]
+    leading = [(j, k) for j, k, _ in pairs if features[j].degree == features[k].degree == 1]
+    if len(pairs) > MOST_PRODUCTS:
+        raise DataError(
+            f"The two sides make {len(pairs):,} products of features; the limit is "
+            f"{MOST_PRODUCTS:,}. Test fewer variables at a time."
+        )
+    if len(leading) * len(along) <= MOST_PRODUCTS / 3:
+        pairs += [(j, k, line) for j, k in leading for line in range(1, len(along) + 1)]
+        shares += [_ALONG_Z / math.sqrt(len(along) or 1)] * (len(leading) * len(along))
+    return Products(
+        features,
+        residuals,
+        np.array([np.ones(n), *(values for _, values in along)]),
+        ["", *(name for name, _ in along)],
+        np.transpose(pairs),
+        np.array(shares),
+        1 / np.sqrt(1 - leverage.clip(max=0.75)),
+        base.kept[given:] + series.added,
+        span.width - 1,
+    )
+
+
+def _own_features(variable: Variable) -> tuple[list[Feature], FloatArray] | None:
+    """None for a continuous variable, whose features wait for its fit."""
+    if variable.kind == "categorical":
+        counts = np.bincount(variable.values.astype(np.intp))
+        common = np.argsort(-counts, kind="stable")[: MOST_DUMMIES if len(counts) > 2 else 1]
+        names = [Feature(variable.name, 1, str(variable.levels[level])) for level in common]
+        return names, (variable.values == common[:, None]).astype(float)
+    if default_rectangle(Coordinate.of(variable)) == QUADRANT:
+        counts = np.unique(variable.values, return_counts=True)[1]
+        if counts.max() <= max(2, len(variable.values) / 10):
+            return None
+    ranks = mid_ranks(variable.values)
+    # Ties spoil the polynomials' orthogonality, so it is restored.
+    basis = orthonormal_basis([Variable("", line) for line in legendre(ranks, DEGREE)], len(ranks))
+    lines = basis.columns.T[1:]
+    return [Feature(variable.name, k + 1) for k in range(len(lines))], lines
+
+
+def _along(z: Sequence[Variable], memo: Memo) -> list[tuple[str, FloatArray]]:
+    for v in z:
+        if ("along", v) not in memo:
+            lines = v.dummies(True)[:3] if v.kind == "categorical" else [v]
+            memo["along", v] = [(line.name, ranks_of(line, memo) - 0.5) for line in lines]
+    return [line for v in z for line in memo["along", v]]
+
+
+def functional(t: FloatArray, weights: FloatArray, statistic: str) -> FloatArray:
+    """The weighted sum of squares ("cvm"), or the root of its largest term ("ks"), of each line."""
+    return t**2 @ weights if statistic == "cvm" else np.sqrt((t**2 * weights).max(axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesDraws:
+    """The t statistics are jointly normal, so a draw need not visit the rows."""
+
+    root: FloatArray
+    weights: FloatArray
+    statistic: str
+
+    @classmethod
+    def of(cls, correlation: FloatArray, weights: FloatArray, statistic: str) -> "SeriesDraws":
+        return cls(
+            np.linalg.cholesky(correlation + 1e-9 * np.eye(len(weights))).T.astype(float),
+            weights,
+            statistic,
+        )
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        normals = Multipliers(len(self.weights), "normal")(generator, size)
+        return functional(normals @ self.root, self.weights, self.statistic)

@@ -1,0 +1,152 @@
+"""The series method from the variables to the result: its draws, its check, its words and plot."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arguments import listing
+from .._errors import BlindSpotWarning, ModelFitWarning, warn
+from .._formula import Variable
+from .._plotting import Panel
+from .._ranks import mid_ranks
+from .._regression.learners import read_learner
+from .._resampling import Resampler, draws_per_block, simulated_pvalue
+from .._result import TestResult
+from .._sampling import Design
+from .._types import FloatArray
+from .curves import dependence_panel, quantile_groups
+from .neighbors import neighbor_pairs
+from .options import Options
+from .series import Products, SeriesDraws, functional, products
+from .wording import hypotheses, vector_name
+
+#: Products with the neighbours beyond this many standard errors show that confounding is left.
+_VISIBLE = 2.75
+_MOST_CHECKED_ROWS = 10_000
+
+
+def by_series(
+    y: Sequence[Variable],
+    x: Sequence[Variable],
+    z: Sequence[Variable],
+    design: Design,
+    options: Options,
+    resampler: Resampler,
+    formula: str,
+    n_dropped: int,
+) -> TestResult:
+    learner = read_learner(options.learner, resampler)
+    found = products(y, x, z, design, learner)
+    t, correlation = found.studentised(design)
+    value = float(functional(t, found.weights, options.statistic))
+    task = SeriesDraws.of(correlation, found.weights, options.statistic)
+    draws = resampler.run(task, draws_per_block(len(t) ** 2 / 16, 1000))
+    best = int(np.argmax(t**2 * found.weights))
+    title, null, alternative = hypotheses(y, x, z, "series")
+    location, evidence = _strongest(found, best, float(t[best]), bool(z))
+    return TestResult(
+        statistic=value,
+        pvalue=simulated_pvalue(value, draws),
+        null_distribution=draws,
+        null_hypothesis=null,
+        alternative_hypothesis=alternative,
+        method=title,
+        formula=formula,
+        nobs=len(design.weights),
+        n_dropped=n_dropped,
+        seed=resampler.seed,
+        settings={
+            "method": "series",
+            "statistic": options.statistic,
+            "learner": learner and learner.name,
+            "terms": found.n_terms,
+            "added_terms": found.added,
+            "products": len(t),
+            "null_draws": "normal",
+            "n_resamples": resampler.n_resamples,
+        },
+        location=location,
+        evidence=evidence,
+        warnings=tuple(
+            _check_confounding(found, z, best, t[best]) if value else _nothing_left(y, x, z)
+        ),
+        _panels=(_panel(found, best, bool(z)),),
+    )
+
+
+def _check_confounding(found: Products, z: Sequence[Variable], best: int, t: float) -> list[str]:
+    """Warn where one row's Y goes with its neighbour's X as it does with its own.
+
+    Two rows share nothing but their Z, so that is what the regressions missed, on both sides.
+    """
+    varying = [variable for variable in z if np.ptp(variable.values)]
+    if not varying:
+        return []
+    first, second = neighbor_pairs(varying, _MOST_CHECKED_ROWS)
+    j, k, line = found.pairs[:, best]
+    y, x = found.residuals[j] * found.along[line], found.residuals[k]
+    crossed = y[first] * x[second] + y[second] * x[first]
+    if math.copysign(1, t) * crossed.sum() <= _VISIBLE * np.linalg.norm(crossed):
+        return []
+    return [
+        warn(
+            ModelFitWarning,
+            "The test may not hold its level: after the regressions, rows that are near each other "
+            f"in {listing(v.name for v in varying)} are still alike on both sides, so a small "
+            "p-value may be spurious. Try learner='boosting', or put the terms that you expect to "
+            "matter after the '|'. If a number labels groups, write C(name).",
+        )
+    ]
+
+
+def _nothing_left(y: Sequence[Variable], x: Sequence[Variable], z: Sequence[Variable]) -> list[str]:
+    if not z:
+        return []
+    return [
+        warn(
+            BlindSpotWarning,
+            f"Every product is zero, so the data cannot show whether {vector_name(y)} depends on "
+            f"{vector_name(x)}. One of them may be a function of {vector_name(z)}.",
+        )
+    ]
+
+
+def _strongest(found: Products, best: int, t: float, given: bool) -> tuple[dict[str, Any], str]:
+    """The result's `location` and `evidence`."""
+    j, k, line = found.pairs[:, best]
+    y, x, along = found.features[j].words, found.features[k].words, found.along_names[line]
+    location = {"y": y, "x": x, **({"z": along or None} if given else {}), "t": t}
+    if not t:
+        return location, "None: the two sides are exactly uncorrelated in every feature."
+    link = f"{y} goes {'with' if t > 0 else 'against'} {x}"
+    if along:
+        link = f"the link of {y} with {x} {'rises' if t > 0 else 'falls'} along {along}"
+    return location, f"Strongest{', other things equal' if given else ''}: {link} (t = {t:.1f})."
+
+
+def _panel(found: Products, best: int, given: bool) -> Panel:
+    """Y's strongest feature along X, or the two features' product along Z."""
+    j, k, line = found.pairs[:, best]
+    y, x = found.features[j], found.features[k]
+    left = ", less its fit" if given else ""
+    if line:
+        values, along = found.residuals[j] * found.residuals[k], found.along[line] + 0.5
+        labels = f"{found.along_names[line]} (rank)", "local covariance"
+    else:
+        # The variable's level orders the rows, so that a link with its spread shows as a bend.
+        values, along = found.residuals[j], _ranks(found.residuals[k - x.degree + 1])
+        labels = f"{found.features[k - x.degree + 1].words}{left} (rank)", f"{y.words}{left}"
+    group, positions = quantile_groups(along)
+    size = np.bincount(group)
+    means = np.bincount(group, values) / size
+    errors = np.sqrt(np.bincount(group, (values - means[group]) ** 2)) / size
+    title = f"Dependence of {y.variable} and {x.variable}"
+    return dependence_panel(
+        positions, None, means, errors, np.zeros(len(size), bool), title, *labels
+    )
+
+
+def _ranks(values: FloatArray) -> FloatArray:
+    return mid_ranks(values.round(9))

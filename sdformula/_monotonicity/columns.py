@@ -1,0 +1,46 @@
+"""The outcome at a few thresholds, and the penalty that puts windows of all widths on one scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._regression.thresholds import outcome_columns
+from .._types import FloatArray
+from .statistic import Definition
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Each is a threshold, or the average over several."""
+
+    thresholds: FloatArray
+    #: Thresholds by columns.
+    mixture: FloatArray
+    #: Each column's least and greatest threshold, and the number of columns of its kind.
+    ends: FloatArray
+    peers: FloatArray
+
+    @classmethod
+    def of(cls, y: FloatArray, definition: Definition) -> "Columns":
+        low, high = np.clip(definition.y_range, y.min(), y.max())
+        values = y if ((low <= y) & (y <= high)).any() else np.append(y, [low, high])
+        thresholds, mixture, columns = outcome_columns(
+            "", values, len(y), definition.order, (low, high)
+        )
+        ends = np.array([(each.low, each.high) for each in columns])
+        peers = np.array([each.peers for each in columns], float)
+        return cls(thresholds, mixture[:, : len(columns)], ends, peers)
+
+    def at(self, y: FloatArray, order: int) -> FloatArray:
+        """Rows by columns: the share at or below the thresholds, or the shortfall."""
+        values = np.zeros((len(y), len(self.peers)))
+        for start in range(0, len(y), 4096):
+            gaps = self.thresholds - y[start : start + 4096, None]
+            values[start : start + 4096] = (
+                gaps >= 0 if order == 1 else gaps.clip(0)
+            ) @ self.mixture
+        return values
+
+    def penalties(self, rivals: FloatArray) -> FloatArray:
+        """Windows by columns, for windows that each compete with `rivals` others like them."""
+        return 0.75 * np.sqrt(2 + 2 * np.log(rivals))[:, None] + 0.4 * np.log(self.peers)

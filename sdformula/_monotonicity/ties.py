@@ -1,0 +1,126 @@
+"""The test for a heavily tied outcome. This package's own method.
+
+The paper's statistic gives every threshold the variance 1/4, so it never sees an uncommon event.
+Here each window's sum is divided by the outcome's own spread in that window, and the draws permute
+the observed outcome. That is exact where the outcome is independent of the covariates.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from .._resampling import Resampler, draws_per_block
+from .._sampling import IndependentRows
+from .._types import FloatArray, IntArray
+from .columns import Columns
+from .draws import Largest
+from .options import Options
+from .scans import Scan
+from .windows import column_ranks
+
+#: An outcome is heavily tied where two rows agree in it at least this often.
+TIED_PAIRS = 1 / 8
+
+
+def is_heavily_tied(y: FloatArray) -> bool:
+    counts = np.unique(y, return_counts=True)[1]
+    return bool(counts @ (counts - 1.0) >= TIED_PAIRS * len(y) * (len(y) - 1))
+
+
+@dataclass(frozen=True)
+class Permutations:
+    """One stratum's scores, as a function of its table of cells of x by levels of y."""
+
+    cells: IntArray
+    levels: IntArray
+    #: Windows by cells: a row's weight and its square. The squares add up to 1 over the rows.
+    weights: sparse.csr_array
+    squares: sparse.csr_array
+    #: Levels by columns.
+    parts: FloatArray
+    #: The number of equally weighted rows that would estimate a window's share as well.
+    sizes: FloatArray
+    penalties: FloatArray
+    rows: IndependentRows
+
+    @classmethod
+    def of(cls, scan: Scan, columns: Columns, all_rows: int) -> "Permutations":
+        own, n = scan.weights, len(scan.stratum.y)
+        cells = _cells(scan)
+        counts = np.bincount(cells).astype(float)
+        averaging = sparse.csr_array((1 / counts[cells], cells, np.arange(n + 1)))
+        weights = sparse.csr_array((own.values, own.rows, own.starts), (len(own.scales), n))
+        weights = weights @ averaging
+        norms = np.sqrt(weights.power(2) @ counts)
+        used = (own.scales > 0) & (norms > 1e-9 * own.largest)
+        weights = sparse.csr_array(weights * (1 / np.where(used, norms, np.inf))[:, None])
+        sizes = 1 / np.maximum(weights.power(4) @ counts, 1 / n)
+        penalties = columns.penalties(all_rows / np.maximum(np.diff(own.starts), 1))
+        return cls(
+            cells,
+            np.searchsorted(columns.thresholds, scan.stratum.y),
+            weights,
+            weights.power(2),
+            columns.at(columns.thresholds, 1),
+            sizes,
+            np.where(used[:, None], penalties, np.inf),
+            scan.stratum.design.independent_rows(),
+        )
+
+    def scores(self, arrangements: list[IntArray]) -> FloatArray:
+        """Windows by arrangements of the levels by columns."""
+        n_cells, n_levels = self.weights.shape[1], len(self.parts) + 1
+        keys = self.cells * n_levels
+        tables = np.empty((n_cells, len(arrangements), n_levels - 1))
+        for j, levels in enumerate(arrangements):  # the top level is above every threshold
+            table = np.bincount(keys + levels, minlength=n_cells * n_levels)
+            tables[:, j] = table.reshape(n_cells, -1)[:, :-1]
+        sums, shares = (
+            (matrix @ tables.reshape(n_cells, -1)).reshape(-1, n_levels - 1)
+            for matrix in (self.weights, self.squares)
+        )
+        shape, sizes = (len(self.sizes), len(arrangements), -1), self.sizes[:, None, None]
+        # Two more rows, one at either end, keep a window without events from having no variance.
+        first, second = (
+            (sizes * (shares @ parts).reshape(shape) + 1) / (sizes + 2)
+            for parts in (self.parts, self.parts**2)
+        )
+        z = (sums @ self.parts).reshape(shape) / np.sqrt(second - first**2)
+        return z.round(9) - self.penalties[:, None]
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        shuffled = [self.levels[self.rows.shuffle(generator)] for _ in range(size)]
+        return self.scores(shuffled).max(axis=(0, 2))
+
+    @property
+    def work(self) -> float:
+        return len(self.cells) + (sum(self.weights.shape) + self.weights.nnz / 8) * len(self.parts)
+
+
+def _cells(scan: Scan) -> IntArray:
+    """Rows far nearer to each other than any window is wide share a cell, and their mean weight."""
+    x, windows = scan.stratum.x, scan.windows
+    fineness, ranks = 8 if x.shape[1] == 1 else 4, column_ranks(x)
+    with np.errstate(over="ignore"):
+        places = (ranks if windows.on_ranks else x) / windows.bandwidths.min(axis=0)
+    cells = np.zeros(len(x), np.intp)
+    for column in np.floor(np.hstack([places * fineness, ranks * fineness**2])).T:
+        codes = np.unique(column, return_inverse=True)[1]
+        cells = np.unique(cells * len(x) + codes, return_inverse=True)[1]
+    return cells
+
+
+def by_permutation(
+    scans: list[Scan], y: FloatArray, options: Options, resampler: Resampler
+) -> tuple[list[Scan], FloatArray]:
+    """The same scans with the studentised process in place of the paper's, and the null draws."""
+    columns = Columns.of(y, options.definition)
+    tasks, found = [Permutations.of(scan, columns, len(y)) for scan in scans], []
+    for scan, task in zip(scans, tasks, strict=True):
+        scores = task.scores([task.levels])[:, 0]
+        ends = columns.ends[scores.argmax(axis=1)]
+        found.append(replace(scan, process=scores.max(axis=1), thresholds=ends))
+    block_size = draws_per_block(max(task.work for task in tasks), 128)
+    # The margin keeps a draw that equals the statistic from falling short by rounding.
+    return found, resampler.run(Largest(tasks), block_size) + 1e-8

@@ -1,0 +1,176 @@
+"""The test of conditional independence, for searches over causal graphs.
+
+A search makes thousands of tests at small levels. So here the p-value of the series method comes
+from its limiting law, a weighted sum of chi-squared variables, and no draws are made.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ._errors import ArgumentError, DataError, import_extra
+from ._formula import Variable
+from ._formula.evaluation import plain_series
+from ._formula.frames import Frame
+from ._formula.variables import as_variable
+from ._independence.series import functional, products
+from ._independence.testing import MIN_ROWS
+from ._regression.candidates import Memo
+from ._resampling.chi_squares import weighted_chi_square_tail
+from ._resampling.workers import one_blas_thread
+from ._sampling import Design
+
+__all__ = ["pgmpy_test", "pvalue", "register_causal_learn"]
+
+
+def pvalue(x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> float:
+    """The p-value of the null that x is independent of y given z, without draws.
+
+    It is that of `conditional_independence_test` with ``method="series"``, less its warnings.
+
+    Parameters
+    ----------
+    x, y : array_like
+        A value for each row, or a column for each of several variables. Text and categories count
+        as unordered categories. Missing values are an error.
+    z : array_like or None
+        The same, for the variables to condition on.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sdformula as sd
+    >>> z, e, f = np.random.default_rng(0).normal(size=(3, 500))
+    >>> sd.discovery.pvalue(z + e, z + f) < 1e-6 < 0.05 < sd.discovery.pvalue(z + e, z + f, z)
+    True
+    """
+    sides = [_columns(name, given) for name, given in (("x", x), ("y", y), ("z", z))]
+    if not (sides[0] and sides[1]):
+        raise ArgumentError("x and y each need at least one column.")
+    return _Tests({name: values for side in sides for name, values in side.items()}).pvalue(*sides)
+
+
+def register_causal_learn(name: str = "sdformula") -> None:
+    """Let causal-learn's searches use the test, as in ``pc(array, indep_test="sdformula")``.
+
+    Parameters
+    ----------
+    name : str
+        The name to pass as `indep_test`.
+    """
+    cit = import_extra("causallearn.utils.cit", "discovery", "register_causal_learn")
+
+    class SDFormulaTest(cit.CIT_Base):  # type: ignore[name-defined,misc]
+        def __init__(self, data: Any, **options: Any) -> None:
+            super().__init__(data, **options)
+            self.method, self.tests = name, _Tests(dict(enumerate(data.T)))
+
+        def __call__(self, X: Any, Y: Any, condition_set: Any = None) -> float:
+            sides = X, Y, [] if condition_set is None else list(condition_set)
+            return self.tests.pvalue(*(np.ravel(side).astype(int).tolist() for side in sides))
+
+    cit.register_ci_test(name, SDFormulaTest)
+
+
+def pgmpy_test(data: Any) -> "PgmpyTest":
+    """The test on these data, for pgmpy's ``PC(ci_test=...)``.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The frame that the search is fitted to.
+
+    Returns
+    -------
+    callable
+        ``test(X, Y, Z, significance_level=0.05)`` is true where independence is not rejected.
+    """
+    if not isinstance(data, pd.DataFrame):
+        raise ArgumentError(f"data must be a pandas data frame; got {type(data).__name__}.")
+    return PgmpyTest(_Tests(dict(data.items())))
+
+
+class PgmpyTest:
+    """pgmpy reads the last test's figures from these attributes."""
+
+    def __init__(self, tests: "_Tests") -> None:
+        self.tests = tests
+        self.p_value_ = self.statistic_ = self.effect_size_ = np.nan
+
+    def __call__(
+        self, X: Any, Y: Any, Z: Any = (), significance_level: float = 0.05, **others: Any
+    ) -> bool:
+        self.statistic_, self.p_value_ = self.tests.run([X], [Y], Z)
+        self.effect_size_ = np.sqrt(self.statistic_ / self.tests.n)
+        return self.p_value_ >= significance_level
+
+
+class _Tests:
+    """Tests in one sample. Each column is prepared once, and each test is run once."""
+
+    def __init__(self, columns: Mapping[Any, Any]) -> None:
+        frame = Frame({})
+        self.variables: dict[Hashable, Variable] = {}
+        for key, values in columns.items():
+            series = plain_series(str(key), frame.series(f"Column {key!r}", values))
+            if series.hasnans:
+                raise DataError(f"Column {key!r} has missing values; drop those rows first.")
+            self.n = len(series)
+            if self.n < MIN_ROWS:
+                raise DataError(
+                    f"Too few rows: the test needs at least {MIN_ROWS}, and has {self.n}."
+                )
+            self.variables[key] = as_variable(str(key), series, np.arange(self.n))
+        self.places = {key: place for place, key in enumerate(self.variables)}
+        self.memo: Memo = {}
+        self.results: dict[Any, tuple[float, float]] = {}
+
+    def pvalue(self, *sides: Iterable[Hashable]) -> float:
+        return self.run(*sides)[1]
+
+    def run(self, *sides: Iterable[Hashable]) -> tuple[float, float]:
+        """The statistic and its p-value, which no order of the sides or within them changes."""
+        try:
+            x, y, z = (tuple(sorted(set(side), key=self.places.__getitem__)) for side in sides)
+        except KeyError as error:
+            raise ArgumentError(f"The test's data have no column {error.args[0]!r}.") from None
+        key = (*sorted((x, y), key=lambda side: self.places[side[0]]), z)
+        if key not in self.results:
+            self.results[key] = self._computed(*([self.variables[k] for k in side] for side in key))
+        return self.results[key]
+
+    def _computed(
+        self, x: list[Variable], y: list[Variable], z: list[Variable]
+    ) -> tuple[float, float]:
+        if any(all(np.ptp(v.values) == 0 for v in side) for side in (x, y)):
+            return 0.0, 1.0
+        design = Design(np.ones(self.n))
+        with one_blas_thread():  # the matrices are small, and more threads only wait
+            found = products(x, y, z, design, memo=self.memo)
+            t, correlation = found.studentised(design)
+            roots = np.sqrt(found.weights)
+            weights = np.linalg.eigvalsh(correlation * roots * roots[:, None])
+        statistic = float(functional(t, found.weights, "cvm"))
+        return statistic, weighted_chi_square_tail(statistic, weights.astype(float))
+
+
+def _columns(name: str, given: Any) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if isinstance(given, pd.DataFrame):
+        columns = [column for _, column in given.items()]
+    elif isinstance(given, pd.Series | pd.Categorical):
+        columns = [given]
+    else:
+        array = np.asarray(given)
+        if array.ndim not in (1, 2):
+            raise ArgumentError(f"{name} must be a vector or a matrix; its shape is {array.shape}.")
+        columns = [array] if array.ndim == 1 else list(array.T)
+    return {f"{name}[{j}]": column for j, column in enumerate(columns, 1) if len(column)}
