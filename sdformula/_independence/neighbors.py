@@ -1,17 +1,13 @@
 """The local bootstrap (section 4): Z stays, and Y and X come separately from rows near it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._formula import Variable
 from .._kernels.rectangles import choose_donors
-from .._ranks import mid_ranks
-from .._resampling import Resampler
 from .._sampling import IndependentRows
-from .._types import FloatArray, IntArray
+from .._types import FloatArray
 from .conditioning import ENOUGH_TIES, Sorted, each_row
 from .rectangles import Codes, regular_spread
 
@@ -112,18 +108,3 @@ def epanechnikov(distances: FloatArray) -> NDArray[np.uint16]:
     weights = 1 - (distances[:, :-1] / (distances[:, -1:] + 1e-6)) ** 2 + 1e-12
     shares = np.cumsum(weights, axis=1)
     return (shares / shares[:, -1:] * (2**16 - 1)).astype(np.uint16)
-
-
-def neighbor_pairs(z: Sequence[Variable], most_rows: int) -> IntArray:
-    """Pairs of rows that are near in the ranks of Z, each pair once: two lines of row numbers."""
-    from scipy.spatial import KDTree
-
-    generator, n = Resampler(1, 0).generator("points"), len(z[0].values)
-    rows = np.arange(n) if n <= most_rows else generator.choice(n, most_rows, replace=False)
-    places = np.column_stack(
-        [v.values[rows] if v.kind == "categorical" else mid_ranks(v.values[rows]) for v in z]
-    )
-    places += generator.uniform(0, 1e-7, places.shape)  # the order of the rows must not break ties
-    nearest = KDTree(places).query(places, 4, eps=1)[1]
-    pairs = np.sort([np.arange(len(rows)).repeat(4), nearest.ravel()], axis=0)
-    return rows[np.unique(pairs[:, pairs[0] < pairs[1]], axis=1)]

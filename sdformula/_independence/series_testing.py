@@ -6,25 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import listing
-from .._errors import BlindSpotWarning, ModelFitWarning, warn
+from .._errors import BlindSpotWarning, warn
 from .._formula import Variable
 from .._plotting import Panel
 from .._ranks import mid_ranks
+from .._regression.confounding import check_confounding
 from .._regression.learners import read_learner
 from .._resampling import Resampler, draws_per_block, simulated_pvalue
 from .._result import TestResult
 from .._sampling import Design
 from .._types import FloatArray
 from .curves import dependence_panel, quantile_groups
-from .neighbors import neighbor_pairs
 from .options import Options
 from .series import Products, SeriesDraws, functional, products
 from .wording import hypotheses, vector_name
-
-#: Products with the neighbours beyond this many standard errors show that confounding is left.
-_VISIBLE = 2.75
-_MOST_CHECKED_ROWS = 10_000
 
 
 def by_series(
@@ -77,28 +72,9 @@ def by_series(
 
 
 def _check_confounding(found: Products, z: Sequence[Variable], best: int, t: float) -> list[str]:
-    """Warn where one row's Y goes with its neighbour's X as it does with its own.
-
-    Two rows share nothing but their Z, so that is what the regressions missed, on both sides.
-    """
-    varying = [variable for variable in z if np.ptp(variable.values)]
-    if not varying:
-        return []
-    first, second = neighbor_pairs(varying, _MOST_CHECKED_ROWS)
     j, k, line = found.pairs[:, best]
-    y, x = found.residuals[j] * found.along[line], found.residuals[k]
-    crossed = y[first] * x[second] + y[second] * x[first]
-    if math.copysign(1, t) * crossed.sum() <= _VISIBLE * np.linalg.norm(crossed):
-        return []
-    return [
-        warn(
-            ModelFitWarning,
-            "The test may not hold its level: after the regressions, rows that are near each other "
-            f"in {listing(v.name for v in varying)} are still alike on both sides, so a small "
-            "p-value may be spurious. Try learner='boosting', or put the terms that you expect to "
-            "matter after the '|'. If a number labels groups, write C(name).",
-        )
-    ]
+    y = math.copysign(1, t) * found.residuals[j] * found.along[line]
+    return check_confounding(z, y, found.residuals[k], ", or try learner='boosting'")
 
 
 def _nothing_left(y: Sequence[Variable], x: Sequence[Variable], z: Sequence[Variable]) -> list[str]:

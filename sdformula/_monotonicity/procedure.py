@@ -16,9 +16,12 @@ from .checks import check_rejection, check_sample, no_window
 from .draws import Calibration, calibrate, simulated
 from .options import Options
 from .scans import Profile, scan
-from .slopes import by_slopes
+from .slopes import MOST_LEVELS, ROWS_PER_TERM, by_slopes
 from .strata import are_discrete, place_windows, split
 from .ties import by_permutation, is_heavily_tied
+
+#: The share of the rows that may lie in levels too small to test, where a control is a number.
+MOST_UNTESTED = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,7 @@ def with_calibration(sample: Sample, options: Options) -> Options:
     if name == "auto":
         tied = options.definition.order == 1 and np.ptp(outcome) and is_heavily_tied(outcome)
         name = "permutation" if tied else "simulation"
-        if not are_discrete(np.bincount(combinations(sample.conditions.factors, sample.nobs))):
-            name = "multiplier"
+        name = "multiplier" if _needs_regression(sample, options) else name
     if name == "multiplier":
         case = "With continuous controls, or calibration='multiplier',"
         if len(options.directions) > 1:
@@ -46,20 +48,41 @@ def with_calibration(sample: Sample, options: Options) -> Options:
                 f"{case} the test takes one covariate. Test each in turn with the others after "
                 "the '|', as in 'y ~ x1 | x2 + z'."
             )
-        if options.bandwidth is not None or options.definition.kernel != "epanechnikov":
+        if not _has_default_windows(options):
             raise ArgumentError(
                 f"{case} the test sets its own windows: leave out bandwidth and kernel."
             )
     return replace(options, calibration=name)
 
 
+def _has_default_windows(options: Options) -> bool:
+    return options.bandwidth is None and options.definition.kernel == "epanechnikov"
+
+
+def _needs_regression(sample: Sample, options: Options) -> bool:
+    """Whether the levels after the bar cannot be tested apart, or many rows would go untested."""
+    controls, n = sample.conditions.factors, sample.nobs
+    counts = np.bincount(combinations(controls, n))
+    if not are_discrete(counts):
+        return True
+    if counts[counts < 3].sum() <= MOST_UNTESTED * n:
+        return False
+    terms = sum(1 if v.is_numeric else len(v.levels) for v in controls)
+    possible = len(options.directions) == 1 and _has_default_windows(options)
+    return (
+        possible
+        and 2 * ROWS_PER_TERM * terms <= n
+        and any(v.is_numeric and len(np.unique(v.values)) > MOST_LEVELS for v in controls)
+    )
+
+
 def run(sample: Sample, design: Design, options: Options, resampler: Resampler) -> Findings:
     outcome, covariates = sample.outcomes[0], sample.covariates.variables()
     if options.calibration == "multiplier":
-        slopes, draws, settings = by_slopes(sample, design, options, resampler)
+        slopes, draws, settings, warnings = by_slopes(sample, design, options, resampler)
         null = simulated(max(each.statistic for each in slopes), draws)
         notes = (wording.CONTROLS,) if sample.conditions else ()
-        return Findings(slopes, null, [], notes, {}, settings)
+        return Findings(slopes, null, warnings, notes, {}, settings)
 
     strata = split(sample, design, options.signs)
     scans = [scan(stratum, windows, options) for stratum, windows in place_windows(strata, options)]

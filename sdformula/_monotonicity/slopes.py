@@ -19,6 +19,7 @@ from .._formula import Sample, Variable
 from .._ranks import mid_ranks
 from .._regression.adjustment import distribution_basis, restoring_scales
 from .._regression.bases import legendre, orthonormal_basis
+from .._regression.confounding import check_confounding
 from .._regression.selection import select_series
 from .._report import label_text
 from .._resampling import Resampler, draws_per_block
@@ -66,8 +67,8 @@ class SignDraws:
 
 def by_slopes(
     sample: Sample, design: Design, options: Options, resampler: Resampler
-) -> tuple[list[Slopes], FloatArray, dict[str, Any]]:
-    """The profiles of all rows and of each subgroup, the null draws, and the settings."""
+) -> tuple[list[Slopes], FloatArray, dict[str, Any], list[str]]:
+    """The profiles of all rows and of each subgroup, the null draws, the settings and warnings."""
     x = sample.covariates.variables()[0].values * options.signs[0]
     keys = [v.values for v in (*sample.conditions.factors, *sample.outcomes)]
     order = np.lexsort([*keys, x])  # the order of the user's rows cannot change a draw
@@ -83,7 +84,10 @@ def by_slopes(
         )
     task = SignDraws(np.vstack(search.terms), np.concatenate(search.offsets))
     draws = resampler.run(task, draws_per_block(sum(task.terms.shape), 250))
-    return found, draws, {"added_terms": search.added} if sample.conditions else {}
+    if not sample.conditions:
+        return found, draws, {}, []
+    warnings = check_confounding(sample.conditions.factors, *search.leading_residuals())
+    return found, draws, {"added_terms": search.added}, warnings
 
 
 def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[str, Any], BoolArray]]:
@@ -137,6 +141,11 @@ class _Search:
         self.signs = design.multipliers("signs")(resampler.generator("folds"), 1)[0]
         self.terms: list[NDArray[np.float32]] = []
         self.offsets: list[FloatArray] = []
+
+    def leading_residuals(self) -> FloatArray:
+        """Of the first column, which averages the thresholds, and of the covariate's rank."""
+        both = np.array([self.values[:, 0], mid_ranks(self.x)])
+        return both - both @ self.basis @ self.basis.T / self.n
 
     def profile(self, label: str, cell: dict[str, Any], inside: BoolArray, rivals: int) -> Slopes:
         rows = np.flatnonzero(inside)

@@ -75,6 +75,24 @@ def test_the_slope_follows_its_definition(seed, n):
     assert run("y ~ x | z", data, calibration="multiplier").statistic == pytest.approx(expected)
 
 
+def test_whole_numbers_in_many_small_levels_are_pooled():
+    iq, school, e, f = generator().normal(size=(4, 1000))
+    data = {
+        "iq": (8 * iq).round(),
+        "school": (2 * school).round(),
+        "x": f + iq,
+        "y": iq + e - f / 4,
+    }
+    assert run("y ~ x | iq + school", data).pvalue == 0.01
+
+
+def test_a_number_that_labels_groups_is_warned_of():
+    family, (e, f) = np.arange(800) // 2, generator().normal(size=(2, 800))
+    shared = generator(1).normal(size=400)[family]
+    with pytest.warns(sd.ModelFitWarning, match="labels groups"):
+        run("y ~ x | family", {"family": family, "x": shared + f, "y": e - shared})
+
+
 def test_auto_picks_the_calibration():
     x, z, e = generator().normal(size=(3, 300))
     data = {"x": x, "z": z, "y": e, "count": generator().poisson(2, 300).clip(max=4)}

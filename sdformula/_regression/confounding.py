@@ -1,0 +1,56 @@
+"""Whether two regressions on the same variables have left something that their targets share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arguments import listing
+from .._errors import ModelFitWarning, warn
+from .._formula import Variable
+from .._ranks import mid_ranks
+from .._resampling import Resampler
+from .._types import FloatArray, IntArray
+
+#: Products with the neighbours beyond this many standard errors show that confounding is left.
+_VISIBLE = 2.75
+_MOST_ROWS = 10_000
+
+
+def check_confounding(
+    z: Sequence[Variable], first: FloatArray, second: FloatArray, advice: str = ""
+) -> list[str]:
+    """Warn where one row's first residual goes with its neighbours' second.
+
+    Two rows share nothing but their z, so that is what both regressions missed.
+    """
+    varying = [variable for variable in z if np.ptp(variable.values)]
+    if not varying:
+        return []
+    one, other = _neighbor_pairs(varying)
+    crossed = first[one] * second[other] + first[other] * second[one]
+    if crossed.sum() <= _VISIBLE * np.linalg.norm(crossed):
+        return []
+    return [
+        warn(
+            ModelFitWarning,
+            "The test may not hold its level: after the regressions, rows that are near each other "
+            f"in {listing(v.name for v in varying)} are still alike on both sides, so a small "
+            "p-value may be spurious. If a number labels groups, write C(name). Otherwise put the "
+            f"terms that you expect to matter after the '|'{advice}.",
+        )
+    ]
+
+
+def _neighbor_pairs(z: Sequence[Variable]) -> IntArray:
+    """Pairs of rows that are near in the ranks of Z, each pair once: two lines of row numbers."""
+    from scipy.spatial import KDTree
+
+    generator, n = Resampler(1, 0).generator("points"), len(z[0].values)
+    rows = np.arange(n) if n <= _MOST_ROWS else generator.choice(n, _MOST_ROWS, replace=False)
+    places = np.column_stack(
+        [v.values[rows] if v.kind == "categorical" else mid_ranks(v.values[rows]) for v in z]
+    )
+    places += generator.uniform(0, 1e-7, places.shape)  # the order of the rows must not break ties
+    nearest = KDTree(places).query(places, 4, eps=1)[1]
+    pairs = np.sort([np.arange(len(rows)).repeat(4), nearest.ravel()], axis=0)
+    return rows[np.unique(pairs[:, pairs[0] < pairs[1]], axis=1)]
