@@ -6,6 +6,7 @@ the basis spans (`spanned`), and the sums of w c r with each target's residuals 
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ FEWEST_ROWS = 10
 #: its rank), and the most added terms that join them.
 MOST_FACTORS, MOST_LATER_FACTORS = 48, 12
 _CHUNK = 8192
+#: In standard errors.
+_CLEAR_JUMP = 3.5
 
 
 #: Work that depends on one variable alone, by its kind and that variable. The rows and their
@@ -177,9 +180,13 @@ class Shapes:
 class Products:
     """Squares and products of pairs: of numbers, of ranks, of dummies, and of added terms."""
 
-    def __init__(self, factors: list[tuple[str, str, Any]], weights: FloatArray) -> None:
+    def __init__(
+        self, factors: list[tuple[str, str, Any]], numbers: list[Ranked], weights: FloatArray
+    ) -> None:
         """Each factor has a name, a kind ("number", "rank" or "dummy") and values."""
         self.weights, self.names, self.kinds = weights, list[str](), list[str]()
+        #: The numbers that may still be cut, by the name of each one's two factors.
+        self.uncut = {name: each for each in numbers for name in (each.name, f"rank({each.name})")}
         width = len(factors) + MOST_LATER_FACTORS
         self.factors = np.empty((width, len(weights)), np.float32)
         self.charges = np.full((width, width), np.inf)
@@ -229,6 +236,29 @@ class Products:
         name = f"{self.names[j]}**2" if j == k else f"{self.names[k]}:{self.names[j]}"
         return Variable(name, self.factors[j].astype(float) * self.factors[k])
 
+    def steps(self, pair: tuple[int, int], residuals: FloatArray) -> Iterator[Variable]:
+        """A step in either factor of a product, where the other's slope clearly jumps.
+
+        The product may only stand in for such a jump, and a step that matters through nothing else
+        would never become a factor. `residuals` are weighted, and have lost the product.
+        """
+        for one, other in (pair, pair[::-1]):
+            covariate = self.uncut.get(self.names[one])
+            if covariate is None or one == other:
+                continue
+            terms, n = residuals * self.factors[other], len(self.weights)
+            sums = np.array([np.bincount(covariate.codes, each).cumsum() for each in terms])
+            # The sums wander like a Brownian bridge, and a jump puts a kink in them.
+            reach = max(sums.shape[1] // 5, 1)
+            kinks = np.abs(sums[:, : -2 * reach] - 2 * sums[:, reach:-reach] + sums[:, 2 * reach :])
+            kinks /= np.sqrt(0.4 * (terms**2).sum(axis=1, keepdims=True) + 1e-300)
+            if kinks.size and kinks.max() > _CLEAR_JUMP:
+                cut = covariate.edges[reach + kinks.max(axis=0).argmax()]
+                above = covariate.values > cut
+                if FEWEST_ROWS <= above.sum() <= n - FEWEST_ROWS:
+                    self.uncut = {name: v for name, v in self.uncut.items() if v is not covariate}
+                    yield Variable(f"({covariate.name} > {number(cut)})", above)
+
 
 def families(
     covariates: list[Variable],
@@ -266,7 +296,7 @@ def families(
     if len(factors) > MOST_FACTORS:
         merit = [_relevance(values, targets, weights) for _, _, values in factors]
         factors = [factors[j] for j in sorted(np.argsort(merit)[-MOST_FACTORS:])]
-    return Shapes(ranked + indexes, n), Products(factors, weights)
+    return Shapes(ranked + indexes, n), Products(factors, ranked, weights)
 
 
 def _same(first: Any, second: Any) -> bool:

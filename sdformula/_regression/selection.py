@@ -227,6 +227,9 @@ class _Search:
                     self.excesses = np.maximum(self.excesses, excesses).tolist()
                     if tally.family.accept(*at):
                         self._add_factor(terms[j])
+                    if isinstance(tally.family, Products):
+                        for step in tally.family.steps(at, self._targets() * self.weights):
+                            self._add_factor(step)
                     return True
         return False
 

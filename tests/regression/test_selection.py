@@ -199,3 +199,9 @@ def test_a_heap_in_the_middle_is_found():
     hours, (u, noise) = generator.integers(20, 60, 6000), generator.random((2, 6000))
     data = {"x": hours, "d": u < 0.4 + 0.3 * (hours == 40), "y": (hours == 40) + noise}
     assert "(x == 40)" in sd.dominance_test("y ~ x | d", data).settings["added_terms"]
+
+
+def test_a_step_that_only_changes_a_slope_is_found():
+    added = run(sd.dominance_test, designs.many, sample(designs.many, 5000)).settings["added_terms"]
+    (cut,) = (term[len("x1:(x2 > ") : -1] for term in added if term.startswith("x1:(x2 > "))
+    assert abs(float(cut)) < 0.1
