@@ -136,3 +136,13 @@ class FrozenDict(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)
+
+
+def ends_apart(low: Any, high: Any) -> tuple[str, str]:
+    """Both ends, with as many digits as it takes to show the width between them."""
+    if isinstance(low, float) or isinstance(high, float):
+        width = high - low
+        if 0 < width < max(abs(low), abs(high)) / 100 and width < 10:
+            decimals = 1 - math.floor(math.log10(width))
+            return f"{low:.{decimals}f}", f"{high:.{decimals}f}"
+    return label_text(low), label_text(high)

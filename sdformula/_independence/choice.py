@@ -81,7 +81,7 @@ def _is_too_sparse(choice: Choice) -> bool:
     anchors = Anchors.draw(rows, min(n, DEFAULT_POINTS // 4), generator)
     if np.median(RectangleMeasure(rows, anchors).observed()[1]) < FEWEST_IN_WINDOW:
         return True
+    # In a small sample, about half of the estimated bias is the estimate's own noise.
+    tolerated = TOLERATED_BIAS["rectangle"] * (1 + min(300 / n, 1)) / 2
     residuals = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator).residuals
-    return smoothing_bias(rows, residuals) > TOLERATED_BIAS["rectangle"] or bool(
-        rough_variable(rows, residuals)
-    )
+    return smoothing_bias(rows, residuals) > tolerated or bool(rough_variable(rows, residuals))

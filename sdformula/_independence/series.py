@@ -6,9 +6,11 @@ polynomials in their own rank, or dummies. Both regressions use one selected ser
 a product is the product of two small errors.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,19 +18,19 @@ import numpy as np
 from .._errors import DataError
 from .._formula import Part, Variable
 from .._ranks import mid_ranks
-from .._regression.bases import Span, extended, legendre, orthonormal_basis
+from .._regression.bases import Basis, Span, extended, legendre, orthonormal_basis
+from .._regression.blocks import with_curved_indexes, with_group_slopes, with_logarithms
 from .._regression.candidates import Memo, ranks_of
-from .._regression.indexes import with_curved_indexes
 from .._regression.learners import Learner
-from .._regression.selection import location_score, select_series
+from .._regression.selection import Series, location_score, select_series
 from .._sampling import Design, Multipliers
-from .._types import FloatArray
+from .._types import FloatArray, IntArray
 from .rectangles import QUADRANT, Coordinate, default_rectangle
 
-DEGREE, MOST_DUMMIES, MOST_PRODUCTS = 3, 12, 1500
+DEGREE, MOST_DUMMIES, MOST_PRODUCTS = 3, 60, 1500
 #: The weight of the products that let the dependence change along Z, times the root of their count.
 _ALONG_Z = 0.35
-_MOST_ALONG_Z = 12
+_MOST_ALONG_Z, _FEW_TERMS = 12, 2
 _CHUNK = 4096
 
 
@@ -116,40 +118,30 @@ def products(
         if ("features", v) not in memo:
             memo["features", v] = _own_features(v)
     own: list[Any] = [memo["features", v] for v in variables]
-    targets = [
-        location_score(v, start, memo) if each is None else Variable(v.name, each[1][0])
-        for v, each in zip(variables, own, strict=True)
-    ]
-    given = len(base.kept)
-    base = with_curved_indexes(base, targets, weights)
-    if learner is not None and z:
-        base = extended(base, learner.predictions(z, targets, design), weights)
-
-    def features_given(remainders: FloatArray) -> FloatArray:
-        for j, variable in enumerate(variables):
-            if own[j] is None:  # rounding must not order the rows that Z determines
-                lines = np.array(list(legendre(mid_ranks(remainders[j].round(9)), DEGREE)))
-                own[j] = [Feature(variable.name, k + 1) for k in range(DEGREE)], lines
-        return np.vstack([lines for _, lines in own])
-
-    series = select_series(base, z, design, targets, then=features_given, memo=memo)
-    span = Span.of(series.basis, weights, 0)
-    raw = features_given(span.residuals(np.array([target.values for target in targets])))
+    widths = np.array([DEGREE if each is None else len(each[0]) for each in own])
+    most = _most_features(widths[: len(sides[0])], widths[len(sides[0]) :])
+    own = [each and (each[0][:most], each[1][:most]) for each in own]
+    fitted = functools.partial(_fitted, base, z, design, own, learner, memo)
+    targets = _targets(variables, own, start, memo)
+    series, span, raw = fitted(targets)
+    # Whether a variable is simpler raw or in normal scores may show only once its curves are in.
+    if span.width > start.width + _FEW_TERMS:
+        others = _targets(variables, own, span, memo)
+        if any((a.values != b.values).any() for a, b in zip(targets, others, strict=True)):
+            series, span, raw = fitted(others)
     residuals = span.residuals(raw)
     residuals[np.abs(residuals).max(axis=1) < 1e-8] = 0
     leverage = np.einsum("pi,pi->i", span.columns, span.columns) * span.share
 
-    features = [feature for names, _ in own for feature in names]
-    count = sum(len(names) for names, _ in own[: len(sides[0])])
+    named = [
+        each[0] if each else [Feature(v.name, k + 1) for k in range(DEGREE)]
+        for v, each in zip(variables, own, strict=True)
+    ]
+    features, count = list(itertools.chain(*named)), sum(map(len, named[: len(sides[0])]))
     along = _along(z, memo)[:_MOST_ALONG_Z]
     pairs = [(j, k, 0) for j in range(count) for k in range(count, len(features))]
     shares = [(features[j].degree * features[k].degree) ** -1.5 for j, k, _ in pairs]
     leading = [(j, k) for j, k, _ in pairs if features[j].degree == features[k].degree == 1]
-    if len(pairs) > MOST_PRODUCTS:
-        raise DataError(
-            f"The two sides make {len(pairs):,} products of features; the limit is "
-            f"{MOST_PRODUCTS:,}. Test fewer variables at a time."
-        )
     if len(leading) * len(along) <= MOST_PRODUCTS / 3:
         pairs += [(j, k, line) for j, k in leading for line in range(1, len(along) + 1)]
         shares += [_ALONG_Z / math.sqrt(len(along) or 1)] * (len(leading) * len(along))
@@ -161,8 +153,63 @@ def products(
         np.transpose(pairs),
         np.array(shares),
         1 / np.sqrt(1 - leverage.clip(max=0.75)),
-        base.kept[given:] + series.added,
+        series.added,
         span.width - 1,
+    )
+
+
+def _targets(variables: list[Variable], own: list[Any], span: Span, memo: Memo) -> list[Variable]:
+    return [
+        location_score(v, span, memo) if each is None else Variable(v.name, each[1][0])
+        for v, each in zip(variables, own, strict=True)
+    ]
+
+
+def _fitted(
+    base: Basis,
+    z: list[Variable],
+    design: Design,
+    own: list[Any],
+    learner: Learner | None,
+    memo: Memo,
+    targets: list[Variable],
+) -> tuple[Series, Span, FloatArray]:
+    """The series for the targets and then for all the features; its span; and the features."""
+    weights, given = design.weights, len(base.kept)
+    values = np.array([target.values for target in targets])
+    for block in (with_logarithms, with_group_slopes):
+        base = block(base, z, values, weights)
+    base = with_curved_indexes(base, z, targets, weights)
+    if learner is not None and z:
+        base = extended(base, learner.predictions(z, targets, design), weights)
+
+    features: list[FloatArray] = []
+
+    def features_given(remainders: FloatArray) -> FloatArray:
+        if not features:
+            features.extend(
+                # Rounding must not order the rows that Z determines.
+                np.array(list(legendre(mid_ranks(left.round(9)), DEGREE)))
+                if each is None
+                else each[1]
+                for left, each in zip(remainders, own, strict=True)
+            )
+        return np.vstack(features)
+
+    series = select_series(base, z, design, targets, then=features_given, memo=memo)
+    span = Span.of(series.basis, weights, 0)
+    series = replace(series, added=base.kept[given:] + series.added)
+    return series, span, features_given(span.residuals(values))
+
+
+def _most_features(y: IntArray, x: IntArray) -> int:
+    """How many of each variable's features fit under the limit on products."""
+    for most in range(MOST_DUMMIES, DEGREE - 1, -1):
+        if (count := y.clip(max=most).sum() * x.clip(max=most).sum()) <= MOST_PRODUCTS:
+            return most
+    raise DataError(
+        f"The two sides make {count:,} products of features; the limit is {MOST_PRODUCTS:,}. "
+        "Test fewer variables at a time."
     )
 
 

@@ -1,7 +1,7 @@
 """The series method from the variables to the result: its draws, its check, its words and plot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,7 @@ def by_series(
         },
         location=location,
         evidence=evidence,
+        notes=tuple(_pooled_levels(found, [*y, *x])),
         warnings=tuple(
             _check_confounding(found, z, best, t[best]) if value else _nothing_left(y, x, z)
         ),
@@ -75,6 +76,13 @@ def _check_confounding(found: Products, z: Sequence[Variable], best: int, t: flo
     j, k, line = found.pairs[:, best]
     y = math.copysign(1, t) * found.residuals[j] * found.along[line]
     return check_confounding(z, y, found.residuals[k], ", or try learner='boosting'")
+
+
+def _pooled_levels(found: Products, variables: list[Variable]) -> Iterator[str]:
+    for variable in (v for v in variables if v.kind == "categorical"):
+        used = sum(feature.variable == variable.name for feature in found.features)
+        if (rest := len(np.unique(variable.values)) - used) > 1:
+            yield f"The {rest:,} rarest levels of {variable.name} count as one."
 
 
 def _nothing_left(y: Sequence[Variable], x: Sequence[Variable], z: Sequence[Variable]) -> list[str]:

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import ndtri
 
 from .._errors import DataError
 from .._formula import Sample, Variable
 from .._ranks import mid_ranks
 from .._regression.adjustment import distribution_basis, restoring_scales
 from .._regression.bases import legendre, orthonormal_basis
+from .._regression.blocks import with_group_slopes, with_logarithms
 from .._regression.confounding import check_confounding
 from .._regression.selection import select_series
 from .._report import label_text
@@ -120,15 +122,19 @@ class _Search:
         basis = orthonormal_basis(sample.conditions.columns(), self.n, weights)
         if ROWS_PER_TERM * len(basis.kept) > self.n:
             raise DataError(
-                f"The controls make {len(basis.kept):,} terms for {self.n:,} rows; each needs "
-                f"{ROWS_PER_TERM}. Merge categories, or use fewer controls."
+                f"Each term of the controls needs {ROWS_PER_TERM} rows, and they make "
+                f"{len(basis.kept):,} for {self.n:,} rows. Merge categories, or use fewer controls."
             )
         self.added: tuple[str, ...] = ()
         self.shown = outcome.values
         if basis.kept:
             targets = [outcome, Variable(sample.covariates.factors[0].name, x)]
-            series = select_series(basis, sample.conditions.factors, design, targets)
-            self.added, basis = series.added, series.basis
+            controls, given = sample.conditions.factors, len(basis.kept)
+            scores = ndtri([mid_ranks(target.values) for target in targets])
+            for block in (with_logarithms, with_group_slopes):
+                basis = block(basis, controls, scores, weights)
+            series = select_series(basis, controls, design, targets)
+            self.added, basis = basis.kept[given:] + series.added, series.basis
             for target in targets:
                 basis = distribution_basis(basis, target, design, self.n // 4)
             self.shown = _less_controls(outcome.values, x, basis.columns)
@@ -175,12 +181,18 @@ class _Search:
                 self.terms.append(terms[usable])
                 self.offsets.append((penalties - slack)[usable])
         stratum = Stratum(
-            label, label, self.x[rows, None], self.shown[rows], self.design.take(rows), rows, cell
+            label,
+            next(iter(cell.values())) if len(cell) == 1 else label,
+            self.x[rows, None],
+            self.shown[rows],
+            self.design.take(rows),
+            rows,
+            cell,
         )
         return Slopes(stratum, windows, process, thresholds, spans, differences)
 
     def _fitted(self, rows: IntArray, ranks: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
-        """Each column's t statistic, its change between the halves, and its draws' terms."""
+        """Each column's t statistic, its change from low to high ranks, and its draws' terms."""
         basis = self.basis[rows]
         sizes, axes = np.linalg.eigh(basis.T @ basis)
         kept = sizes > 1e-9 * sizes[-1]
@@ -202,9 +214,7 @@ class _Search:
         )
         pooled = (pooling @ terms).T
         pooled /= np.linalg.norm(pooled, axis=1, keepdims=True).clip(min=1e-300)
-        halves = centred > 0
-        apart = np.abs(centred).sum() / 2 * len(rows) / max(halves.sum() * (~halves).sum(), 1)
-        changes = sums * self.units * apart / max(spread, 1e-300)
+        changes = 2 * sums * self.units / max(np.abs(rank).sum(), 1e-300)
         return np.where(usable, sums / errors, -np.inf), changes, pooled.astype(np.float32)
 
 

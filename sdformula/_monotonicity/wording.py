@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._formula import Variable
-from .._report import describe_range, number, one_or_all
+from .._report import describe_range, ends_apart, number, one_or_all
 from .options import OPEN, Options
 from .scans import Profile, Scan
 from .windows import FEWEST_ROWS
@@ -72,9 +72,9 @@ def describe(
     """How the covariates move across a window, and what happens to the outcome."""
     ends = window_ends(profile, window, covariates, options)
     moves = " and ".join(
-        f"{covariate.name} goes {describe_range(a, b)}"
+        f"{covariate.name} goes from {' to '.join(ends_apart(a, b))}"
         if word == "increasing" or len(covariates) == 1
-        else f"{covariate.name} goes {describe_range(b, a)}"
+        else f"{covariate.name} goes from {' to '.join(ends_apart(a, b)[::-1])}"
         for covariate, word, (a, b) in zip(covariates, options.directions, ends, strict=True)
     )
     low, high = profile.thresholds[window]

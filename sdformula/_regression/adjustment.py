@@ -1,15 +1,19 @@
 """The richer adjustment for two groups, and whether it moves an answer enough to be preferred."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
+from .._errors import DataError
 from .._formula import Variable
 from .._groups import Groups
 from .._ranks import mid_ranks
 from .._sampling import Design
 from .._types import FloatArray
 from .bases import Basis, Span, extended, rank_polynomials
+from .blocks import with_logarithms
 from .learners import Learner
 from .overlap import explain_separation
 from .propensity import Propensity, fit_propensity
@@ -31,16 +35,23 @@ def richer_series(
     learner: Learner | None = None,
 ) -> Series:
     """The base, a learner's predictions and the selected terms. `fit` is the logit on the base."""
-    learned: tuple[str, ...] = ()
+    given = len(base.kept)
+    targets = np.array(
+        [ndtri(mid_ranks(outcome.values, design.weights).clip(1e-7, 1 - 1e-7)), groups.treated]
+    )
+    if (logged := with_logarithms(base, covariates, targets, design.weights)) is not base:
+        with contextlib.suppress(DataError):  # they are no reason to give up on some rows
+            trial = fit_propensity(groups.treated, logged, design.weights)
+            if trial.separated.sum() <= (0 if fit is None else fit.separated.sum()):
+                base, fit = logged, trial
     with explain_separation(covariates, groups):
         if learner is not None:
             terms = learner.terms(covariates, outcome, groups.treated, design)
-            wider = extended(base, terms, design.weights)
-            base, learned, fit = wider, wider.kept[len(base.kept) :], None
+            base, fit = extended(base, terms, design.weights), None
         if fit is None:
             fit = fit_propensity(groups.treated, base, design.weights)
         series = select_series(base, covariates, design, [outcome], groups.treated, fit)
-    return replace(series, added=learned + series.added)
+    return replace(series, added=base.kept[given:] + series.added)
 
 
 def distribution_basis(basis: Basis, outcome: Variable, design: Design, rows: int) -> Basis:

@@ -171,3 +171,14 @@ def test_workers_do_not_change_the_draws():
     data = normal(generator(), d=3)
     one, two = (default(data, workers=k, n_resamples=2500).null_distribution for k in (1, 2))
     assert_allclose(one, two, rtol=0)
+
+
+def test_one_level_of_many_is_seen():
+    state, (e, *z) = generator().integers(0, 50, 2000), generator(1).normal(size=(4, 2000))
+    data = {"y": e + 3 * (state == 49), "x": pd.Categorical(state)} | dict(
+        zip("abc", z, strict=True)
+    )
+    result = default(data)
+    assert (result.pvalue, result.location["x"], result.notes) == (0.01, "x = 49", ())
+    both = default(data | {"y": pd.Categorical(generator(2).integers(0, 50, 2000))})
+    assert both.notes[0] == "The 12 rarest levels of y count as one."

@@ -31,7 +31,7 @@ DATA = pd.DataFrame(generator.random((60, 3)), columns=["y", "x", "w"]).assign(
         ("y ~ x + grade | w", {}, FormulaError, "takes one covariate"),
         ("y ~ x | w", {"bandwidth": 0.3}, ArgumentError, "sets its own windows"),
         ("y ~ x | I(2 * x)", {}, DataError, "do both it and 'y' vary"),
-        ("y ~ x | poly(w, 16)", {}, DataError, "16 terms for 60 rows"),
+        ("y ~ x | poly(w, 16)", {}, DataError, "make 16 for 60 rows"),
         ("y ~ x", {"order": 2, "calibration": "permutation"}, ArgumentError, "order=1 only"),
         ("y ~ grade | grade", {}, DataError, "in any level"),
         ("y ~ x + I(-x)", {}, DataError, "all at once"),

@@ -192,3 +192,10 @@ def test_ranges_of_a_binary_outcome(y_range):
     data = designs.events(lambda x: 0.8 - 0.6 * x, generator())
     rejects = run("y ~ x", data, y_range=y_range).pvalue == 0.01
     assert rejects == (y_range != (1, 1))
+
+
+def test_a_share_moves_by_at_most_one_where_the_controls_nearly_fix_x():
+    w, u, e = generator().normal(size=(3, 1000))
+    found = run("y ~ x | w", {"w": w, "x": 2019 + (w + u / 10) / 9, "y": e > u}).regions()
+    assert 0.3 < found["difference"].iloc[0] <= 1
+    assert "from 2018." in found["description"].iloc[0]

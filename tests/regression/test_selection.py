@@ -205,3 +205,31 @@ def test_a_step_that_only_changes_a_slope_is_found():
     added = run(sd.dominance_test, designs.many, sample(designs.many, 5000)).settings["added_terms"]
     (cut,) = (term[len("x1:(x2 > ") : -1] for term in added if term.startswith("x1:(x2 > "))
     assert abs(float(cut)) < 0.1
+
+
+def growth(generator, n=600):
+    """Only the ratio of two incomes confounds."""
+    level, change, e, f = generator.normal(size=(4, n))
+    incomes = {"a": np.exp(level), "b": np.exp(level + change / 5)}
+    return incomes | {"x": change + f, "d": change / 2 + f > 0, "y": e - change}
+
+
+def trends(generator, n=1000):
+    """Each of 40 groups has a slope of its own."""
+    group, (z, w, v, e, f) = generator.integers(0, 40, n), generator.normal(size=(5, n))
+    shared = generator.normal(size=40)[group] * z
+    return {"x": shared + f, "y": e - shared, "z": z, "w": w, "v": v, "group": group}
+
+
+@pytest.mark.parametrize(
+    ("test", "formula", "simulate"),
+    [
+        (sd.dominance_test, "y ~ a + b | d", growth),
+        (sd.monotonicity_test, "y ~ x | a + b", growth),
+        (sd.conditional_independence_test, "y ~ x | a + b", growth),
+        (sd.monotonicity_test, "y ~ x | z + C(group)", trends),
+        (sd.conditional_independence_test, "y ~ x | z + w + v + C(group)", trends),
+    ],
+)
+def test_terms_that_matter_only_together_keep_the_level(test, formula, simulate):
+    assert rejection_rate(test, formula, simulate, 40, n_resamples=99) <= 0.1

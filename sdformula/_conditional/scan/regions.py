@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._formula import Variable
 from ..._regression.thresholds import Column
-from ..._report import label_text, number, one_or_all
+from ..._report import ends_apart, number, one_or_all
 from ..._resampling import simulated_pvalue
 from ..._types import BoolArray, FloatArray
 from ..problem import Problem
@@ -120,22 +120,12 @@ def _region(scan: Scan, sides: Sides, column: int, pvalue: float) -> Region:
 
 def describe_values(variable: Variable, values: FloatArray) -> str:
     """Such as "age 17 to 21" or "region = north or west"."""
-    low, high = _apart(*(variable.label(value) for value in values[[0, -1]]))
+    low, high = ends_apart(*(variable.label(value) for value in values[[0, -1]]))
     if variable.name == RISK:
         return f"the {1 - values[0]:.0%} rated most at risk, of the rows rated"
     if variable.kind == "categorical":
         return f"{variable.name} = {' or '.join(sorted(str(variable.label(v)) for v in values))}"
     return f"{variable.name} = {low}" if len(values) == 1 else f"{variable.name} {low} to {high}"
-
-
-def _apart(low: Any, high: Any) -> tuple[str, str]:
-    """Both ends, with as many digits as it takes to show the width between them."""
-    if isinstance(low, float) or isinstance(high, float):
-        width = high - low
-        if 0 < width < max(abs(low), abs(high)) / 100 and width < 10:
-            decimals = 1 - math.floor(math.log10(width))
-            return f"{low:.{decimals}f}", f"{high:.{decimals}f}"
-    return label_text(low), label_text(high)
 
 
 def describe(problem: Problem, region: Region) -> str:
