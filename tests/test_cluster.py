@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+from collections import Counter
 from concurrent.futures import Executor
 
 import numpy as np
@@ -68,6 +69,6 @@ def test_the_data_are_sent_once_and_survive_a_killed_worker(client, nsw):
     alone = test(formula, nsw, n_resamples=6400, rng=2, workers=1)
     assert np.array_equal(spread.null_distribution, alone.null_distribution)
     assert victim not in client.run(os.getpid).values()
-    assert len(sent) == 200
-    assert len({shared.key for shared, _ in sent}) == 1
+    # The paper's test sends its data for 200 blocks, and the scan beside it for a first look.
+    assert list(Counter(shared.key for shared, _ in sent).values()) == [200, 1]
     assert max(len(pickle.dumps(arguments)) for arguments in sent) < 1000

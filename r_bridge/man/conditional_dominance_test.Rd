@@ -67,9 +67,9 @@ at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 \item{grid}{Use every distinct value, or this many quantile bins of the covariate and the outcome.
 "auto" is exact up to 100,000 rows times directions (30,000 from order 2), then uses 256.}
 \item{index}{How to reduce several covariates: "projections" (the mean statistic over random
-directions), "mave" (a fitted single index), "propensity\code{, arithmetic in a formula such as ``~
-age + 2 * educ``, or directions as rows of coefficients in the covariates' own units. By default the
-scan takes the covariates themselves. }learned" scans along a risk of harm that is fitted on other
+directions), "mave" (a fitted single index), "propensity", arithmetic in a formula such as \code{~
+age + 2 * educ}, or directions as rows of coefficients in the covariates' own units. By default the
+scan takes the covariates themselves. "learned" scans along a risk of harm that is fitted on other
 rows.}
 \item{n_directions}{The number of random directions.}
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds

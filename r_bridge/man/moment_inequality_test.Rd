@@ -54,10 +54,10 @@ at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 \item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
 \item{grid}{Use every distinct value of the covariate, or this many quantile bins. "auto" is exact
 up to 100,000 rows times directions, then uses 256.}
-\item{index}{How to reduce several covariates: "projections\code{ (the mean statistic over random
-directions), arithmetic in a formula such as ``~ age + 2 * educ``, or directions as rows of
+\item{index}{How to reduce several covariates: "projections" (the mean statistic over random
+directions), arithmetic in a formula such as \code{~ age + 2 * educ}, or directions as rows of
 coefficients in the covariates' own units. By default the scan takes the covariates themselves.
-}learned" scans along a risk of violation that is fitted on other rows.}
+"learned" scans along a risk of violation that is fitted on other rows.}
 \item{n_directions}{The number of random directions.}
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
 power where the inequality holds strictly for most covariate values. Choices: \code{"none"},

@@ -19,7 +19,7 @@ from .._errors import DataError
 from .._formula import Sample, Variable
 from .._ranks import mid_ranks
 from .._regression.adjustment import distribution_basis, restoring_scales
-from .._regression.bases import legendre, orthonormal_basis
+from .._regression.bases import Span, legendre, orthonormal_basis
 from .._regression.blocks import with_group_slopes, with_logarithms
 from .._regression.confounding import check_confounding
 from .._regression.selection import select_series
@@ -125,6 +125,11 @@ class _Search:
                 f"Each term of the controls needs {ROWS_PER_TERM} rows, and they make "
                 f"{len(basis.kept):,} for {self.n:,} rows. Merge categories, or use fewer controls."
             )
+        if _is_determined(x, sample.conditions.factors, Span.of(basis, weights, 0)):
+            raise DataError(
+                f"{sample.covariates.factors[0].name!r} is a function of the controls, so it "
+                "cannot move while they are held fixed. Leave out a control that it is made from."
+            )
         self.added: tuple[str, ...] = ()
         self.shown = outcome.values
         if basis.kept:
@@ -216,6 +221,15 @@ class _Search:
         pooled /= np.linalg.norm(pooled, axis=1, keepdims=True).clip(min=1e-300)
         changes = 2 * sums * self.units / max(np.abs(rank).sum(), 1e-300)
         return np.where(usable, sums / errors, -np.inf), changes, pooled.astype(np.float32)
+
+
+def _is_determined(x: FloatArray, controls: list[Variable], span: Span) -> bool:
+    """Whether the sorted x is linear in the controls, or moves strictly with one of them."""
+    scaled, steps = x / np.abs(x).max(), np.sign(np.diff(x))
+    together = (np.sign(np.diff(control.values)) for control in controls)
+    return bool(span.residuals(scaled).std() < 1e-7 * scaled.std()) or any(
+        (each == steps).all() or (each == -steps).all() for each in together
+    )
 
 
 def _windows(room: float, most_scales: int) -> Windows:

@@ -237,7 +237,7 @@ def test_tiny_tied_samples_give_numbers_or_our_errors(seed, n, terms, order, pai
 def test_level(name, options):
     simulate, formula, design, _ = studies.NULLS[name]
     assert (
-        rejection_rate(studies.scan, formula, simulate, 400, n_resamples=59, **design, **options)
+        rejection_rate(studies.scan, formula, simulate, 800, n_resamples=59, **design, **options)
         <= 0.08
     )
 

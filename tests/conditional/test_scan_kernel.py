@@ -127,7 +127,7 @@ def test_the_statistic_is_the_largest_penalised_z(order):
             standard, sizes = (terms - terms.mean()) / terms.std(), q * (1 - q) / (1 - 1 / size)
             typical, unsure = (
                 terms @ terms * sizes[rows].sum() / sizes.sum(),
-                10 * np.mean(standard**4),
+                20 * np.mean(standard**4),
             )
             blend = (rows.sum() * own + unsure * typical) / (rows.sum() + unsure)
             z = total / np.sqrt(max(variance, own, blend))

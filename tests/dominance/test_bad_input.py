@@ -78,6 +78,8 @@ def test_separated_rows_can_be_trimmed_or_lie_outside_the_treated(data):
 def test_overlap_in_the_psid_sample():
     psid, logit = sd.datasets.psid(), {"population": "treated", "propensity": "logit"}
     with pytest.raises(sd.DataError, match=r"do not overlap.*population='treated'"):
+        sd.potential_outcomes(f"earn ~ {WOOLDRIDGE} | treat", psid, propensity="logit")
+    with pytest.raises(sd.DataError, match=r"do not overlap.*mostly re75.*trim=0.1"):
         sd.potential_outcomes(f"earn ~ {WOOLDRIDGE} | treat", psid)
     fit = sd.potential_outcomes(f"earn ~ {WOOLDRIDGE} | treat", psid, **logit)
     assert fit.overlap["score_range"][0] < 1e-20

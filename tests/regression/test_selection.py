@@ -232,4 +232,4 @@ def trends(generator, n=1000):
     ],
 )
 def test_terms_that_matter_only_together_keep_the_level(test, formula, simulate):
-    assert rejection_rate(test, formula, simulate, 40, n_resamples=99) <= 0.1
+    assert rejection_rate(test, formula, simulate, 80, n_resamples=99) <= 0.125

@@ -11,7 +11,7 @@ from sdformula.r import _surface
 from . import wording
 from .wrappers import GENERICS, MARK, call_text, formals, methods_of
 
-_CODE = re.compile(r'``(.+?)``|`(.+?)`|"([^"]*~[^"]*)"')
+_CODE = re.compile(r'``(.+?)``|`(.+?)`|(?<!\w)"([^"]*~[^"]*)"')
 
 
 def help_pages() -> dict[str, str]:

@@ -139,7 +139,10 @@ class Scan:
             drawn = others[0] if simulated is None else drawn
         bounded = problem.order == 1
         if not bounded:
-            variance = np.maximum(variance, self._borrowed(grid, rows, own))
+            borrowed = self._borrowed(grid, rows, own)
+            if problem.estimation is not None:  # the estimates take their share of this one too
+                borrowed *= variance / np.maximum(own, self.floor)
+            variance = np.maximum(variance, borrowed)
         usable = (variance > self.floor) & (rows >= min(FEWEST_ROWS / 2, self.n))[:, None]
         errors = np.sqrt(np.where(usable, variance, np.inf))
         z = total / errors
