@@ -115,6 +115,8 @@ def growth(options: Options) -> Table:
         ),
         memory(f"Peak memory at n = {10 * n:,}", "y ~ x", 10 * n, at_most=500),
         memory(f"Peak memory, two covariates, n = {n // 2:,}", "y ~ x + w", n // 2),
+        memory(f"Peak memory, a binary outcome, n = {10 * n:,}", "I(y > 0.8) ~ x", 10 * n),
+        memory(f"Peak memory, a continuous control, n = {10 * n:,}", "y ~ x | w", 10 * n),
     ]
     for name, extra in (("order=2", {"order": 2}), ("Bootstrap", {"calibration": "bootstrap"})):
         rows.append(
