@@ -14,6 +14,7 @@ from .conditioning import Sorted, Triple
 from .neighbors import LocalBootstrap, default_donors
 from .options import Options
 from .rectangles import Rectangle
+from .series import DEGREE, MOST_PRODUCTS
 from .smoothing import choose_neighbors, with_heaps
 from .statistic import DEFAULT_POINTS, Anchors, RectangleMeasure
 
@@ -36,7 +37,9 @@ def choose(
 ) -> Choice | None:
     """None stands for the series method, which "auto" takes where neighbours are too far apart."""
     continuous, free = triple.continuous, options.method == "auto" and options.suits_series
-    if options.method == "series" or options.learner is not None or (free and len(continuous) > 2):
+    if options.method == "series" or options.learner is not None:
+        return None
+    if free and len(continuous) > 2 and _has_room(triple, 2):
         return None
     _check_dimension(triple, options)
     method = options.method
@@ -50,7 +53,7 @@ def choose(
     if method == "residual" and continuous:
         rows = rows if continuous[0].name in given else with_heaps(rows)
         choice = Choice(method, rows, *choose_neighbors(rows, options.neighbors))
-    return None if free and _has_room(triple) and _is_too_sparse(choice) else choice
+    return None if free and _has_room(triple, 4) and _is_too_sparse(choice) else choice
 
 
 def _check_dimension(triple: Triple, options: Options) -> None:
@@ -63,10 +66,11 @@ def _check_dimension(triple: Triple, options: Options) -> None:
         )
 
 
-def _has_room(triple: Triple) -> bool:
-    """Whether the rows are enough to regress on Z's dummies, with as many again left over."""
+def _has_room(triple: Triple, rows_per_term: int) -> bool:
+    """Whether the series method can take this many of Z's dummies, and of the sides' features."""
     terms = (1 if v.ordered else len(np.unique(v.values)) - 1 for v in triple.z)
-    return 4 * sum(terms) <= triple.n
+    products = DEGREE**2 * len(triple.y) * len(triple.x)
+    return rows_per_term * sum(terms) <= triple.n and products <= MOST_PRODUCTS
 
 
 def _is_too_sparse(choice: Choice) -> bool:
