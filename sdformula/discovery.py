@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ._arguments import listing
 from ._errors import ArgumentError, DataError, import_extra
 from ._formula import Variable
 from ._formula.evaluation import plain_series
@@ -116,18 +117,13 @@ class _Tests:
     """Tests in one sample. Each column is prepared once, and each test is run once."""
 
     def __init__(self, columns: Mapping[Any, Any]) -> None:
-        frame = Frame({})
-        self.variables: dict[Hashable, Variable] = {}
-        for key, values in columns.items():
-            series = plain_series(str(key), frame.series(f"Column {key!r}", values))
-            if series.hasnans:
-                raise DataError(f"Column {key!r} has missing values; drop those rows first.")
-            self.n = len(series)
-            if self.n < MIN_ROWS:
-                raise DataError(
-                    f"Too few rows: the test needs at least {MIN_ROWS}, and has {self.n}."
-                )
-            self.variables[key] = as_variable(str(key), series, np.arange(self.n))
+        self.variables = {key: _variable(key, values) for key, values in columns.items()}
+        lengths = sorted({len(variable.values) for variable in self.variables.values()})
+        if len(lengths) != 1:
+            raise DataError(f"The columns must have one length; got {listing(lengths) or 'none'}.")
+        self.n = lengths[0]
+        if self.n < MIN_ROWS:
+            raise DataError(f"Too few rows: the test needs at least {MIN_ROWS}, and has {self.n}.")
         self.places = {key: place for place, key in enumerate(self.variables)}
         self.memo: Memo = {}
         self.results: dict[Any, tuple[float, float]] = {}
@@ -159,6 +155,19 @@ class _Tests:
             weights = np.linalg.eigvalsh(correlation * roots * roots[:, None])
         statistic = float(functional(t, found.weights, "cvm"))
         return statistic, weighted_chi_square_tail(statistic, weights.astype(float))
+
+
+def _variable(key: Hashable, values: Any) -> Variable:
+    if (
+        type(values) is np.ndarray
+        and values.dtype == float
+        and np.abs(values).max(initial=0) < 1e100
+    ):
+        return Variable(str(key), values.copy())  # pandas would take a sixth of a small test's time
+    series = plain_series(str(key), Frame({}).series(f"Column {key!r}", values))
+    if series.hasnans:
+        raise DataError(f"Column {key!r} has missing values; drop those rows first.")
+    return as_variable(str(key), series, np.arange(len(series)))
 
 
 def _columns(name: str, given: Any) -> dict[str, Any]:
