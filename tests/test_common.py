@@ -114,6 +114,7 @@ def test_workers_do_not_matter(run, data):
     assert everything(one) == everything(several)
 
 
+@pytest.mark.filterwarnings("ignore::sdformula.BlindSpotWarning")  # it depends on the draws
 def test_the_seed_repeats_a_run_and_another_changes_the_draws(run, data):
     first = everything(run(data, rng=None))
     assert everything(run(data, rng=first["seed"])) == first
