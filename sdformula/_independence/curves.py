@@ -27,9 +27,7 @@ def panels(strongest: Strongest, residuals: Residuals) -> tuple[Panel]:
         side, y_label = triple.x, "share, less that in all rows"
         along = (min(side, key=lambda variable: inside([variable]).mean()),)
     group, positions, examples = _groups(strongest, along)
-    size = np.bincount(group)
-    means = np.bincount(group, values) / size
-    errors = np.sqrt(np.bincount(group, (values - means[group]) ** 2)) / size
+    size, means, errors = group_means(group, values)
     share = np.bincount(group, inside([v for v in side if any(v is u for u in along)])) / size
     shown = np.sort(np.argsort(-size, kind="stable")[:MOST_CELLS_SHOWN])
     x_label = ", ".join(variable.name for variable in along)
@@ -95,3 +93,11 @@ def quantile_groups(values: FloatArray) -> tuple[IntArray, FloatArray]:
     cuts = np.quantile(values, np.arange(1, count) / count, method="lower")
     group = np.unique(np.searchsorted(cuts, values), return_inverse=True)[1]
     return group, np.array([np.median(values[group == j]) for j in range(group.max() + 1)])
+
+
+def group_means(group: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Each group's rows, its mean, and that mean's standard error."""
+    size = np.bincount(group)
+    means = np.bincount(group, values) / size
+    errors = np.sqrt(np.bincount(group, (values - means[group]) ** 2)) / size
+    return size, means, errors

@@ -18,6 +18,7 @@ import numpy as np
 from .._errors import DataError
 from .._formula import Part, Variable
 from .._ranks import mid_ranks
+from .._regression.adjustment import restoring_scales
 from .._regression.bases import Basis, Span, extended, legendre, orthonormal_basis
 from .._regression.blocks import with_curved_indexes, with_group_slopes, with_logarithms
 from .._regression.candidates import Memo, ranks_of
@@ -152,7 +153,7 @@ def products(
         ["", *(name for name, _ in along)],
         np.transpose(pairs),
         np.array(shares),
-        1 / np.sqrt(1 - leverage.clip(max=0.75)),
+        restoring_scales(leverage),
         series.added,
         span.width - 1,
     )

@@ -16,7 +16,7 @@ from .._resampling import Resampler, draws_per_block, simulated_pvalue
 from .._result import TestResult
 from .._sampling import Design
 from .._types import FloatArray
-from .curves import dependence_panel, quantile_groups
+from .curves import dependence_panel, group_means, quantile_groups
 from .options import Options
 from .series import Products, SeriesDraws, functional, products
 from .wording import hypotheses, vector_name
@@ -123,9 +123,7 @@ def _panel(found: Products, best: int, given: bool) -> Panel:
         values, along = found.residuals[j], _ranks(found.residuals[k - x.degree + 1])
         labels = f"{found.features[k - x.degree + 1].words}{left} (rank)", f"{y.words}{left}"
     group, positions = quantile_groups(along)
-    size = np.bincount(group)
-    means = np.bincount(group, values) / size
-    errors = np.sqrt(np.bincount(group, (values - means[group]) ** 2)) / size
+    size, means, errors = group_means(group, values)
     title = f"Dependence of {y.variable} and {x.variable}"
     return dependence_panel(
         positions, None, means, errors, np.zeros(len(size), bool), title, *labels
