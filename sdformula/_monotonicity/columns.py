@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._regression.thresholds import outcome_columns
+from .._regression.thresholds import column_penalty, outcome_columns, scale_penalty
 from .._types import FloatArray
 from .statistic import Definition
 
@@ -43,4 +43,4 @@ class Columns:
 
     def penalties(self, rivals: FloatArray) -> FloatArray:
         """Windows by columns, for windows that each compete with `rivals` others like them."""
-        return 0.75 * np.sqrt(2 + 2 * np.log(rivals))[:, None] + 0.4 * np.log(self.peers)
+        return scale_penalty(rivals)[:, None] + column_penalty(self.peers)

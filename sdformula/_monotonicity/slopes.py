@@ -23,6 +23,7 @@ from .._regression.bases import Span, legendre, orthonormal_basis
 from .._regression.blocks import with_group_slopes, with_logarithms
 from .._regression.confounding import check_confounding
 from .._regression.selection import select_series
+from .._regression.thresholds import clear_slack
 from .._report import label_text
 from .._resampling import Resampler, draws_per_block
 from .._sampling import Design, Multipliers
@@ -182,7 +183,7 @@ class _Search:
                 process[window], differences[window] = (z - penalties)[best], changes[best]
                 thresholds[window] = self.columns.ends[best]
                 # Windows in which the null is clearly slack drop out of the draws.
-                slack = np.minimum(z + math.sqrt(2 * math.log(math.log(max(self.n, 16)))), 0)
+                slack = clear_slack(z, self.n)
                 self.terms.append(terms[usable])
                 self.offsets.append((penalties - slack)[usable])
         stratum = Stratum(

@@ -1,4 +1,7 @@
-"""The few thresholds, and averages of them, that stand for an outcome's whole distribution."""
+"""The few thresholds, and averages of them, that stand for an outcome's whole distribution.
+
+A search over them and over sets of rows pays the penalties here, which put all on one scale.
+"""
 
 import math
 from dataclasses import dataclass
@@ -63,3 +66,18 @@ def outcome_columns(
         found.setdefault(tuple(shares), column)
     rest = [line for line in map(tuple, np.eye(len(thresholds))) if line not in found]
     return thresholds, np.array([*found, *rest]).T, list(found.values())
+
+
+def scale_penalty(rivals: FloatArray) -> FloatArray:
+    """What a set of rows' z must make up for the number of others like it."""
+    return 0.75 * np.sqrt(2 * (1 + np.log(rivals)))
+
+
+def column_penalty(peers: FloatArray) -> FloatArray:
+    """The same for a column, among others of its kind."""
+    return 0.4 * np.log(peers)
+
+
+def clear_slack(z: FloatArray, n: int) -> FloatArray:
+    """How far each z is below chance. Draws are lowered by it, so slack sets of rows drop out."""
+    return np.minimum(z + math.sqrt(2 * math.log(math.log(max(n, 16)))), 0)

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from ..._formula import Variable
 from ..._kernels.box_sums import Sets, cell_sums
 from ..._ranks import mass_ranks
+from ..._regression.thresholds import scale_penalty
 from ..._types import BoolArray, FloatArray, IntArray
 
 #: Windows halve while they hold this many rows, and a box with under half as many is skipped.
@@ -78,7 +79,7 @@ class Grid:
     def penalties(self) -> FloatArray:
         """What a box's z must make up for the number of others like it."""
         count = self.peers * np.outer(self.first.rivals, self.second.rivals).ravel()
-        return 0.75 * np.sqrt(2 * (1 + np.log(count)))
+        return scale_penalty(count)
 
     def sides(self, box: int) -> Sides:
         positions = divmod(box, len(self.second.rivals))

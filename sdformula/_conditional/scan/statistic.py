@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.box_sums import LANES, box_draws
+from ..._regression.thresholds import clear_slack, column_penalty
 from ..._resampling import Resampler, draws_per_block
 from ..._sampling import Multipliers
 from ..._sampling.multipliers import in_lanes
@@ -152,10 +153,10 @@ class Scan:
             )
             z = np.where(z > 0, np.log1p(bend * np.abs(z)) / bend, z)
         peers = np.array([column.peers for column in self.terms.columns])
-        penalties = grid.penalties()[:, None] + 0.4 * np.log(peers)
+        penalties = grid.penalties()[:, None] + column_penalty(peers)
         penalties[~usable] = np.inf
         # Boxes in which the null is clearly slack drop out of the draws.
-        slack = np.minimum(z + math.sqrt(2 * math.log(math.log(max(self.n, 16)))), 0)
+        slack = clear_slack(z, self.n)
         scales = np.where(usable & (drawn > self.floor), np.maximum(drawn, self.floor) ** -0.5, 0)
         single = (
             each.astype(np.float32) for each in (errors, penalties, scales, slack - penalties)
