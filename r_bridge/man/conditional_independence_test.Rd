@@ -38,8 +38,8 @@ no \code{|} part this is a test of independence.}
 \item{method}{"rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators
 of Y and of X, each less its mean over the row's neighbours in one continuous Z. "series" multiplies
 features of Y and of X, each less its regression on Z, and suits many Z. "auto" takes "rectangle"
-for discrete Z, "residual" for one continuous Z, and "series" for three or more, or wherever rows
-lack near neighbours.}
+for discrete Z, "residual" for one continuous Z, and "series" for three or more, wherever rows lack
+near neighbours, and with weights, clusters or blocks.}
 \item{statistic}{Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the
 largest absolute value). For "series", the weighted sum of squared t statistics or its largest term.
 Choices: \code{"cvm"}, \code{"ks"}.}
@@ -59,9 +59,12 @@ sample, a data frame with the formula's variables, estimates the parameters agai
 frame or named list of the variables that change.}
 \item{learner}{For "series": a machine learner whose cross-fitted predictions of Y and of X join the
 regressions. In Python also any scikit-learn regressor.}
-\item{weights}{Not supported: any value is an error.}
-\item{cluster}{Not supported: any value is an error.}
-\item{block_length}{Not supported: any value is an error.}
+\item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
+may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
+column may be named without quotes, or by a one-sided formula.}
+\item{block_length}{For a time series with its rows in time order, the reach of the dependent
+multipliers.}
 \item{n_resamples}{The number of random draws.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}

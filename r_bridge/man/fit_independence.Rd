@@ -42,9 +42,11 @@ other models they compete with starts found from the data.}
 function of the covariates. "auto" takes it where it applies, and otherwise the bootstrap of rows.
 Choices: \code{"auto"}, \code{"sandwich"}, \code{"bootstrap"}, \code{"none"}.}
 \item{restarts}{The most times that Nelder-Mead starts again from its own result.}
-\item{weights}{Not supported: any value is an error.}
-\item{cluster}{Not supported: any value is an error.}
-\item{block_length}{Not supported: any value is an error.}
+\item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
+may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
+column may be named without quotes, or by a one-sided formula.}
+\item{block_length}{Not supported. Give stretches of a time series as \code{cluster} instead.}
 \item{n_resamples}{The number of bootstrap samples, each of which is fitted.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}

@@ -58,12 +58,15 @@ estimate. Choices: \code{"ustat"}, \code{"density"}.}
 \item{calibration}{"simulation" keeps the covariate and orders the outcome at random; with one
 covariate, independent rows and order 1, its level holds in any sample. "permutation" studentises
 each window and permutes the outcome. "multiplier" studentises local slopes, with the variables
-after the bar as controls. "auto" takes the last for continuous controls, the second for a heavily
-tied outcome, and else the first. "bootstrap" resamples outcome and covariate apart. "refined" and
-"gumbel" are asymptotic formulas, and need a numeric bandwidth.}
-\item{weights}{Not supported: the null distribution holds for equally weighted rows only.}
-\item{cluster}{Not supported: the null distribution holds for independent rows only.}
-\item{block_length}{Not supported. A Markov series needs none: write \code{y ~ lag(y)}.}
+after the bar as controls. "auto" takes the last for continuous controls, weights, clusters or
+blocks, the second for a heavily tied outcome, and else the first. "bootstrap" resamples outcome and
+covariate apart. "refined" and "gumbel" are asymptotic formulas, and need a numeric bandwidth.}
+\item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
+may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
+column may be named without quotes, or by a one-sided formula.}
+\item{block_length}{For a time series with its rows in time order, the reach of its dependence. A
+Markov series needs none: write \code{y ~ lag(y)}.}
 \item{n_resamples}{How many null draws to make. The two formulas make none.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
 seed is drawn from R's generator, so that \code{set.seed} repeats a run.}

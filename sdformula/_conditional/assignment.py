@@ -11,7 +11,13 @@ from .._errors import DataError, Doubt, ModelFitWarning
 from .._formula import Part, Variable
 from .._groups import Groups
 from .._ranks import mid_ranks
-from .._regression.adjustment import Move, describe_added, restoring_scales, richer_series
+from .._regression.adjustment import (
+    ROWS_PER_PARAMETER,
+    Move,
+    describe_added,
+    restoring_scales,
+    richer_series,
+)
 from .._regression.bases import Basis, extended, orthonormal_basis, rank_polynomials
 from .._regression.misfit import describe_misfit, misfit_along
 from .._regression.overlap import (
@@ -33,7 +39,10 @@ from .indexes import outside_index
 from .problem import Problem
 from .process import rank_index
 
-_ROWS_PER_PARAMETER = 15
+#: The mean leverage of clusters from which it is corrected, as in a trial of paired clusters.
+_CROWDED_CLUSTERS = 0.2
+#: How far heavy rows may raise the mean leverage, each row counted by its variance.
+_HEAVY_ROWS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +108,7 @@ def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
     if misfit and not doubts:
         doubts = [(ModelFitWarning, describe_misfit(misfit, None if automatic else "series"))]
 
-    inflation, terms = None, 0 if fit.effect is None else fit.effect.basis.shape[1]
-    if ties and (extend or (sample.nobs < _ROWS_PER_PARAMETER * terms and design.independent)):
-        inflation = restoring_scales(fit.leverage(design.weights))
+    inflation = _inflation(fit, groups, design, extend) if ties else None
     settings["added_terms"] = series.added if extend else None
     settings["leverage_correction"] = None if inflation is None else True
     settings["learner"] = problem.learner and problem.learner.name
@@ -120,6 +127,28 @@ def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
         notes,
         doubts,
     )
+
+
+def _inflation(fit: Propensity, groups: Groups, design: Design, extend: bool) -> FloatArray | None:
+    """Factors that restore the variance which the fit takes, where its parameters are many."""
+    if fit.effect is None:
+        return None
+    units = design.count(np.ones(len(fit.scores), bool))
+    crowded = units < ROWS_PER_PARAMETER * fit.effect.basis.shape[1]
+    if crowded and design.clusters is not None:
+        roots = np.sqrt(design.weights * fit.scores * fit.complements)
+        basis = np.linalg.qr(fit.effect.basis * roots[:, None])[0]
+        leverage = design.leverage(basis, design.weights * fit.residuals(groups.treated))
+        if leverage.mean() > _CROWDED_CLUSTERS:
+            return restoring_scales(leverage)
+    if not (extend or design.weighted or crowded):
+        return None
+    leverage = fit.leverage(design.weights)
+    variances = (design.weights * fit.residuals(groups.treated)) ** 2
+    excess = leverage @ variances / variances.sum() - leverage.mean()
+    heavy = design.weighted and excess > _HEAVY_ROWS
+    needed = extend or heavy or (crowded and design.clusters is None)
+    return restoring_scales(leverage) if needed else None
 
 
 def _given_fit(

@@ -1,5 +1,6 @@
 """Null draws: one weight for each row, which the kernel takes in place of the data's."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,10 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import Doubt, SmallSampleWarning
 from .._kernels.majorant_gap import GapProcess
 from .._resampling import Resampler
 from .._sampling import IndependentRows, Multipliers
+from .._sampling.skewness import SKEWED, clear_skewness, larger_by_rank
 from .._types import FloatArray
 from .assignment import Assignment
 from .moments import Moment
@@ -18,9 +19,6 @@ from .problem import Problem
 
 #: Draws the row weights a_i of a block, for each moment in turn.
 RowWeights: TypeAlias = Callable[[np.random.Generator, int], list[FloatArray]]
-
-#: Below this skewness of the summed moment, multipliers alone reject too often.
-_SKEWED = -0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +53,7 @@ class Padded:
 
 
 def largest_of(tasks: list[NullDraws], resampler: Resampler, block_size: int) -> FloatArray:
-    """Rank by rank the larger draw counts, so that the critical values and the p-value agree."""
-    draws = [resampler.run(task, block_size) for task in tasks]
-    return np.max(np.sort(draws), axis=0)[draws[0].argsort().argsort()]
+    return functools.reduce(larger_by_rank, (resampler.run(task, block_size) for task in tasks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,25 +87,36 @@ class GroupWeights:
         return [draws]
 
 
-def group_draws(
-    problem: Problem, assignment: Assignment, moment: Moment
-) -> tuple[dict[str, RowWeights], list[Doubt]]:
-    """The ways to draw under the null, by name, and the doubts that go with them."""
+def group_draws(problem: Problem, assignment: Assignment, moment: Moment) -> dict[str, RowWeights]:
+    """The ways to draw under the null, by name."""
     design = problem.design
     weights, multipliers = design.weights if design.weighted else None, design.multipliers("mammen")
     draws: dict[str, RowWeights] = {"multipliers": GroupWeights(assignment, weights, multipliers)}
     # A small dominant group that happens to miss a long upper tail has both a low mean and a low
     # variance, and multipliers see only that variance. Reassigning the groups sees the tail.
-    # The threshold where the moment varies most decides: the median at order 1, and else the top.
+    top = _widest(moment)
+    if design.independent and _skewness(assignment, design.weights, top - top.mean()) < SKEWED:
+        rows = design.independent_rows()
+        draws["reassignment"] = GroupWeights(assignment, weights, multipliers, rows)
+    return draws
+
+
+def sample_skewness(problem: Problem, moments: list[Moment], row_weights: FloatArray) -> float:
+    """The clearest skewness of a summed moment, where reassigning the groups would not show it."""
+    design = problem.design
+    plain = problem.order == 1 or (problem.kind == "groups" and design.independent)
+    if plain and not design.weighted:
+        return 0.0
+    terms = np.array([row_weights * _widest(moment) for moment in moments])
+    # Heavy weights gather in a stretch of x and y, where the gap sums about a quarter of the rows.
+    share = 0.25 if design.weighted and problem.order == 1 else 1.0
+    return min(clear_skewness(totals, share) for totals in design.totals(terms))
+
+
+def _widest(moment: Moment) -> FloatArray:
+    """The moment at the threshold where it varies most: the median at order 1, else the top."""
     median = int(np.abs(moment.ends / len(moment.rows) - 0.5).argmin())
-    top = moment.at(median if moment.order == 1 else len(moment.thresholds) - 1)
-    if _skewness(assignment, design.weights, top - top.mean()) >= _SKEWED:
-        return draws, []
-    if not design.independent:
-        doubt = "The outcome is skewed and the groups are unequal in size"
-        return draws, [(SmallSampleWarning, f"{doubt}, so the p-value may be too small.")]
-    reassigned = GroupWeights(assignment, weights, multipliers, design.independent_rows())
-    return draws | {"reassignment": reassigned}, []
+    return moment.at(median if moment.order == 1 else len(moment.thresholds) - 1)
 
 
 def _skewness(assignment: Assignment, weights: FloatArray, moment: FloatArray) -> float:

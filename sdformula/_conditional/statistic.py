@@ -9,10 +9,19 @@ import numpy as np
 from .._errors import Doubt
 from .._kernels.majorant_gap import GapProcess
 from .._resampling import Resampler, draws_per_block
+from .._sampling.skewness import may_reject, stretched
 from .._types import FloatArray
 from . import wording
 from .assignment import Assignment, fit_assignment
-from .draws import MomentWeights, NullDraws, Padded, RowWeights, group_draws, largest_of
+from .draws import (
+    MomentWeights,
+    NullDraws,
+    Padded,
+    RowWeights,
+    group_draws,
+    largest_of,
+    sample_skewness,
+)
 from .indexes import Indexes, choose_indexes
 from .moments import Moment, choose_thresholds, group_moment, paired_moment, single_moment
 from .options import Options
@@ -59,7 +68,10 @@ class MajorantGap:
             for way in terms.null_weights.values()
         ]
         block_size = draws_per_block(4 * n * gaps.size * min(problem.order or 1, 2))
-        draws = largest_of(tasks, resampler, block_size)
+        draws, skewness = largest_of(tasks, resampler, block_size), 0.0
+        if may_reject(statistic, draws):
+            skewness = sample_skewness(problem, terms.moments, terms.row_weights)
+            draws = stretched(draws, skewness)
 
         moment, index = terms.moments[worst], indexes[along]
         ranks = rank_index(index.values, weights, options.ties, bins)
@@ -102,7 +114,8 @@ class MajorantGap:
                 "ties": options.ties,
                 "grid": bins or "exact",
                 "recenter": "selective" if options.selective else None,
-                "null_draws": " and ".join(terms.null_weights),
+                "null_draws": " and ".join(terms.null_weights)
+                + ", stretched for skewness" * bool(skewness),
             },
             notes=notes,
             doubts=terms.doubts,
@@ -163,7 +176,7 @@ def _terms(
         if order
         else single_moment(center * np.average(first, weights=weights) - first)
     )
-    ways, doubts = group_draws(problem, assignment, moment)
+    ways = group_draws(problem, assignment, moment)
     row_weights = weights * assignment.residuals
     return _Terms(
         [moment],
@@ -171,7 +184,7 @@ def _terms(
         ways,
         None,
         assignment.settings | {"center": center},
-        assignment.doubts + doubts,
+        assignment.doubts,
     )
 
 

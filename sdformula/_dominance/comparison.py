@@ -17,6 +17,7 @@ from .._regression.learners import read_learner
 from .._report import json_ready
 from .._resampling import Resampler, simulated_pvalue
 from .._sampling import Multipliers, read_design
+from .._sampling.multipliers import student_factors
 from .._types import (
     Data,
     FloatArray,
@@ -33,6 +34,7 @@ from .contrast import Contrast
 from .draws import Process
 from .fit import fit_arms, read_rows
 from .options import check_statistic, read_model, read_target
+from .safeguards import safeguarded
 from .statistic import Norm
 
 MAX_GROUPS = 60
@@ -124,21 +126,20 @@ def compare(
     labels = _labels(sample, resampler.n_resamples)
     design = read_design(sample, block_length)
 
+    length = None if block_length is None else design.block_length
     pairs, contrasts, rows, warnings = [], [], [], list(design.warnings)
     for (first, second), part in _pairs(sample, labels):
         try:
-            fit = fit_arms(
-                part,
-                replace(model, offers_population=False),
-                None,
-                first if sample.conditions else None,
-            )
+            label = first if sample.conditions else None
+            fit = fit_arms(part, replace(model, offers_population=False), length, label)
             contrast = Contrast(fit, *fit.arms, compared)
         except DataError as error:
             raise type(error)(f"Comparing {first!r} with {second!r}: {error}") from None
         norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
         positions = np.searchsorted(sample.rows, fit.sample.rows)
-        pairs.append(_Pair(positions, fit.scales, contrast.process(by_row=True), norms))
+        pairs.append(
+            _Pair(positions, fit.scales, fit.freedom, contrast.process(by_row=True), norms)
+        )
         contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
         notes += [f"{first} and {second}: {note}" for note in wording.notes(contrast)]
@@ -146,12 +147,18 @@ def compare(
 
     block_size = max(1, min(2**24 // sample.nobs, max(32, pairs[0].process.batch)))
     draws = resampler.run(_SharedDraws(design.multipliers("normal"), pairs), block_size)
+    ways = []
+    for contrast, pair, own in zip(contrasts, pairs, np.hsplit(draws, len(pairs)), strict=True):
+        own[:], way = safeguarded(contrast, pair.norms, own, resampler)
+        ways.append(way)
     observed = np.array([norm.statistic for pair in pairs for norm in pair.norms])
     raw = np.array([simulated_pvalue(*test) for test in zip(observed, draws.T, strict=True)])
     adjusted = step_down(observed, draws, raw)
 
-    for contrast, (forward, backward) in zip(contrasts, adjusted.reshape(-1, 2), strict=True):
-        warnings += [*contrast.doubts(forward), *contrast.doubts(backward, -1.0)]
+    for contrast, way, (forward, back) in zip(
+        contrasts, ways, adjusted.reshape(-1, 2), strict=True
+    ):
+        warnings += [*contrast.doubts(forward, way), *contrast.doubts(back, way, -1.0)]
 
     table = pd.DataFrame(rows)
     verdicts = ["no difference shown", "evidence for first", "evidence for second", "crossing"]
@@ -231,6 +238,7 @@ def _pairs(sample: Sample, labels: tuple[Any, ...]) -> Iterator[tuple[tuple[Any,
 class _Pair:
     rows: IntArray
     scales: FloatArray | None
+    freedom: float
     process: Process
     norms: tuple[Norm, Norm]
 
@@ -244,8 +252,12 @@ class _SharedDraws:
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         multipliers, columns = self.multipliers(generator, size), []
-        for pair in self.pairs:
+        freedoms = np.array([pair.freedom for pair in self.pairs])
+        for pair, factors in zip(
+            self.pairs, student_factors(generator, size, freedoms), strict=True
+        ):
             own = multipliers.take(pair.rows, axis=1)
+            own *= factors
             draws = pair.process(own if pair.scales is None else own * pair.scales)
             columns += [norm(draws) for norm in pair.norms]
         return np.column_stack(columns)

@@ -18,9 +18,9 @@ from .draws import (
     standard_errors,
 )
 from .fit import Fit
-from .influence import Curve, Difference, Distribution, Lorenz, Quantile
+from .influence import Difference, Quantile, curve_of
 from .options import Target
-from .thresholds import MAX_EXACT_ROWS, within
+from .thresholds import MAX_EXACT_ROWS, probes_of, within
 
 
 class Contrast:
@@ -38,7 +38,7 @@ class Contrast:
             self.points = self._regular(target.probs)
         else:
             self.points = target.probs
-        self.difference = self._difference(self.points)
+        self.difference = self.at(self.points)
         self.estimate = self.difference.estimate
 
     @property
@@ -55,7 +55,10 @@ class Contrast:
             return settings | {"y_range": span, "n_thresholds": len(self.points)}
         return settings | {"probs": span, "n_probs": len(self.points)}
 
-    def doubts(self, pvalue: float, sign: float = 1.0) -> list[str]:
+    def doubts(self, pvalue: float, ways: str, sign: float = 1.0) -> list[str]:
+        """`ways` names the null draws. Reassignment needs no normal approximation."""
+        if "reassignment" in ways:
+            return []
         peak = self.points[(sign * self.estimate).argmax()]
         return check_rejection(self.fit.arms, self.target, peak, pvalue)
 
@@ -74,8 +77,8 @@ class Contrast:
     @functools.cached_property
     def largest_error(self) -> float:
         """The largest standard error of the difference, over a few dozen of the points."""
-        probes = np.unique(self.points[np.linspace(0, len(self.points) - 1, 33).astype(np.intp)])
-        return float(standard_errors(self._difference(probes), self.fit.multipliers).max())
+        probes = probes_of(self.points, 33)
+        return float(standard_errors(self.at(probes), self.fit.multipliers).max())
 
     def process(self, by_row: bool = False) -> Process:
         """The fastest way to draw; `by_row` demands one that takes a multiplier for each row."""
@@ -84,23 +87,18 @@ class Contrast:
         # The covariance costs rows times points squared, and frees the draws from the rows.
         most = min(fit.sample.nobs / 2, 600 if fit.sample.nobs <= MAX_EXACT_ROWS else np.inf)
         if not by_row and size <= most and (fit.adjusted or not stepwise):
-            return GaussianProcess(covariance(self.difference, fit.multipliers))
+            return GaussianProcess(covariance(self.difference, fit.multipliers), fit.freedom)
         if not stepwise:
             return InfluenceProcess(self.difference, fit.multipliers)
         merge = fit.groups is not None and fit.design.independent and not (by_row or fit.adjusted)
         arms, order = (self.dominant, self.other), self.target.order
         return StepProcess(arms, self.points, order, fit.knots, fit.multipliers, merge)
 
-    def _difference(self, points: FloatArray) -> Difference:
-        def curve(arm: Arm) -> Curve:
-            if self.target.probs is None:
-                return Distribution(arm, points, self.target.order, self.fit.knots)
-            kind = Quantile if self.target.name == "quantile" else Lorenz
-            return kind(arm, points, self.fit.knots)
-
-        if self.target.probs is None:
-            return Difference(curve(self.dominant), curve(self.other))
-        return Difference(curve(self.other), curve(self.dominant))
+    def at(self, points: FloatArray, *arms: Arm) -> Difference:
+        """The same difference at other points, and optionally of other arms."""
+        arms = arms or (self.dominant, self.other)
+        first, second = (curve_of(arm, self.target, points, self.fit.knots) for arm in arms)
+        return Difference(first, second) if self.target.probs is None else Difference(second, first)
 
     def _regular(self, probs: FloatArray) -> FloatArray:
         first, second = (Quantile(arm, probs, self.fit.knots) for arm in self.fit.arms)

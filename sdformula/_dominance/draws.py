@@ -1,6 +1,7 @@
 """Three ways to draw the multiplier process sum_i V_i influence_i of a curve (section 4.2)."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -52,14 +53,14 @@ def covariance(curve: Curve, multipliers: Multipliers) -> FloatArray:
 class GaussianProcess:
     """With normal multipliers the process is Gaussian, so a draw need not visit the rows."""
 
-    def __init__(self, covariance: FloatArray) -> None:
+    def __init__(self, covariance: FloatArray, freedom: float = math.inf) -> None:
         size = len(covariance)
         self.errors: FloatArray = np.sqrt(np.diag(covariance))
         scale = np.where(self.errors > 0, self.errors, 1.0)
         # Unlike eigenvectors, this root is continuous, so rounding cannot change the draws.
         correlation = covariance / scale / scale[:, None] + 1e-9 * np.eye(size)
         self.root = np.linalg.cholesky(correlation).T * self.errors
-        self.multipliers, self.batch = Multipliers(size, "normal"), 256
+        self.multipliers, self.batch = Multipliers(size, "normal", freedom=freedom), 256
 
     def __call__(self, multipliers: FloatArray) -> FloatArray:
         return multipliers @ self.root

@@ -90,7 +90,7 @@ def potential_outcomes(
         group_sizes=FrozenDict(fit.groups.sizes()),
         overlap=fit.overlap,
         seed=resampler.seed,
-        settings=FrozenDict(settings, n_resamples=resampler.n_resamples),
+        settings=FrozenDict(settings, **fit.corrections, n_resamples=resampler.n_resamples),
         notes=(*notes, *fit.notes, *wording.mass_point_notes(fit)),
         warnings=fit.warnings,
         _fit=fit,

@@ -84,6 +84,8 @@ class Estimator:
                 found = self._preferred(found, self._richer(propensity, basis))
             elif self.covariates:
                 found = replace(found, misfit=self._lacking_terms(found))
+            if model.estimator == "imputation":
+                found = self._bent(found)
         if model.estimator == "ipw" and not found.vetted:
             treated = self.groups.treated
             if name := misfit_along(self.covariates, found.propensity, treated, self.design):
@@ -209,6 +211,21 @@ class Estimator:
             if uncovered or self._move(plain, richer).matters(series)
             else replace(plain, vetted=series.selects)
         )
+
+    def _bent(self, plain: Estimate) -> Estimate:
+        """Imputation that lets F(y | x) bend, as a share must, where that moves the answer."""
+        if plain.scales is not None or not plain.basis.kept:
+            return plain
+        with contextlib.suppress(DataError):  # a group may be too small for more terms
+            series = Series(plain.basis, (), plain.propensity)
+            bent = self._extended(series, plain.propensity)
+            move, model = self._move(plain, bent), self.model
+            if move.matters(series) and (model.propensity.model == "auto" or model.degree):
+                note = f"The regressions were extended by curves in the fit of {self.outcome.name}."
+                return replace(bent, notes=(note,), misfit=plain.misfit)
+            if move.is_clear and not plain.misfit:
+                return replace(plain, misfit=describe_misfit("without curves", "auto"))
+        return plain
 
     def _lacking_terms(self, given: Estimate) -> str | None:
         if self.model.propensity.model == "known" and self.model.estimator == "ipw":

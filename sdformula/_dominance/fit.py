@@ -1,5 +1,6 @@
 """From a formula and its options to two arms."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._types import Data, FloatArray
 from .arms import Arm, weighted_arm
 from .checks import check_weights, diagnostics
 from .estimators import Estimator
+from .leverage import small_sample_factors
 from .options import Model
 from .thresholds import check_scale, choose_knots, choose_thresholds
 
@@ -54,15 +56,32 @@ class Fit:
     overlap: dict[str, Any] = field(default_factory=dict)
     #: Factors for the rows' multipliers, where the fit is corrected for leverage.
     scales: FloatArray | None = None
+    #: The degrees of freedom of the variance, where clusters or blocks are few.
+    freedom: float = math.inf
 
     @property
     def multipliers(self) -> Multipliers:
-        return self.design.multipliers("normal", self.scales)
+        return self.design.multipliers("normal", self.scales, self.freedom)
 
     @property
     def adjusted(self) -> bool:
         """Whether weights were estimated from covariates."""
         return any(arm.adjustment is not None for arm in self.arms)
+
+    def potential_weights(self) -> tuple[FloatArray, FloatArray]:
+        """The weight that each row would have among the treated, and among the controls."""
+        assert self.scores is not None
+        q = self.scores.clip(1e-12, 1 - 1e-12)
+        shares = {"treated": q, "control": 1 - q}.get(self.settings["population"], 1.0)
+        return self.design.weights * shares / q, self.design.weights * shares / (1 - q)
+
+    @property
+    def corrections(self) -> dict[str, Any]:
+        """The settings that say how the draws allow for a small sample."""
+        return {
+            "leverage_correction": None if self.scales is None else True,
+            "degrees_of_freedom": None if math.isinf(self.freedom) else self.freedom,
+        }
 
     @property
     def outcome_name(self) -> str:
@@ -125,7 +144,7 @@ def fit_arms(
         groups,
         scores,
         diagnostics(scores, *arms),
-        found.scales,
+        *small_sample_factors(arms, design, found.scales, model.order),
     )
 
 
@@ -204,7 +223,9 @@ def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dom
     thresholds = _thresholds(sample, (first, second), model, False, settings)
     warnings = (*design.warnings, *check_weights(first))
     settings |= design.settings
-    return Fit(sample, design, (first, second), thresholds, thresholds, settings, (), warnings)
+    scales, freedom = small_sample_factors((first, second), design, None, model.order)
+    fit = Fit(sample, design, (first, second), thresholds, thresholds, settings, (), warnings)
+    return replace(fit, scales=scales, freedom=freedom)
 
 
 def _thresholds(

@@ -10,6 +10,7 @@ from .._kernels import distribution as kernels
 from .._types import BoolArray, FloatArray, IntArray
 from .arms import Arm
 from .density import density, mass_points
+from .options import Target
 
 Rows: TypeAlias = slice | IntArray
 
@@ -118,6 +119,12 @@ class Lorenz:
     def influence(self, rows: Rows) -> FloatArray:
         integral = self.integral.influence(rows)  # the last point gives minus the mean's
         return (np.outer(self.estimate, integral[-1]) - integral[:-1]) / self.mean
+
+
+def curve_of(arm: Arm, target: Target, points: FloatArray, knots: FloatArray) -> Curve:
+    if target.probs is None:
+        return Distribution(arm, points, target.order, knots)
+    return (Quantile if target.name == "quantile" else Lorenz)(arm, points, knots)
 
 
 @dataclass(frozen=True, eq=False)

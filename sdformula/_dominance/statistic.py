@@ -1,12 +1,13 @@
 """The statistic, a norm of the difference's positive part, and its recentred null draws."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
 from .._kernels import distribution as kernels
-from .._types import FloatArray
+from .._types import FloatArray, IntArray
 from .contrast import Contrast
 
 _POWERS = {"ks": 0, "l1": 1, "l2": 2}
@@ -43,6 +44,12 @@ class Norm:
             step = self.settings["delta_step"] = n ** (-1 / 6)
             self.shift = estimate / (step * math.sqrt(n))
             self.offset = float(self(np.zeros((1, len(estimate))))[0])
+
+    def at(self, kept: IntArray) -> "Norm":
+        """The norm of draws at some of the points, each standing for those up to the next."""
+        coarse = copy.copy(self)
+        coarse.shift, coarse.measure = self.shift[kept], np.add.reduceat(self.measure, kept)
+        return coarse
 
     def __call__(self, draws: FloatArray) -> FloatArray:
         norms = kernels.positive_norms(draws, self.sign, self.shift, self.measure, self.power)

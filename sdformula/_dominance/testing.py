@@ -16,6 +16,7 @@ from .curves import contrast_panel, overlap_panel
 from .draws import NullDraws
 from .fit import fit_arms, read_rows
 from .options import check_statistic, read_model, read_target
+from .safeguards import safeguarded
 from .statistic import Norm
 
 
@@ -103,7 +104,7 @@ def dominance_test(
     norm = Norm(contrast, *options)
     norms = (norm,) if options == ("ks", "none") else (norm, Norm(contrast, "ks", "none"))
     task = NullDraws(contrast.process(), norms)
-    draws = resampler.run(task, task.block_size)
+    draws, ways = safeguarded(contrast, norms, resampler.run(task, task.block_size), resampler)
     pvalue = simulated_pvalue(norm.statistic, draws[:, 0])
     margin = simulated_critical_value(draws[:, -1], 0.05) / math.sqrt(fit.sample.nobs)
 
@@ -129,13 +130,15 @@ def dominance_test(
             **norm.settings,
             "dominant": first.name if groups is None else groups.labels[0],
             **fit.settings,
+            **fit.corrections,
             "overlap": fit.overlap or None,
+            "null_draws": ways,
             "n_resamples": resampler.n_resamples,
         },
         location=wording.location(contrast, peak),
         evidence=wording.evidence(contrast, peak),
         group_sizes={} if groups is None else groups.sizes(),
         notes=(*notes, *wording.notes(contrast)),
-        warnings=(*fit.warnings, *contrast.warnings, *contrast.doubts(pvalue)),
+        warnings=(*fit.warnings, *contrast.warnings, *contrast.doubts(pvalue, ways)),
         _panels=tuple(panels),
     )

@@ -70,3 +70,8 @@ def check_scale(name: str, spread: float, order: int, moment: int) -> None:
             f"{name!r} spans {spread:.3g}, too extreme a scale for order {order}. "
             "Rescale it, or lower the order."
         )
+
+
+def probes_of(points: FloatArray, count: int = 9) -> FloatArray:
+    """A few of the points, evenly spaced among them, with both ends."""
+    return np.unique(points[np.linspace(0, len(points) - 1, count).astype(np.intp)])

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import ConvergenceWarning, ModelFitWarning, SmallSampleWarning, warn
-from .._formula import Sample
+from .._formula import Sample, Variable
 from .._independence.rectangles import QUADRANT, Coordinate, default_rectangle
+from .._independence.series import products
+from .._resampling.chi_squares import weighted_chi_square_tail
+from .._sampling import Design
 from .._types import FloatArray
 from .leverage import far_rows
 from .models import ErrorModel, IndexModel
@@ -15,6 +18,8 @@ from .user_models import AnyModel
 
 #: Under a true model the minimum almost never passes this multiple of the criterion's mean.
 IMPLAUSIBLE = 5
+#: The p-value below which the errors count as dependent, and the most rows that it is made from.
+DEPENDENT, _MOST_CHECKED = 0.002, 100_000
 #: The most that `coarseness` may be: the outcome's steps are then under one standard error.
 COARSE = 0.4
 #: The largest `relevance` of an index, and the largest relative spread of its normalising length.
@@ -50,7 +55,26 @@ def coarseness(y: FloatArray) -> float:
     return float(counts @ (counts - 1) / (n - 1) / np.sqrt(n))
 
 
-def doubts(sample: Sample, model: AnyModel, minimum: Minimum, covariance: str) -> Iterator[str]:
+def _still_dependent(sample: Sample, model: ErrorModel, minimum: Minimum, design: Design) -> bool:
+    """By the criterion, or by the series test, which sees a changing spread or shape."""
+    if design.simple and minimum.criterion > IMPLAUSIBLE * model.dependence.expected_square():
+        return True
+    rows = np.arange(0, model.n, -(-model.n // _MOST_CHECKED))
+    error = Variable("", model.errors(minimum.params)[rows])
+    covariates, design = [v.take(rows) for v in sample.covariates.columns()], design.take(rows)
+    if not (np.ptp(error.values) and any(np.ptp(v.values) for v in covariates)):
+        return False
+    found = products([error], covariates, [], design)
+    t, correlation = found.studentised(design)
+    # The fit has removed the link of the levels, which would only dilute the rest.
+    weights = np.where(found.weights < 1, found.weights, 0.0)
+    sizes = np.linalg.eigvalsh(correlation * np.sqrt(np.outer(weights, weights))).astype(float)
+    return weighted_chi_square_tail(float(t**2 @ weights), sizes) < DEPENDENT
+
+
+def doubts(
+    sample: Sample, model: AnyModel, minimum: Minimum, covariance: str, design: Design
+) -> Iterator[str]:
     if not minimum.converged:
         yield warn(
             ConvergenceWarning,
@@ -86,7 +110,7 @@ def doubts(sample: Sample, model: AnyModel, minimum: Minimum, covariance: str) -
                 "estimates may be off by several standard errors. If it is rounded or a count, add "
                 "uniform noise as wide as one of its steps; or use model='index'.",
             )
-        elif minimum.criterion > IMPLAUSIBLE * model.dependence.expected_square():
+        elif _still_dependent(sample, model, minimum, design):
             yield warn(
                 ModelFitWarning,
                 "The errors still depend strongly on the covariates, so the estimates and their "

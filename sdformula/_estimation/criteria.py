@@ -9,6 +9,9 @@ from .._independence.residual import default_neighbors
 from .._independence.statistic import DEFAULT_POINTS, member_sets, unchanged
 from .._kernels.rectangles import swept_process
 from .._kernels.residuals import neighbor_runs, product_sums
+from .._kernels.weighted_members import weighted_members
+from .._regression.adjustment import restoring_scales
+from .._sampling import Design
 from .._types import FloatArray, IntArray
 from .leverage import far_rows
 
@@ -26,8 +29,17 @@ class ErrorDependence:
     With `margins`, each point bounds only one or two of the covariates.
     """
 
-    def __init__(self, x: FloatArray, tie_breaker: FloatArray, margins: bool) -> None:
-        n, self.margins = len(x), margins
+    #: Sampling weights with mean 1, where they differ.
+    weights: FloatArray | None = None
+
+    def __init__(
+        self,
+        x: FloatArray,
+        tie_breaker: FloatArray,
+        margins: bool,
+        weights: FloatArray | None = None,
+    ) -> None:
+        n, self.margins, self.weights = len(x), margins, weights
         m = min(n, DEFAULT_POINTS)
         #: The rows that serve as points: all, or an even selection that row order cannot change.
         self.rows: IntArray = np.lexsort([tie_breaker, *x.T[::-1]])[np.arange(m) * n // m]
@@ -42,10 +54,17 @@ class ErrorDependence:
             codes, low[:, self.rows], upper, self.first, self.last
         )
         self.unchanged = unchanged(n)
+        if weights is not None:
+            everyone = np.arange(n, dtype=np.intc)
+            self.masses = weighted_members(self.members, everyone, self.last, weights)
 
     @classmethod
     def suited_to(
-        cls, x: FloatArray, tie_breaker: FloatArray, margins: bool | None = None
+        cls,
+        x: FloatArray,
+        tie_breaker: FloatArray,
+        margins: bool | None = None,
+        weights: FloatArray | None = None,
     ) -> "ErrorDependence":
         """The paper's empirical measure, unless the covariates are many or nearly collinear.
 
@@ -54,7 +73,7 @@ class ErrorDependence:
         take their place. `margins` forces the choice.
         """
         if x.shape[1] == 1 or margins is False:
-            return cls(x, tie_breaker, False)
+            return cls(x, tie_breaker, False, weights)
         near = ~far_rows(x)
         centred = x - x.mean(axis=0, where=near[:, None])
         size = np.linalg.norm(centred[near], axis=0)
@@ -62,12 +81,14 @@ class ErrorDependence:
         standard = centred[near] / size
         values, vectors = np.linalg.eigh(standard.T @ standard)
         if margins is None and values[0] > NEARLY_COLLINEAR:
-            empirical = cls(x, tie_breaker, False)
+            empirical = cls(x, tie_breaker, False, weights)
             if np.median(empirical.sizes) >= EMPTY_QUADRANT * len(x) + 1:
                 return empirical
         root = (vectors / np.sqrt(np.maximum(values, 1e-12))) @ vectors.T / size[:, None]
         # Column by column, so that equal rows stay exactly equal.
-        return cls(sum(map(np.outer, centred.T, root), np.zeros_like(x)), tie_breaker, True)
+        return cls(
+            sum(map(np.outer, centred.T, root), np.zeros_like(x)), tie_breaker, True, weights
+        )
 
     def __call__(self, errors: FloatArray) -> FloatArray:
         order = np.argsort(errors)
@@ -78,6 +99,10 @@ class ErrorDependence:
             last_of_ties = np.append(ordered[1:] != ordered[:-1], True)
             ends = np.where(last_of_ties, self.unchanged[0, 0], len(errors))
             high = np.minimum.accumulate(ends[::-1])[::-1][high - 1] + 1
+        if self.weights is not None:
+            joint = weighted_members(self.members, order.astype(np.intc), high, self.weights)
+            below = self.weights[order].cumsum()[high - 1] / len(errors)
+            return (joint - below * self.masses) / np.sqrt(len(errors))
         sets = (self.first, self.last, self.members, self.sizes)
         counts = swept_process(place, self.first, high, None, *sets, self.unchanged)
         return counts[0] / len(errors) ** 1.5
@@ -87,20 +112,21 @@ class ErrorDependence:
         shares = self.sizes / self.last
         return float(np.mean(shares * (1 - shares))) / 6
 
-    def sandwich(self, errors: FloatArray, gradient: FloatArray) -> FloatArray:
+    def sandwich(self, errors: FloatArray, gradient: FloatArray, design: Design) -> FloatArray:
         """The estimate's covariance (section 5.4), where the errors' gradient depends on x alone.
 
         Gamma is equation (21). J is the variance of each row's term in the integral of Gamma A,
         which estimates the double integral in (22) with no truncation.
         """
         n, m = len(errors), len(self.rows)
-        ordered, at = np.sort(errors), errors[self.rows]
-        below = np.searchsorted(ordered, at, "right") / n
+        weights, order, at = design.weights, np.argsort(errors), errors[self.rows]
+        ordered, shares = errors[order], np.append(0, weights[order].cumsum()) / n
+        below = shares[np.searchsorted(ordered, at, "right")]
         # A uniform kernel, with Silverman's bandwidth for it.
         h = 1.56 * spread(errors) * n**-0.2
-        near = np.searchsorted(ordered, at + h, "right") - np.searchsorted(ordered, at - h)
-        density = near / (2 * h * n)
-        centred = gradient - gradient.mean(axis=0)
+        ends = np.searchsorted(ordered, at - h), np.searchsorted(ordered, at + h, "right")
+        density = (shares[ends[1]] - shares[ends[0]]) / (2 * h)
+        centred = (gradient - weights @ gradient / n) * weights[:, None]
         scale = np.linalg.norm(centred, axis=0)
         centred /= scale
         hessian, influence = np.zeros((len(scale), len(scale))), np.zeros_like(centred)
@@ -111,7 +137,14 @@ class ErrorDependence:
             in_x *= errors <= at[part, None]
             influence += in_x.T @ (gamma / m)
         terms = np.linalg.lstsq(hessian, influence.T, rcond=1e-14)[0] / scale[:, None]
-        return terms @ terms.T / (n * (n - len(scale)))
+        terms *= weights
+        if design.independent:
+            return terms @ terms.T / (n * (n - len(scale)))
+        # The jackknife's factor, for each cluster's leverage in a regression on the gradient.
+        basis = np.linalg.qr(np.column_stack([weights, centred]) / np.sqrt(weights)[:, None])[0]
+        leverage = np.array([design.leverage(basis, column) for column in basis.T[1:]]).max(axis=0)
+        totals = design.totals(terms * restoring_scales(leverage) ** 2)
+        return totals @ totals.T / n**2
 
     def _centred_members(self, n: int) -> Iterator[tuple[slice, FloatArray]]:
         step = max(1, 2**16 // n)
@@ -119,7 +152,10 @@ class ErrorDependence:
             part = slice(start, start + step)
             packed = self.members[part].astype("<u8", copy=False).view(np.uint8)
             inside = np.unpackbits(packed, axis=1, count=n, bitorder="little")
-            yield part, inside - self.sizes[part, None] / n
+            yield (
+                part,
+                inside - (self.sizes if self.weights is None else self.masses)[part, None] / n,
+            )
 
 
 def marginal_bounds(codes: Codes, rows: IntArray) -> IntArray:
@@ -152,7 +188,10 @@ _LOW = np.zeros_like(_HIGH)
 
 
 def conditional_dependence(
-    y_codes: Sequence[Codes], x: Sequence[FloatArray], z: FloatArray
+    y_codes: Sequence[Codes],
+    x: Sequence[FloatArray],
+    z: FloatArray,
+    weights: FloatArray | None = None,
 ) -> FloatArray:
     """n^(-1/2) sum_i r^Y_i(y) r^X_i(x) on a grid, with residuals from the neighbours in z.
 
@@ -167,11 +206,36 @@ def conditional_dependence(
     first = np.repeat(edges, THRESHOLDS**2).astype(np.intc)
     last = np.repeat([*edges[1:], n], THRESHOLDS**2).astype(np.intc)
     x_codes = [threshold_codes(column) for column in x]
-    sums = np.array(
-        [
-            product_sums(np.array([a[order], b[order]]), 1, start, stop, _LOW, _HIGH, first, last)
-            for a in y_codes
-            for b in x_codes
-        ]
-    ).reshape(-1, STRETCHES, THRESHOLDS**2)
+
+    def sums_of(a: Codes, b: Codes) -> FloatArray:
+        if weights is not None:
+            return _weighted_product_sums((a, b), (start, stop), edges, weights[order])
+        return product_sums(np.array([a, b]), 1, start, stop, _LOW, _HIGH, first, last)
+
+    sums = np.array([sums_of(a[order], b[order]) for a in y_codes for b in x_codes])
+    sums = sums.reshape(-1, STRETCHES, THRESHOLDS**2)
     return np.concatenate([sums.sum(axis=1).ravel(), sums.ravel()]) / np.sqrt(n)
+
+
+def _weighted_product_sums(
+    codes: tuple[Codes, Codes],
+    runs: tuple[Codes, Codes],
+    edges: IntArray,
+    weights: FloatArray,
+) -> FloatArray:
+    """Sums of w r^Y r^X, by stretch of rows and pair of thresholds.
+
+    A residual is an indicator less its weighted mean over the other rows of the row's run.
+    """
+
+    def over_others(values: FloatArray) -> FloatArray:
+        sums = np.pad(values.cumsum(axis=0), ((1, 0), (0, 0)))
+        return sums[runs[1]] - sums[runs[0]] - values
+
+    column = weights[:, None]
+    totals = over_others(column).clip(min=1e-300)
+    below = (side[:, None] <= np.arange(THRESHOLDS) for side in codes)
+    first, second = (each - over_others(each * column) / totals for each in below)
+    first *= column
+    parts = zip(np.split(first, edges[1:]), np.split(second, edges[1:]), strict=True)
+    return np.array([a.T @ b for a, b in parts]).ravel()

@@ -16,10 +16,10 @@ from .._independence.rectangles import Coordinate, default_rectangle
 from .._independence.residual import default_neighbors
 from .._independence.wording import vector_name
 from .._resampling import Resampler, draws_per_block
-from .._sampling import Design, read_design, refuse_design
+from .._sampling import Design, read_design, without_zero_weights
 from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
 from .checks import check_units, doubts, high_leverage
-from .models import ErrorModel, IndexModel, LinearModel
+from .models import ErrorModel, IndexModel, LinearModel, Weights
 from .result import IndependenceFit
 from .search import BootstrapEstimates, minimise
 from .specification import Specification
@@ -53,8 +53,6 @@ def fit_independence(
     formula : str
         ``"y ~ x1 + x2"``. Categories become dummies. There is never an intercept, which
         independence cannot identify.
-    data : data frame, mapping of columns or path
-        The sample, whose rows must be independent.
     model : {"linear", "index"} or callable
         "linear": y - x'b is independent of x. "index": y is independent of x given x'b, for any
         link and any heteroskedasticity along the index; b has length 1. A function
@@ -69,12 +67,8 @@ def fit_independence(
         covariates. "auto" takes it where it applies, and otherwise the bootstrap of rows.
     restarts : int
         The most times that Nelder-Mead starts again from its own result.
-    weights : None
-        Not supported: any value is an error.
-    cluster : None
-        Not supported: any value is an error.
     block_length : None
-        Not supported: any value is an error.
+        Not supported. Give stretches of a time series as `cluster` instead.
     n_resamples : int
         The number of bootstrap samples, each of which is fitted.
     rng : int, numpy.random.Generator or None
@@ -105,21 +99,27 @@ def fit_independence(
     >>> sd.fit_independence("y ~ x1 + x2", data).params.round().to_dict()
     {'x1': 2.0, 'x2': -1.0}
     """
-    refuse_design("fit_independence", weights=weights, cluster=cluster, block_length=block_length)
+    if block_length is not None:
+        raise ArgumentError(
+            "fit_independence does not support block_length=. For a time series, give stretches "
+            "that are long enough to be unrelated, such as years, as cluster=."
+        )
     if not callable(model):
         check_choice("model", model, ("linear", "index"))
     check_choice("covariance", covariance, ("auto", "sandwich", "bootstrap", "none"))
     restarts = check_integer("restarts", restarts, 0, 100)
     resampler = Resampler(n_resamples, rng, workers, progress)
-    sample = read_sample(formula, data, missing=missing)
-    restriction, terms, initial = build_model(sample, model, start)
-    design = read_design(sample, None)
+    per_row = {"weights": weights, "cluster": cluster}
+    sample = without_zero_weights(read_sample(formula, data, missing=missing, per_row=per_row))[0]
+    design = read_design(sample, None).simplified()
+    unequal = design.weights if design.weighted else None
+    restriction, terms, initial = build_model(sample, model, start, unequal)
     kind = covariance_kind(covariance, restriction, resampler)
 
     minimum = minimise(restriction, initial, restarts)
     if isinstance(restriction, IndexModel):
         minimum = restriction.rising(minimum)
-    warnings = list(doubts(sample, restriction, minimum, kind))
+    warnings = [*design.warnings, *doubts(sample, restriction, minimum, kind, design)]
     estimates, z = restriction.normalised(minimum.params), None
     matrix, draws = estimate_covariance(kind, restriction, minimum.params, design, resampler)
     if isinstance(restriction, IndexModel) and draws is not None:
@@ -142,6 +142,7 @@ def fit_independence(
             "restarts": restarts,
             "evaluations": minimum.evaluations,
             **measure_settings(restriction),
+            **design.settings,
             "covariance": kind,
             "n_resamples": resampler.n_resamples if kind == "bootstrap" else None,
         },
@@ -151,12 +152,19 @@ def fit_independence(
         _covariance=matrix,
         _z=z,
         _specification=Specification(
-            restriction, minimum, restarts, sample.outcomes[0].name, sample.covariates.columns()
+            restriction,
+            minimum,
+            restarts,
+            sample.outcomes[0].name,
+            sample.covariates.columns(),
+            None if design.simple else design,
         ),
     )
 
 
-def build_model(sample: Sample, model: Any, start: Any) -> tuple[AnyModel, list[str], FloatArray]:
+def build_model(
+    sample: Sample, model: Any, start: Any, weights: Weights = None
+) -> tuple[AnyModel, list[str], FloatArray]:
     """The restriction, the names of its parameters, and where the search starts."""
     if sample.conditions or not sample.covariates:
         raise FormulaError(
@@ -177,7 +185,7 @@ def build_model(sample: Sample, model: Any, start: Any) -> tuple[AnyModel, list[
     restriction: AnyModel
     if callable(model):
         assert given is not None
-        restriction = user_model(sample, model, x, terms, given)
+        restriction = user_model(sample, model, x, terms, given, weights)
         return restriction, terms, restriction.start(given)
 
     if len(sample.outcomes) > 1:
@@ -188,19 +196,19 @@ def build_model(sample: Sample, model: Any, start: Any) -> tuple[AnyModel, list[
     if not np.ptp(y):
         raise DataError(f"The outcome {outcome.name!r} is constant, so it identifies nothing.")
     if model == "linear":
-        restriction = LinearModel(y, x, terms)
+        restriction = LinearModel(y, x, terms, weights)
     elif len(terms) < 2 or all(default_rectangle(Coordinate("", v)).atomic for v in x.T):
         raise DataError(
             "An index needs at least two covariates, one of them continuous (more than 10 "
             f"values); got {listing(terms)}."
         )
     else:
-        restriction = IndexModel(y, x, terms)
+        restriction = IndexModel(y, x, terms, weights)
     return restriction, terms, restriction.start(given)
 
 
 def user_model(
-    sample: Sample, model: Any, x: FloatArray, terms: list[str], start: FloatArray
+    sample: Sample, model: Any, x: FloatArray, terms: list[str], start: FloatArray, weights: Weights
 ) -> UserErrorModel | UserTripleModel:
     variables = [*sample.outcomes, *sample.covariates.variables()]
     frame = pd.DataFrame({v.name: as_column(v, v.values) for v in variables})
@@ -209,11 +217,11 @@ def user_model(
     if not all(np.isfinite(part).all() for part in parts):
         raise ArgumentError("model is not finite in every row at start. Choose another start.")
     if len(parts) == 3:
-        return UserTripleModel(function)
+        return UserTripleModel(function, weights)
     if not np.ptp(parts[0]):
         raise ArgumentError("model gives the same error in every row at start. Choose another.")
     one = len(sample.outcomes) == 1 and sample.outcomes[0].kind == "numeric"
-    return UserErrorModel(function, x, start, one)
+    return UserErrorModel(function, x, start, one, weights)
 
 
 def read_start(start: Any, terms: list[str] | None) -> tuple[list[str], FloatArray | None]:
@@ -263,11 +271,12 @@ def estimate_covariance(
 ) -> tuple[FloatArray, FloatArray | None]:
     """The covariance matrix, and the bootstrap's estimates if it comes from them."""
     if kind == "bootstrap":
-        task = BootstrapEstimates(model, design.independent_rows(), params, model.steps(params))
+        task = BootstrapEstimates(model, design, params, model.steps(params))
         estimates = resampler.run(task, draws_per_block(50 * model.n * len(params), 8))
         return np.atleast_2d(np.cov(estimates, rowvar=False)), estimates
     if kind == "sandwich" and isinstance(model, ErrorModel):
-        return model.dependence.sandwich(model.errors(params), model.gradient(params)), None
+        errors, gradient = model.errors(params), model.gradient(params)
+        return model.dependence.sandwich(errors, gradient, design), None
     return np.full((len(params), len(params)), np.nan), None
 
 

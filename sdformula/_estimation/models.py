@@ -5,7 +5,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import chdtrc
@@ -18,6 +18,13 @@ from .._types import FloatArray, IntArray
 from .criteria import ErrorDependence, conditional_dependence, threshold_codes
 from .leverage import NEAR, far_rows
 from .search import Minimum, mean_square
+
+#: Sampling weights with mean 1, or None where they are all equal.
+Weights: TypeAlias = FloatArray | None
+
+
+def weights_of(weights: Weights, rows: IntArray) -> Weights:
+    return None if weights is None else weights[rows] / weights[rows].mean()
 
 
 def whitener(columns: FloatArray, names: Sequence[str], problem: str) -> FloatArray:
@@ -46,9 +53,11 @@ class ErrorModel(ABC):
     #: Whether the error is the outcome less a function of x, as the sandwich needs.
     additive = True
 
-    def __init__(self, y: FloatArray, x: FloatArray, margins: bool | None = None) -> None:
+    def __init__(
+        self, y: FloatArray, x: FloatArray, weights: Weights, margins: bool | None = None
+    ) -> None:
         self.y, self.x, self.n = y, x, len(y)
-        self.dependence = ErrorDependence.suited_to(x, y, margins)
+        self.dependence = ErrorDependence.suited_to(x, y, margins, weights)
 
     @abstractmethod
     def errors(self, params: FloatArray) -> FloatArray:
@@ -64,7 +73,8 @@ class ErrorModel(ABC):
 
     def take(self, rows: IntArray) -> "ErrorModel":
         taken = copy.copy(self)
-        ErrorModel.__init__(taken, self.y[rows], self.x[rows], self.dependence.margins)
+        weights = weights_of(self.dependence.weights, rows)
+        ErrorModel.__init__(taken, self.y[rows], self.x[rows], weights, self.dependence.margins)
         return taken
 
     def with_outcome(self, y: FloatArray) -> "ErrorModel":
@@ -92,9 +102,11 @@ class ErrorModel(ABC):
 class LinearModel(ErrorModel):
     """y = x'b + e."""
 
-    def __init__(self, y: FloatArray, x: FloatArray, names: Sequence[str]) -> None:
+    def __init__(
+        self, y: FloatArray, x: FloatArray, names: Sequence[str], weights: Weights = None
+    ) -> None:
         self.names, self.whitener = names, whitener(x, names, COLLINEAR)
-        super().__init__(y, x - np.median(x, axis=0))
+        super().__init__(y, x - np.median(x, axis=0), weights)
         #: Far rows would shrink the steps to a small part of a standard error.
         self.unit_steps = self.whitener
         if (far := far_rows(x)).any():
@@ -148,8 +160,12 @@ def _optional(given: FloatArray | None) -> list[FloatArray]:
 class IndexModel:
     """y is independent of x given x'b. Inside, b is a direction among the whitened covariates."""
 
-    def __init__(self, y: FloatArray, x: FloatArray, names: Sequence[str]) -> None:
-        self.y, self.n = y, len(y)
+    weights: Weights = None
+
+    def __init__(
+        self, y: FloatArray, x: FloatArray, names: Sequence[str], weights: Weights = None
+    ) -> None:
+        self.y, self.n, self.weights = y, len(y), weights
         self.whitener = whitener(x, names, COLLINEAR) * np.sqrt(self.n)
         self.deviations = x.std(axis=0)
         self.white = np.asfortranarray((x - x.mean(axis=0)) @ self.whitener)
@@ -173,7 +189,7 @@ class IndexModel:
 
     def process(self, params: FloatArray) -> FloatArray:
         _, rest, index = self.triple(params)
-        return conditional_dependence([self.y_codes], list(rest), index)
+        return conditional_dependence([self.y_codes], list(rest), index, self.weights)
 
     def steps(self, params: FloatArray) -> FloatArray:
         length = np.linalg.norm(params)
@@ -190,7 +206,8 @@ class IndexModel:
     def take(self, rows: IntArray) -> "IndexModel":
         taken = copy.copy(self)
         taken.y, taken.white, taken.ranks = self.y[rows], self.white[rows], self.ranks[rows]
-        taken.y_codes = threshold_codes(taken.y)
+        taken.y_codes, taken.n = threshold_codes(taken.y), len(rows)
+        taken.weights = weights_of(self.weights, rows)
         return taken
 
     def start(self, given: FloatArray | None) -> FloatArray:

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from .._sampling import IndependentRows
+from .._sampling import Design
 from .._types import FloatArray, IntArray
 
 #: In units of rough standard errors: the reach of the differences and of the first simplex, the
@@ -148,19 +148,19 @@ def _inverse_slopes(process: Process, centre: FloatArray) -> FloatArray | None:
 
 @dataclass(frozen=True)
 class BootstrapEstimates:
-    """The estimate in samples of rows drawn with replacement.
+    """The estimate in samples of rows, or of clusters, drawn with replacement.
 
     Each solves the first-order condition before any simplex. A search that only goes downhill
     would stop among the small steps near the sample's own estimate, and understate the spread.
     """
 
     model: Model
-    rows: IndependentRows
+    design: Design
     params: FloatArray
     steps: FloatArray
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        samples = (self.model.take(self.rows.resample(generator)) for _ in range(size))
+        samples = (self.model.take(self.design.resample(generator)) for _ in range(size))
         return np.array([self.model.normalised(self._estimate(sample)) for sample in samples])
 
     def _estimate(self, sample: Model) -> FloatArray:

@@ -54,14 +54,28 @@ class Specification:
     restarts: int
     outcome: str
     covariates: Sequence[Variable]
+    #: None for independent, equally weighted rows.
+    sampling: Design | None = None
 
     @property
     def design(self) -> Design:
-        return Design(np.ones(self.model.n))
+        return self.sampling or Design(np.ones(self.model.n))
 
     def test(self, resampler: Resampler, formula: str, n_dropped: int, null: str) -> TestResult:
-        if isinstance(self.model, ErrorModel):
+        if isinstance(self.model, ErrorModel) and self.sampling is None:
             return self._of_errors(self.model, resampler, formula, n_dropped, null)
+        result = run_test(*self._sides(), self.design, Options(), resampler, formula, n_dropped)
+        return replace(result, null_hypothesis=null, notes=(*result.notes, NOT_REFITTED))
+
+    def _error(self, errors: FloatArray) -> Variable:
+        name = "the error"
+        while any(variable.name == name for variable in self.covariates):
+            name += "'"
+        return Variable(name, errors - np.median(errors))
+
+    def _sides(self) -> tuple[Sequence[Variable], Sequence[Variable], Sequence[Variable]]:
+        if isinstance(self.model, ErrorModel):
+            return [self._error(self.model.errors(self.minimum.params))], self.covariates, []
         y, x, z = self.model.triple(self.minimum.params)
         names = ("y", "x", "z")
         if isinstance(self.model, IndexModel):
@@ -70,10 +84,7 @@ class Specification:
             [Variable(name if len(part) == 1 else f"{name} {j}", v) for j, v in enumerate(part, 1)]
             for name, part in zip(names, (y, x, z[None]), strict=True)
         ]
-        result = run_test(
-            sides[0], sides[1], sides[2], self.design, Options(), resampler, formula, n_dropped
-        )
-        return replace(result, null_hypothesis=null, notes=(*result.notes, NOT_REFITTED))
+        return sides[0], sides[1], sides[2]
 
     def _of_errors(
         self, model: ErrorModel, resampler: Resampler, formula: str, n_dropped: int, null: str
@@ -82,10 +93,7 @@ class Specification:
         task = ShuffledErrors(model, self.design.independent_rows(), params, self.restarts)
         draws = resampler.run(task, draws_per_block(model.n * (200 if model.additive else 1), 8))
         errors = model.errors(params)
-        name = "the error"
-        while any(variable.name == name for variable in self.covariates):
-            name += "'"
-        variables = [Variable(name, errors - np.median(errors)), *self.covariates]
+        variables = [self._error(errors), *self.covariates]
         # The evidence is told in the covariates' own units, also where the criterion mixes them.
         told = ErrorDependence(model.x, model.y, model.dependence.margins)
         bounds = [told.rows, *told.bounds]

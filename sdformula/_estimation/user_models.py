@@ -13,7 +13,7 @@ from .._independence.rectangles import spread
 from .._types import FloatArray, IntArray
 from .criteria import conditional_dependence, threshold_codes
 from .leverage import far_rows
-from .models import ErrorModel, IndexModel, LinearModel, lowest, whitener
+from .models import ErrorModel, IndexModel, LinearModel, Weights, lowest, weights_of, whitener
 
 UNIDENTIFIED = (
     "Independence cannot identify the parameter {}: near the start it has no effect, acts as the "
@@ -95,11 +95,18 @@ class UserFunction:
 class UserErrorModel(ErrorModel):
     """The user's errors, which are independent of x."""
 
-    def __init__(self, function: UserFunction, x: FloatArray, start: FloatArray, one: bool) -> None:
+    def __init__(
+        self,
+        function: UserFunction,
+        x: FloatArray,
+        start: FloatArray,
+        one: bool,
+        weights: Weights = None,
+    ) -> None:
         """`one` says that the frame's first column is the only outcome, and is numeric."""
         self.function = function
         super().__init__(
-            function.frame.iloc[:, 0].to_numpy(float) if one else function(start)[0][0], x
+            function.frame.iloc[:, 0].to_numpy(float) if one else function(start)[0][0], x, weights
         )
         self.additive = one and all(map(self._shifts_with_outcome, (start, 1.1 * start + 0.1)))
 
@@ -158,8 +165,10 @@ class UserErrorModel(ErrorModel):
 class UserTripleModel:
     """The user's y, x and z, with y independent of x given z."""
 
-    def __init__(self, function: UserFunction) -> None:
-        self.function, self.n = function, len(function.frame)
+    weights: Weights = None
+
+    def __init__(self, function: UserFunction, weights: Weights = None) -> None:
+        self.function, self.n, self.weights = function, len(function.frame), weights
 
     def triple(self, params: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         y, x, z = self.function(params)
@@ -169,7 +178,9 @@ class UserTripleModel:
         y, x, z = self.triple(params)
         if not all(np.isfinite(part).all() for part in (y, x, z)):
             return None
-        return conditional_dependence([threshold_codes(line) for line in y], list(x), z)
+        return conditional_dependence(
+            [threshold_codes(line) for line in y], list(x), z, self.weights
+        )
 
     def steps(self, params: FloatArray) -> FloatArray:
         return self.function.steps(params, scale_free=True)
@@ -179,7 +190,7 @@ class UserTripleModel:
 
     def take(self, rows: IntArray) -> "UserTripleModel":
         frame = self.function.frame.iloc[rows].reset_index(drop=True)
-        return UserTripleModel(self.function.on(frame))
+        return UserTripleModel(self.function.on(frame), weights_of(self.weights, rows))
 
     def start(self, given: FloatArray) -> FloatArray:
         return given

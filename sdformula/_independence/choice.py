@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arguments import listing
-from .._errors import DataError
+from .._errors import ArgumentError, DataError
 from .._resampling import Resampler
 from .._sampling import Design
 from .checks import FEWEST_IN_WINDOW, TOLERATED_BIAS, both_rare, rough_variable, smoothing_bias
@@ -37,7 +37,13 @@ def choose(
 ) -> Choice | None:
     """None stands for the series method, which "auto" takes where neighbours are too far apart."""
     continuous, free = triple.continuous, options.method == "auto" and options.suits_series
-    if options.method == "series" or options.learner is not None:
+    if not (design.simple or free or options.method == "series"):
+        raise ArgumentError(
+            "Neighbours stand in for a row only where rows are independent and equally weighted. "
+            "With weights, cluster or block_length, use method='series' or the default, and leave "
+            "out rectangles, points, neighbors, kernel and refit."
+        )
+    if options.method == "series" or options.learner is not None or not design.simple:
         return None
     if free and len(continuous) > 2 and _has_room(triple, 2):
         return None
@@ -68,7 +74,7 @@ def _check_dimension(triple: Triple, options: Options) -> None:
 
 def _has_room(triple: Triple, rows_per_term: int) -> bool:
     """Whether the series method can take this many of Z's dummies, and of the sides' features."""
-    terms = (1 if v.ordered else len(np.unique(v.values)) - 1 for v in triple.z)
+    terms = (len(np.unique(v.values)) - 1 if v.dummies else 1 for v in triple.z)
     products = DEGREE**2 * len(triple.y) * len(triple.x)
     return rows_per_term * sum(terms) <= triple.n and products <= MOST_PRODUCTS
 

@@ -18,7 +18,6 @@ from .checks import (
     check_draws,
     check_rare,
     check_roughness,
-    check_sides,
     check_windows,
     smoothing_bias,
 )
@@ -61,7 +60,6 @@ def run_test(
     n_dropped: int,
 ) -> TestResult:
     """Test that the variables y are independent of x given z."""
-    check_sides(y, x, z, formula)
     variables = [*y, *x, *z]
     triple = Triple(*(tuple(map(Coordinate.of, side)) for side in (y, x, z)))
     given = given_rectangles(options.rectangles, triple.variables)
@@ -106,6 +104,7 @@ def run_test(
             "mass_points": {name: s.masses for name, s in shapes.items() if s.masses} or None,
             "points": len(outcome.process),
             **outcome.settings,
+            **design.settings,
             "n_resamples": resampler.n_resamples,
         },
         location=strongest.location,

@@ -55,10 +55,15 @@ class Coordinate:
     values: FloatArray
     ordered: bool = True
     rectangle: Rectangle = QUADRANT
+    #: Whether a regression takes it level by level.
+    dummies: bool = False
 
     @classmethod
     def of(cls, variable: Variable) -> "Coordinate":
-        return cls(variable.name, variable.values, variable.kind != "categorical")
+        dummies = not (variable.is_numeric or variable.is_time)
+        return cls(
+            variable.name, variable.values, variable.kind != "categorical", QUADRANT, dummies
+        )
 
     def take(self, rows: IntArray | Codes) -> "Coordinate":
         return replace(self, values=self.values[rows])

@@ -80,6 +80,8 @@ class Products:
 
         def restored(rows: Any) -> FloatArray:
             terms = self.terms(rows)
+            if design.weighted:
+                terms *= design.weights[rows]
             sums[:] += terms.sum(axis=1)
             terms *= self.restoring[rows]
             return terms
@@ -88,8 +90,9 @@ class Products:
             covariance += chunk @ chunk.T
         own = np.diag(covariance)
         # Two rare events may never meet in the sample, which hides their product's variance.
-        squares, (first, second, along) = np.mean(self.residuals**2, axis=1), self.pairs
-        expected = n * squares[first] * squares[second] * np.mean(self.along**2, axis=1)[along]
+        weights, (first, second, along) = design.weights, self.pairs
+        squares, lines = self.residuals**2 @ weights / n, self.along**2 @ weights**2
+        expected = squares[first] * squares[second] * lines[along]
         errors = np.sqrt(np.maximum(own, (own + 2 * expected) / 3))
         scale = np.sqrt(np.where(own > 0, own, np.inf))
         return sums / np.where(errors > 0, errors, np.inf), covariance / scale / scale[:, None]
@@ -132,13 +135,14 @@ def products(
             series, span, raw = fitted(others)
     residuals = span.residuals(raw)
     residuals[np.abs(residuals).max(axis=1) < 1e-8] = 0
-    leverage = np.einsum("pi,pi->i", span.columns, span.columns) * span.share
 
     named = [
         each[0] if each else [Feature(v.name, k + 1) for k in range(DEGREE)]
         for v, each in zip(variables, own, strict=True)
     ]
     features, count = list(itertools.chain(*named)), sum(map(len, named[: len(sides[0])]))
+    roots = np.sqrt(span.share)
+    leverage = design.leverage((span.columns * roots).T, residuals[count] * roots)
     along = _along(z, memo)[:_MOST_ALONG_Z]
     pairs = [(j, k, 0) for j in range(count) for k in range(count, len(features))]
     shares = [(features[j].degree * features[k].degree) ** -1.5 for j, k, _ in pairs]

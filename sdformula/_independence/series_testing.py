@@ -41,6 +41,9 @@ def by_series(
     best = int(np.argmax(t**2 * found.weights))
     title, null, alternative = hypotheses(y, x, z, "series")
     location, evidence = _strongest(found, best, float(t[best]), bool(z))
+    warnings = (
+        _check_confounding(found, z, design, best, t[best]) if value else _nothing_left(y, x, z)
+    )
     return TestResult(
         statistic=value,
         pvalue=simulated_pvalue(value, draws),
@@ -60,22 +63,23 @@ def by_series(
             "added_terms": found.added,
             "products": len(t),
             "null_draws": "normal",
+            **design.settings,
             "n_resamples": resampler.n_resamples,
         },
         location=location,
         evidence=evidence,
         notes=tuple(_pooled_levels(found, [*y, *x])),
-        warnings=tuple(
-            _check_confounding(found, z, best, t[best]) if value else _nothing_left(y, x, z)
-        ),
+        warnings=(*design.warnings, *warnings),
         _panels=(_panel(found, best, bool(z)),),
     )
 
 
-def _check_confounding(found: Products, z: Sequence[Variable], best: int, t: float) -> list[str]:
+def _check_confounding(
+    found: Products, z: Sequence[Variable], design: Design, best: int, t: float
+) -> list[str]:
     j, k, line = found.pairs[:, best]
     y = math.copysign(1, t) * found.residuals[j] * found.along[line]
-    return check_confounding(z, y, found.residuals[k], ", or try learner='boosting'")
+    return check_confounding(z, y, found.residuals[k], design, ", or try learner='boosting'")
 
 
 def _pooled_levels(found: Products, variables: list[Variable]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The test of conditional independence."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -9,8 +10,9 @@ from .._formula import read_sample
 from .._glossary import with_shared_options
 from .._resampling import Resampler
 from .._result import TestResult
-from .._sampling import read_design, refuse_design
+from .._sampling import read_design, without_zero_weights
 from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Workers
+from .checks import check_sides
 from .options import Options
 from .procedure import run_test
 
@@ -32,7 +34,7 @@ def conditional_independence_test(
     learner: LearnerChoice = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
-    block_length: int | None = None,
+    block_length: int | Literal["auto"] | None = None,
     n_resamples: int = 999,
     rng: Rng = None,
     workers: Workers = None,
@@ -46,14 +48,12 @@ def conditional_independence_test(
     formula : str
         ``"y ~ x | z"``. Each of the three may be several variables joined by ``+``. With no ``|``
         part this is a test of independence.
-    data : data frame, mapping of columns or path
-        The sample, whose rows must be independent.
     method : {"auto", "rectangle", "residual", "series"}
         "rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators of Y
         and of X, each less its mean over the row's neighbours in one continuous Z. "series"
         multiplies features of Y and of X, each less its regression on Z, and suits many Z. "auto"
         takes "rectangle" for discrete Z, "residual" for one continuous Z, and "series" for three
-        or more, or wherever rows lack near neighbours.
+        or more, wherever rows lack near neighbours, and with weights, clusters or blocks.
     statistic : {"cvm", "ks"}
         Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the largest
         absolute value). For "series", the weighted sum of squared t statistics or its largest term.
@@ -77,12 +77,6 @@ def conditional_independence_test(
     learner : "forest", "boosting", estimator or None
         For "series": a machine learner whose cross-fitted predictions of Y and of X join the
         regressions. In Python also any scikit-learn regressor.
-    weights : None
-        Not supported: any value is an error.
-    cluster : None
-        Not supported: any value is an error.
-    block_length : None
-        Not supported: any value is an error.
 
     Returns
     -------
@@ -111,14 +105,14 @@ def conditional_independence_test(
     >>> sd.conditional_independence_test("y ~ x | z", data, rng=1).pvalue > 0.05
     True
     """
-    refuse_design(
-        "conditional_independence_test", weights=weights, cluster=cluster, block_length=block_length
-    )
     options = Options(method, statistic, rectangles, points, neighbors, kernel, refit, learner)
     resampler = Resampler(n_resamples, rng, workers, progress)
-    sample = read_sample(formula, data, missing=missing)
+    per_row = {"weights": weights, "cluster": cluster}
+    sample = read_sample(formula, data, missing=missing, per_row=per_row)
+    sample, notes = without_zero_weights(sample)
     sample.require_rows(MIN_ROWS, MAX_ROWS)
     sides = sample.outcomes, sample.covariates.variables(), sample.conditions.variables()
-    return run_test(
-        *sides, read_design(sample, None), options, resampler, formula, sample.n_dropped
-    )
+    check_sides(*sides, formula)
+    design = read_design(sample, block_length, products=True).simplified()
+    result = run_test(*sides, design, options, resampler, formula, sample.n_dropped)
+    return replace(result, notes=(*notes, *result.notes))

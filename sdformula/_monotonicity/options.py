@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,21 @@ class Options:
     def signs(self) -> FloatArray:
         """What turns each covariate so that the null is "increasing"."""
         return np.array([1.0 if word == "increasing" else -1.0 for word in self.directions])
+
+    @property
+    def signed_points(self) -> FloatArray | int | None:
+        return self.points * self.signs if isinstance(self.points, np.ndarray) else self.points
+
+    def along(self, axis: int) -> "Options":
+        """The same for one of the covariates alone."""
+        given = isinstance(self.points, np.ndarray)
+        return replace(
+            self,
+            directions=(self.directions[axis],),
+            bandwidth=None if self.bandwidth is None else self.bandwidth[[axis]],
+            points=np.unique(np.asarray(self.points)[:, [axis]], axis=0) if given else self.points,
+            x_ranges=(self.x_ranges[axis],),
+        )
 
 
 def check_roles(sample: Sample) -> tuple[Variable, list[Variable]]:

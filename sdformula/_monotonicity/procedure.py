@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, FormulaError
+from .._errors import ArgumentError, DataError
 from .._formula import Sample
 from .._formula.variables import combinations
 from .._resampling import Resampler
@@ -22,6 +22,7 @@ from .ties import by_permutation, is_heavily_tied
 
 #: The share of the rows that may lie in levels too small to test, where a control is a number.
 MOST_UNTESTED = 0.1
+_PLAIN: dict[str, Any] = {"kernel": "epanechnikov", "variance": "ustat"}
 
 
 @dataclass(frozen=True)
@@ -34,29 +35,24 @@ class Findings:
     settings: dict[str, Any]
 
 
-def with_calibration(sample: Sample, options: Options) -> Options:
+def with_calibration(sample: Sample, design: Design, options: Options) -> Options:
     """Settle "auto", and check that the other options suit the calibration."""
     name, outcome = options.calibration, sample.outcomes[0].values
+    if not design.simple and name not in ("auto", "multiplier"):
+        raise ArgumentError(
+            f"calibration={name!r} holds for independent, equally weighted rows only. With "
+            "weights, cluster or block_length, leave calibration out."
+        )
     if name == "auto":
         tied = options.definition.order == 1 and np.ptp(outcome) and is_heavily_tied(outcome)
         name = "permutation" if tied else "simulation"
-        name = "multiplier" if _needs_regression(sample, options) else name
-    if name == "multiplier":
-        case = "With continuous controls, or calibration='multiplier',"
-        if len(options.directions) > 1:
-            raise FormulaError(
-                f"{case} the test takes one covariate. Test each in turn with the others after "
-                "the '|', as in 'y ~ x1 | x2 + z'."
-            )
-        if not _has_default_windows(options):
-            raise ArgumentError(
-                f"{case} the test sets its own windows: leave out bandwidth and kernel."
-            )
+        name = "multiplier" if not design.simple or _needs_regression(sample, options) else name
+    if name == "multiplier" and options.definition != replace(options.definition, **_PLAIN):
+        raise ArgumentError(
+            "With continuous controls, weights, cluster, block_length or calibration='multiplier', "
+            "the test fits a slope in each window: leave out kernel and variance."
+        )
     return replace(options, calibration=name)
-
-
-def _has_default_windows(options: Options) -> bool:
-    return options.bandwidth is None and options.definition.kernel == "epanechnikov"
 
 
 def _needs_regression(sample: Sample, options: Options) -> bool:
@@ -68,9 +64,10 @@ def _needs_regression(sample: Sample, options: Options) -> bool:
     if counts[counts < 3].sum() <= MOST_UNTESTED * n:
         return False
     terms = sum(1 if v.is_numeric else len(v.levels) for v in controls)
-    possible = len(options.directions) == 1 and _has_default_windows(options)
+    default_windows = options.bandwidth is None and options.definition.kernel == _PLAIN["kernel"]
     return (
-        possible
+        len(options.directions) == 1
+        and default_windows
         and 2 * ROWS_PER_TERM * terms <= n
         and any(v.is_numeric and len(np.unique(v.values)) > MOST_LEVELS for v in controls)
     )
@@ -81,7 +78,7 @@ def run(sample: Sample, design: Design, options: Options, resampler: Resampler) 
     if options.calibration == "multiplier":
         slopes, draws, settings, warnings = by_slopes(sample, design, options, resampler)
         null = simulated(max(each.statistic for each in slopes), draws)
-        notes = (wording.CONTROLS,) if sample.conditions else ()
+        notes = (wording.CONTROLS,) if settings else ()
         return Findings(slopes, null, warnings, notes, {}, settings)
 
     strata = split(sample, design, options.signs)

@@ -50,7 +50,8 @@ def regions(
     """The columns of `TestResult.regions`."""
     places, findings = [], []
     for profile, window, pvalue in strongest_windows(profiles, null, len(outcome.values)):
-        ends = zip(covariates, window_ends(profile, window, covariates, options), strict=True)
+        along, chosen = profile.own(covariates, options)
+        ends = zip(along, window_ends(profile, window, along, chosen), strict=True)
         bounds = {
             f"{covariate.name}_{end}": value
             for covariate, values in ends
@@ -58,7 +59,7 @@ def regions(
         }
         places.append(bounds | profile.stratum.cell)
         difference = profile.difference(window, options.definition.order)
-        moves, change = describe(profile, window, outcome, covariates, options)
+        moves, change = describe(profile, window, outcome, along, chosen)
         where = f"where {profile.stratum.label}, " if profile.stratum.label else ""
         low, high = (shown(outcome, end) for end in profile.thresholds[window])
         findings.append(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._formula import Variable
 from .._ranks import mid_ranks
 from .._types import FloatArray
 from .options import Options
@@ -32,6 +33,10 @@ class Profile(ABC):
     @abstractmethod
     def difference(self, window: int, order: int) -> float:
         """The share or the shortfall in the window's upper part, less that in its lower part."""
+
+    def own(self, covariates: list[Variable], options: Options) -> tuple[list[Variable], Options]:
+        """The covariates along which its windows lie, and the options for those."""
+        return covariates, options
 
     @property
     def best(self) -> int:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import ndtri
 
+from .._arguments import listing
 from .._errors import DataError
 from .._formula import Sample, Variable
 from .._ranks import mid_ranks
@@ -27,19 +28,20 @@ from .._regression.thresholds import clear_slack
 from .._report import label_text
 from .._resampling import Resampler, draws_per_block
 from .._sampling import Design, Multipliers
+from .._sampling.skewness import straightened
 from .._types import BoolArray, FloatArray, IntArray
 from .columns import Columns
 from .options import Options
 from .scans import Profile
 from .strata import Stratum
-from .windows import FEWEST_ROWS, Windows
+from .windows import FEWEST_ROWS, Windows, fixed_windows
 
 MOST_SCALES, SCALES_IN_SUBGROUPS = 6, 2
 #: Subgroups come from this many controls, each cut at its median or into this many levels.
 MOST_SPLIT, MOST_LEVELS = 8, 6
 #: A window needs this many rows for each term.
 ROWS_PER_TERM = 4
-#: Past this many rows, each takes a fixed random sign and joins one of this many folds.
+#: Past this many rows or clusters, each takes a fixed random sign and joins one of this many folds.
 _FOLDS = 1024
 
 
@@ -49,6 +51,10 @@ class Slopes(Profile):
 
     spans: IntArray
     differences: FloatArray
+    axis: int
+
+    def own(self, covariates: list[Variable], options: Options) -> tuple[list[Variable], Options]:
+        return [covariates[self.axis]], options.along(self.axis)
 
     def rows(self, window: int) -> IntArray:
         return np.arange(*self.spans[window])
@@ -71,26 +77,37 @@ class SignDraws:
 def by_slopes(
     sample: Sample, design: Design, options: Options, resampler: Resampler
 ) -> tuple[list[Slopes], FloatArray, dict[str, Any], list[str]]:
-    """The profiles of all rows and of each subgroup, the null draws, the settings and warnings."""
-    x = sample.covariates.variables()[0].values * options.signs[0]
-    keys = [v.values for v in (*sample.conditions.factors, *sample.outcomes)]
-    order = np.lexsort([*keys, x])  # the order of the user's rows cannot change a draw
+    """The profiles of all rows and of each subgroup, the null draws, the settings and warnings.
+
+    Several covariates take turns, each with the others among the controls.
+    """
+    covariates = sample.covariates.variables()
+    keys = [v.values for v in (*covariates[1:], *sample.conditions.factors, *sample.outcomes)]
+    # The order of the user's rows cannot change a draw.
+    order = np.lexsort([design.weights, *keys, covariates[0].values * options.signs[0]])
     sample, design = sample.take(order), design.take(order)
-    search = _Search(sample, x[order], design, options, resampler)
-    groups = [("", {}, np.ones(sample.nobs, bool)), *_subgroups(sample.conditions.factors)]
-    found = [search.profile(*group, rivals=len(groups) - 1) for group in groups]
-    found = [each for each in found if each.statistic > -np.inf]
+    signs, folds = design.folded_signs(resampler.generator("folds"), _FOLDS)
+    pooling = sparse.csc_array((signs, folds, np.arange(sample.nobs + 1)))
+    found, added, warnings = list[Slopes](), list[str](), list[str]()
+    terms, offsets = list[NDArray[np.float32]](), list[FloatArray]()
+    for axis in range(len(covariates)):
+        search = _Search(sample, axis, design, options.along(axis), pooling)
+        groups = [("", {}, np.ones(sample.nobs, bool)), *_subgroups(search.controls)]
+        profiles = (search.profile(*group, rivals=len(groups) - 1) for group in groups)
+        found += [each for each in profiles if each.statistic > -np.inf]
+        terms, offsets = terms + search.terms, offsets + search.offsets
+        added += search.added
+        of_y, of_x = search.leading_residuals()
+        warnings = warnings or check_confounding(search.controls, of_y, of_x, search.design)
     if not found:
         raise DataError(
-            f"In no window of {sample.covariates.factors[0].name!r} do both it and "
+            f"In no window of {listing(v.name for v in covariates)} do both it and "
             f"{sample.outcomes[0].name!r} vary, once any controls are held fixed."
         )
-    task = SignDraws(np.vstack(search.terms), np.concatenate(search.offsets))
+    task = SignDraws(np.vstack(terms), np.concatenate(offsets))
     draws = resampler.run(task, draws_per_block(sum(task.terms.shape), 250))
-    if not sample.conditions:
-        return found, draws, {}, []
-    warnings = check_confounding(sample.conditions.factors, *search.leading_residuals())
-    return found, draws, {"added_terms": search.added}, warnings
+    settings = {"added_terms": tuple(dict.fromkeys(added))} if search.controls else {}
+    return found, draws, settings, warnings
 
 
 def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[str, Any], BoolArray]]:
@@ -116,26 +133,32 @@ class _Search:
     """Fits the windows of one group of rows after another, and keeps what the draws need."""
 
     def __init__(
-        self, sample: Sample, x: FloatArray, design: Design, options: Options, resampler: Resampler
+        self, sample: Sample, axis: int, design: Design, options: Options, pooling: Any
     ) -> None:
-        self.x, self.design, self.n = x, design, sample.nobs
-        outcome, weights = sample.outcomes[0], design.weights
-        basis = orthonormal_basis(sample.conditions.columns(), self.n, weights)
+        """`pooling` takes the rows, with their signs, to their folds."""
+        self.axis, self.options, self.n = axis, options, sample.nobs
+        x = sample.covariates.variables()[axis].values * options.signs[0]
+        self.order = order = np.argsort(x, kind="stable")
+        sample, design, x = sample.take(order), design.take(order), x[order]
+        self.x, self.design, self.pooling = x, design, pooling[:, order]
+        others = sample.covariates.variables()
+        name, outcome, weights = others.pop(axis).name, sample.outcomes[0], design.weights
+        self.controls = controls = [*others, *sample.conditions.factors]
+        basis = orthonormal_basis([*others, *sample.conditions.columns()], self.n, weights)
         if ROWS_PER_TERM * len(basis.kept) > self.n:
             raise DataError(
                 f"Each term of the controls needs {ROWS_PER_TERM} rows, and they make "
                 f"{len(basis.kept):,} for {self.n:,} rows. Merge categories, or use fewer controls."
             )
-        if _is_determined(x, sample.conditions.factors, Span.of(basis, weights, 0)):
+        if _is_determined(x, controls, Span.of(basis, weights, 0)):
             raise DataError(
-                f"{sample.covariates.factors[0].name!r} is a function of the controls, so it "
+                f"{name!r} is a function of the controls, so it "
                 "cannot move while they are held fixed. Leave out a control that it is made from."
             )
         self.added: tuple[str, ...] = ()
         self.shown = outcome.values
         if basis.kept:
-            targets = [outcome, Variable(sample.covariates.factors[0].name, x)]
-            controls, given = sample.conditions.factors, len(basis.kept)
+            targets, given = [outcome, Variable(name, x)], len(basis.kept)
             scores = ndtri([mid_ranks(target.values) for target in targets])
             for block in (with_logarithms, with_group_slopes):
                 basis = block(basis, controls, scores, weights)
@@ -150,30 +173,32 @@ class _Search:
         self.values -= self.values.mean(axis=0)
         self.units = np.abs(self.values).max(axis=0).clip(min=1e-300)
         self.values /= self.units
-        self.signs = design.multipliers("signs")(resampler.generator("folds"), 1)[0]
+        if design.weighted:
+            left = self.values - self.basis @ ((self.basis.T * weights) @ self.values) / self.n
+            self.noise = weights**2 @ left**2 / self.n
         self.terms: list[NDArray[np.float32]] = []
         self.offsets: list[FloatArray] = []
 
     def leading_residuals(self) -> FloatArray:
         """Of the first column, which averages the thresholds, and of the covariate's rank."""
         both = np.array([self.values[:, 0], mid_ranks(self.x)])
-        return both - both @ self.basis @ self.basis.T / self.n
+        return both - (both * self.design.weights) @ self.basis @ self.basis.T / self.n
 
     def profile(self, label: str, cell: dict[str, Any], inside: BoolArray, rivals: int) -> Slopes:
         rows = np.flatnonzero(inside)
-        ranks, width = mid_ranks(self.x[rows]), self.basis.shape[1]
+        ranks, width = mid_ranks(self.x[rows], self.design.weights[rows]), self.basis.shape[1]
         fewest = max(FEWEST_ROWS, ROWS_PER_TERM * (width + 1))
         windows = _windows(len(rows) / fewest, SCALES_IN_SUBGROUPS if label else MOST_SCALES)
-        edges = np.hstack(
-            [windows.points - windows.bandwidths, windows.points + windows.bandwidths]
-        )
-        spans = np.searchsorted(ranks, edges)
+        if (bandwidth := self.options.bandwidth) is not None:
+            windows = fixed_windows(self.x[rows, None], bandwidth, self.options.signed_points)
+        edges = windows.points + windows.bandwidths * [-1, 1]
+        spans = np.searchsorted(ranks if windows.on_ranks else self.x[rows], edges)
         process, differences = np.full(len(spans), -np.inf), np.zeros(len(spans))
         thresholds = np.zeros((len(spans), 2))
         for window in np.sort(np.unique(spans, axis=0, return_index=True)[1]):
             part = slice(*spans[window])
             size = part.stop - part.start
-            if size < (fewest if label or window else 3):
+            if size < (3 if size == self.n else fewest):
                 continue
             z, changes, terms = self._fitted(rows[part], ranks[part])
             if (usable := np.isfinite(z)).any():
@@ -192,36 +217,49 @@ class _Search:
             self.x[rows, None],
             self.shown[rows],
             self.design.take(rows),
-            rows,
+            self.order[rows],
             cell,
         )
-        return Slopes(stratum, windows, process, thresholds, spans, differences)
+        return Slopes(stratum, windows, process, thresholds, spans, differences, self.axis)
 
     def _fitted(self, rows: IntArray, ranks: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
         """Each column's t statistic, its change from low to high ranks, and its draws' terms."""
-        basis = self.basis[rows]
+        design = self.design.take(rows)
+        roots = np.sqrt(design.weights)
+        basis = self.basis[rows] * roots[:, None]
         sizes, axes = np.linalg.eigh(basis.T @ basis)
         kept = sizes > 1e-9 * sizes[-1]
         basis = basis @ (axes[:, kept] / np.sqrt(sizes[kept]))
-        centred = ranks - ranks.mean()
-        rank, terms = centred - basis @ (centred @ basis), self.values[rows]
+        centred, terms = (ranks - ranks.mean()) * roots, self.values[rows] * roots[:, None]
+        rank = centred - basis @ (centred @ basis)
         terms -= basis @ (basis.T @ terms)
-        spread, spreads = rank @ rank, np.einsum("ic,ic->c", terms, terms)
-        usable = (spreads > 1e-14) & (spread > 1e-8 * (centred @ centred) + 1e-20)
+        spreads = np.einsum("ic,ic->c", terms, terms)
+        usable = (spreads > 1e-14) & (rank @ rank > 1e-8 * (centred @ centred) + 1e-20)
         sums = rank @ terms
-        terms *= (rank * restoring_scales(np.einsum("ip,ip->i", basis, basis)))[:, None]
+        terms *= (rank * restoring_scales(design.leverage(basis, rank)))[:, None]
+        pooled = (self.pooling[:, rows] @ terms).T
+        drawn = np.einsum("cf,cf->c", pooled, pooled)
         own = np.einsum("ic,ic->c", terms, terms)
+        if not design.independent:
+            own = self._unit_variances(rows, terms)
         # The few rows that move the rank most may all lack a rare event, and so hide its variance.
-        expected = spread * spreads / max(len(rows) - kept.sum(), 1)
+        expected = (rank**2 @ design.weights) * spreads / max(len(rows) - kept.sum(), 1)
+        if design.weighted:  # and it may lack the heavy rows, which the whole sample shows
+            typical = (rank @ rank) * self.noise / self.design.weights[rows].mean()
+            expected = np.maximum(expected, typical)
         errors = np.sqrt(np.maximum(own, (own + 2 * expected) / 3) + 1e-300)
-        folds = min(self.n, _FOLDS)
-        pooling = sparse.csc_array(
-            (self.signs[rows], rows % folds, np.arange(len(rows) + 1)), (folds, len(rows))
-        )
-        pooled = (pooling @ terms).T
-        pooled /= np.linalg.norm(pooled, axis=1, keepdims=True).clip(min=1e-300)
-        changes = 2 * sums * self.units / max(np.abs(rank).sum(), 1e-300)
-        return np.where(usable, sums / errors, -np.inf), changes, pooled.astype(np.float32)
+        z = sums / errors
+        if design.weighted:  # a window that misses its heavy rows looks both falling and steady
+            centred = terms - terms.mean(axis=0)
+            z = straightened(z, np.einsum("ic,ic,ic->c", *[centred / errors] * 3))
+        pooled /= np.sqrt(drawn[:, None]).clip(min=1e-300)
+        changes = 2 * sums * self.units / max(np.abs(rank) @ roots, 1e-300)
+        return np.where(usable, z, -np.inf), changes, pooled.astype(np.float32)
+
+    def _unit_variances(self, rows: IntArray, terms: FloatArray) -> FloatArray:
+        """Rows keep the cluster or the block that they have in the whole sample."""
+        unit = self.design.units()[rows]
+        return np.array([np.sum(np.bincount(unit, column) ** 2) for column in terms.T])
 
 
 def _is_determined(x: FloatArray, controls: list[Variable], span: Span) -> bool:

@@ -105,9 +105,6 @@ def split(sample: Sample, design: Design, signs: FloatArray) -> list[Stratum]:
 
 def place_windows(strata: list[Stratum], options: Options) -> list[tuple[Stratum, Windows]]:
     """The strata in which every covariate varies, with their windows, if they fit the limits."""
-    points = options.points
-    if isinstance(points, np.ndarray):
-        points = points * options.signs
     placed, n_windows, n_weights, n_pairs = [], 0, 0, 0.0
     for stratum in strata:
         n, d = stratum.x.shape
@@ -116,7 +113,7 @@ def place_windows(strata: list[Stratum], options: Options) -> list[tuple[Stratum
         if options.bandwidth is None:
             windows = adaptive_windows(n, d)
         else:
-            windows = fixed_windows(stratum.x, options.bandwidth, points)
+            windows = fixed_windows(stratum.x, options.bandwidth, options.signed_points)
         coordinates = windows.coordinates(stratum.x)
         sizes = window_weights.window_sizes(coordinates, windows.points, windows.bandwidths)
         n_windows += len(sizes)

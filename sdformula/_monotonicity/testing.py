@@ -10,7 +10,7 @@ from .._formula import read_sample
 from .._glossary import with_shared_options
 from .._resampling import Resampler
 from .._result import TestResult
-from .._sampling import read_design, refuse_design
+from .._sampling import read_design, without_zero_weights
 from .._types import Data, PerRow, Progress, Range, Rng, Workers
 from . import wording
 from .curves import panels
@@ -40,7 +40,7 @@ def monotonicity_test(
     ] = "auto",
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
-    block_length: int | None = None,
+    block_length: int | Literal["auto"] | None = None,
     n_resamples: int = 999,
     rng: Rng = None,
     workers: Workers = None,
@@ -83,15 +83,13 @@ def monotonicity_test(
         "simulation" keeps the covariate and orders the outcome at random; with one covariate,
         independent rows and order 1, its level holds in any sample. "permutation" studentises each
         window and permutes the outcome. "multiplier" studentises local slopes, with the variables
-        after the bar as controls. "auto" takes the last for continuous controls, the second for a
-        heavily tied outcome, and else the first. "bootstrap" resamples outcome and covariate
-        apart. "refined" and "gumbel" are asymptotic formulas, and need a numeric bandwidth.
-    weights : None
-        Not supported: the null distribution holds for equally weighted rows only.
-    cluster : None
-        Not supported: the null distribution holds for independent rows only.
-    block_length : None
-        Not supported. A Markov series needs none: write ``"y ~ lag(y)"``.
+        after the bar as controls. "auto" takes the last for continuous controls, weights, clusters
+        or blocks, the second for a heavily tied outcome, and else the first. "bootstrap" resamples
+        outcome and covariate apart. "refined" and "gumbel" are asymptotic formulas, and need a
+        numeric bandwidth.
+    block_length : int, "auto" or None
+        For a time series with its rows in time order, the reach of its dependence. A Markov series
+        needs none: write ``"y ~ lag(y)"``.
     n_resamples : int
         How many null draws to make. The two formulas make none.
 
@@ -117,9 +115,10 @@ def monotonicity_test(
     >>> 0.4 < result.location["x"] < 0.5
     True
     """
-    refuse_design("monotonicity_test", weights=weights, cluster=cluster, block_length=block_length)
     resampler = Resampler(n_resamples, rng, workers, progress)
-    complete = read_sample(formula, data, missing=missing)
+    per_row = {"weights": weights, "cluster": cluster}
+    complete = read_sample(formula, data, missing=missing, per_row=per_row)
+    complete, notes = without_zero_weights(complete)
     options = check_options(
         *check_roles(complete),
         direction=direction,
@@ -134,15 +133,18 @@ def monotonicity_test(
     )
     sample = restrict(complete, options)
     outcome, covariates = check_roles(sample)
-    options = with_calibration(sample, options)
-    found = run(sample, read_design(sample, None), options, resampler)
+    design = read_design(sample, block_length, products=True).simplified()
+    options = with_calibration(sample, design, options)
+    found = run(sample, design, options, resampler)
     best, null = max(found.profiles, key=lambda each: each.statistic), found.null
-    adjusted = options.calibration == "multiplier" and bool(sample.conditions)
-    outside = complete.nobs - sample.nobs
+    along, chosen = best.own(covariates, options)
+    adjusted = "added_terms" in found.settings
+    if outside := complete.nobs - sample.nobs:
+        notes.append(f"x_range sets aside {outside:,} of the rows.")
 
     within = [variable.name for variable in sample.conditions.factors]
     hypotheses = wording.hypotheses(outcome, covariates, within, options)
-    location, evidence = wording.locate(best, outcome, covariates, options)
+    location, evidence = wording.locate(best, outcome, along, chosen)
     return TestResult(
         statistic=best.statistic,
         pvalue=null.pvalue,
@@ -155,12 +157,15 @@ def monotonicity_test(
         n_dropped=sample.n_dropped,
         group_sizes=found.group_sizes,
         seed=resampler.seed,
-        settings=wording.settings(found.profiles, options) | found.settings | null.settings,
+        settings=wording.settings(found.profiles, options)
+        | found.settings
+        | design.settings
+        | null.settings,
         location=location,
         evidence=evidence,
-        notes=(f"x_range sets aside {outside:,} of the rows.",) * bool(outside) + found.notes,
-        warnings=tuple(found.warnings),
-        _panels=panels(best, outcome, covariates, options.signs[0], null.critical_value, adjusted),
+        notes=(*notes, *found.notes),
+        warnings=(*design.warnings, *found.warnings),
+        _panels=panels(best, outcome, along, chosen.signs[0], null.critical_value, adjusted),
         _regions=regions(found.profiles, null, outcome, covariates, options),
         _law=None if null.law is None else asdict(null.law),
     )

@@ -19,6 +19,8 @@ from .overlap import explain_separation
 from .propensity import Propensity, fit_propensity
 from .selection import ROWS_PER_TERM, Series, location_score, select_series
 
+#: With fewer rows than this for each parameter, draws are corrected for leverage.
+ROWS_PER_PARAMETER = 15
 #: A move is small up to this share of the answer's standard error, plus some of its own: few
 #: where the added terms are certain, more where they may be noise, and many to rule out chance.
 _OF_THE_ANSWER = 0.1

@@ -9,6 +9,7 @@ from .._errors import ModelFitWarning, warn
 from .._formula import Variable
 from .._ranks import mid_ranks
 from .._resampling import Resampler
+from .._sampling import Design
 from .._types import FloatArray, IntArray
 
 #: Products with the neighbours beyond this many standard errors show that confounding is left.
@@ -17,16 +18,18 @@ _MOST_ROWS = 10_000
 
 
 def check_confounding(
-    z: Sequence[Variable], first: FloatArray, second: FloatArray, advice: str = ""
+    z: Sequence[Variable], first: FloatArray, second: FloatArray, design: Design, advice: str = ""
 ) -> list[str]:
     """Warn where one row's first residual goes with its neighbours' second.
 
     Two rows share nothing but their z, so that is what both regressions missed.
     """
     varying = [variable for variable in z if np.ptp(variable.values)]
-    if not varying:
+    rows = np.unique(design.units(), return_index=True)[1]  # related rows share more than their z
+    if not varying or len(rows) < 4:
         return []
-    one, other = _neighbor_pairs(varying)
+    one, other = rows[_neighbor_pairs([variable.take(rows) for variable in varying])]
+    first, second = first * design.weights, second * design.weights
     crossed = first[one] * second[other] + first[other] * second[one]
     if crossed.sum() <= _VISIBLE * np.linalg.norm(crossed):
         return []

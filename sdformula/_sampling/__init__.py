@@ -2,13 +2,14 @@
 
 from .design import Design, IndependentRows
 from .multipliers import Multipliers
-from .reading import read_design, refuse_design, without_zero_weights
+from .reading import read_design, without_zero_weights
+from .reassignment import Reassignment
 
 __all__ = [
     "Design",
     "IndependentRows",
     "Multipliers",
+    "Reassignment",
     "read_design",
-    "refuse_design",
     "without_zero_weights",
 ]

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from .._types import FloatArray, IntArray
 
@@ -33,12 +33,16 @@ class Multipliers:
     times: IntArray | None = None
     #: A factor for each row, such as restores the variance that a fit took from it.
     scales: FloatArray | None = None
+    #: Where finite, each draw is divided by the root of a chi-squared mean, as in Student's t.
+    freedom: float = math.inf
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         """A new array of `size` draws by `n` rows."""
         draws = self._unscaled(generator, size)
         if self.scales is not None:
             draws *= self.scales
+        if self.freedom < math.inf:
+            draws *= student_factors(generator, size, np.array([self.freedom]))[0]
         return draws
 
     def in_lanes(
@@ -115,6 +119,15 @@ class Multipliers:
             unfinished = bool((clusters[following] == clusters[rows[-1]]).any())
             carried = sums[:, -1] if unfinished else np.zeros(1)
             yield sums[:, : len(firsts) - unfinished] * scale
+
+
+def student_factors(generator: np.random.Generator, size: int, freedoms: FloatArray) -> FloatArray:
+    """What turns normal draws into Student's: freedoms by draws by 1. They share one fraction."""
+    factors, finite = np.ones((len(freedoms), size, 1)), np.isfinite(freedoms)
+    if finite.any():
+        own = freedoms[finite, None, None]
+        factors[finite] = np.sqrt(own / chdtri(own, generator.random((size, 1))))
+    return factors
 
 
 def in_lanes(draws: FloatArray, lanes: int) -> NDArray[np.float32]:

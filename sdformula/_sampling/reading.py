@@ -1,6 +1,5 @@
 """Read `weights`, `cluster` and `block_length`, and check that they leave enough to go on."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,24 +8,13 @@ import numpy as np
 from .._arguments import check_integer, is_number
 from .._errors import ArgumentError, DataError, SamplingWarning, warn
 from .._formula import Sample
-from .._ranks import mid_ranks
 from .._types import BoolArray, FloatArray, IntArray
 from .design import Design
+from .memory import automatic_length
 
-#: With fewer clusters than these, in all or in one group, the tests reject too often.
-FEW_CLUSTERS = 30
-FEW_CLUSTERS_IN_GROUP = 10
-
-
-def refuse_design(function: str, **design: object) -> None:
-    """Refuse `weights`, `cluster` or `block_length` where a method has no theory for them."""
-    for name, value in design.items():
-        if value is not None:
-            raise ArgumentError(
-                f"{function} does not support {name}=: its null distribution holds for "
-                "independent, equally weighted rows only. The dominance tests, "
-                "moment_inequality_test and potential_outcomes support it."
-            )
+#: Too few clusters: in all and in one group, by their count and as equally large ones.
+FEW_CLUSTERS, FEW_CLUSTERS_IN_GROUP = (16, 8), (5, 3)
+FEW_BLOCKS = 8
 
 
 def without_zero_weights(sample: Sample) -> tuple[Sample, list[str]]:
@@ -47,10 +35,13 @@ def without_zero_weights(sample: Sample) -> tuple[Sample, list[str]]:
     return sample.take(weights > 0), [f"Rows of weight zero left out: {(weights == 0).sum():,}."]
 
 
-def read_design(sample: Sample, block_length: Any, treated: BoolArray | None = None) -> Design:
+def read_design(
+    sample: Sample, block_length: Any, treated: BoolArray | None = None, *, products: bool = False
+) -> Design:
     """Read the per-row arguments "weights" and "cluster" of the final sample, and `block_length`.
 
     Call `without_zero_weights` first. `treated` marks one of two groups, where there are groups.
+    `products` says that the method sums products of the outcome and the covariates.
     """
     design, n = Design.of(sample), sample.nobs
     weight, cluster = sample.argument("weights"), sample.argument("cluster")
@@ -71,10 +62,10 @@ def read_design(sample: Sample, block_length: Any, treated: BoolArray | None = N
                 "Give cluster= or block_length=, not both. For a panel, cluster by unit."
             )
         settings |= {"cluster": cluster.name, "n_clusters": len(cluster.levels)}
-        doubts += _check_clusters(cluster.name, design.clusters, treated)
+        doubts += _check_clusters(cluster.name, design.clusters, design.weights, treated)
     if block_length is not None:
-        length = settings["block_length"] = _block_length(block_length, sample)
-        if length > 1 and n < 15 * length:
+        length = settings["block_length"] = _block_length(block_length, sample, products)
+        if length > 1 and n < FEW_BLOCKS * length:
             doubts.append(
                 f"The {n:,} rows hold few blocks of length {length}, so the p-value may be too "
                 "small. The series may be too short, or not stationary."
@@ -83,29 +74,32 @@ def read_design(sample: Sample, block_length: Any, treated: BoolArray | None = N
     return replace(design, block_length=length, settings=settings, warnings=warnings)
 
 
-def _check_clusters(name: str, clusters: IntArray, treated: BoolArray | None) -> list[str]:
-    sizes = np.bincount(clusters)
-    masks = [] if treated is None else [treated, ~treated]
-    fewest = min((np.count_nonzero(np.bincount(clusters[m])) for m in masks), default=len(sizes))
-    if fewest < 2:
-        where = "one of the groups" if len(sizes) > 1 else "the data"
-        raise DataError(
-            f"{name!r} has a single cluster in {where}, so the variation between clusters "
-            "cannot be estimated."
-        )
-    effective = sizes.sum() ** 2 / (sizes**2).sum()
-    if len(sizes) < FEW_CLUSTERS:
-        found = f"{len(sizes)}"
-    elif fewest < FEW_CLUSTERS_IN_GROUP:
-        found = f"{fewest} in one of the groups"
-    elif effective < FEW_CLUSTERS / 2:
-        found = f"{len(sizes)} so unequal in size that they count as {effective:.0f}"
-    else:
-        return []
-    return [f"Few clusters: {name!r} has {found}, so p-values may be too small."]
+def _check_clusters(
+    name: str, clusters: IntArray, weights: FloatArray, treated: BoolArray | None
+) -> list[str]:
+    parts = [("", weights, FEW_CLUSTERS)]
+    if treated is not None:
+        where = " in one of the groups"
+        parts += [
+            (where, weights * member, FEW_CLUSTERS_IN_GROUP) for member in (treated, ~treated)
+        ]
+    found = []
+    for where, own, (fewest, fewest_effective) in parts:
+        sizes = np.bincount(clusters, own)
+        count, effective = np.count_nonzero(sizes), sizes.sum() ** 2 / (sizes @ sizes)
+        if count < 2:
+            raise DataError(
+                f"{name!r} has a single cluster{where or ' in the data'}, so the variation between "
+                "clusters cannot be estimated."
+            )
+        if count < fewest:
+            found.append(f"{count}{where}")
+        elif effective < fewest_effective:
+            found.append(f"{count}{where}, so unequal in size that they count as {effective:.1f}")
+    return [f"Few clusters: {name!r} has {each}, so p-values may mislead." for each in found[:1]]
 
 
-def _block_length(block_length: Any, sample: Sample) -> int:
+def _block_length(block_length: Any, sample: Sample, products: bool) -> int:
     longest = max(1, sample.nobs // 4)
     if is_number(block_length):
         return check_integer("block_length", block_length, 1, longest)
@@ -113,16 +107,6 @@ def _block_length(block_length: Any, sample: Sample) -> int:
         raise ArgumentError(
             f"block_length must be a whole number of rows or 'auto'; got {block_length!r:.60}."
         )
-    # Andrews's (1991) AR(1) rule for Parzen's kernel, whose span is twice the block length, on the
-    # most persistent of the outcomes' ranks, their spreads and their differences.
-    ranks = [mid_ranks(outcome.values) for outcome in sample.outcomes]
-    series = ranks + [np.abs(rank - rank.mean()) for rank in ranks]
-    series += [rank - ranks[0] for rank in ranks[1:]]
-    rho = min(max(abs(_autocorrelation(values)) for values in series), 0.97)
-    span = 2.6614 * (4 * rho**2 / (1 - rho) ** 4 * sample.nobs) ** 0.2
-    return min(max(math.ceil(span / 2), math.ceil(sample.nobs**0.2)), longest)
-
-
-def _autocorrelation(values: FloatArray) -> float:
-    centred = values - values.mean()
-    return float(centred[1:] @ centred[:-1] / (centred @ centred)) if centred.any() else 0.0
+    # Under the null a product is no more persistent than the less persistent of its factors.
+    sides = [sample.outcomes, *[sample.covariates.factors] * products]
+    return min(longest, *(automatic_length([v.values for v in side]) for side in sides))

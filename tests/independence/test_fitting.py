@@ -272,8 +272,7 @@ def test_doubtful_fits_warn(monkeypatch):
         (FORMULA, {"model": lambda b, d: b, "start": [1]}, "must return the errors"),
         (FORMULA, {"model": lambda b, d: np.log(b[0] * d.x1), "start": [1]}, "not finite"),
         (FORMULA, {"model": lambda b, d: d.y - b[0] ** 0.5 * d.x1, "start": [0]}, "both sides"),
-        (FORMULA, {"weights": "e"}, "does not support weights"),
-        (FORMULA, {"cluster": "e"}, "does not support cluster"),
+        (FORMULA, {"weights": "e"}, "must not be negative"),
         (FORMULA, {"block_length": 5}, "does not support block_length"),
     ],
 )

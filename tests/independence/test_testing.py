@@ -337,9 +337,8 @@ def test_a_z_with_no_near_neighbours_is_refused_or_warned_of():
         (FORMULA, {"refit": 3}, "must be a function"),
         (FORMULA, {"refit": lambda d: None}, "refit must return"),
         (FORMULA, {"refit": lambda d: d[1:]}, "keep every row"),
-        (FORMULA, {"weights": "w"}, "does not support weights"),
-        (FORMULA, {"cluster": "kind"}, "does not support cluster"),
-        (FORMULA, {"block_length": 5}, "does not support block_length"),
+        (FORMULA, {"cluster": np.arange(60) // 2, "method": "residual"}, "use method='series'"),
+        (FORMULA, {"block_length": 2, "neighbors": 5}, "leave out rectangles"),
     ],
 )
 def test_bad_input(formula, options, message):

@@ -13,6 +13,7 @@ from ..._regression.thresholds import clear_slack, column_penalty
 from ..._resampling import Resampler, draws_per_block
 from ..._sampling import Multipliers
 from ..._sampling.multipliers import in_lanes
+from ..._sampling.skewness import straightened
 from ..._types import FloatArray
 from ..draws import MomentWeights
 from ..problem import Problem
@@ -21,8 +22,6 @@ from .terms import Terms
 
 #: Where rows are dependent, standard errors come from this many draws with a seed of their own.
 _PILOT_DRAWS = 384
-#: Theory bends z by 2/3 of the skewness; a sample that misses the tail also understates that.
-_BEND = 1.0
 #: Times the kurtosis: the rows at which a box's own variance counts as much as that of all rows.
 _BORROWED_ROWS = 20
 #: The score of a box that cannot count. It is finite, so that draws stay numbers.
@@ -147,11 +146,8 @@ class Scan:
         usable = (variance > self.floor) & (rows >= min(FEWEST_ROWS / 2, self.n))[:, None]
         errors = np.sqrt(np.where(usable, variance, np.inf))
         z = total / errors
-        if not bounded:
-            bend = (
-                _BEND * self._tails[0].clip(max=0) / -np.sqrt(np.maximum(rows, 1))[:, None] + 1e-9
-            )
-            z = np.where(z > 0, np.log1p(bend * np.abs(z)) / bend, z)
+        if not bounded or problem.design.weighted:
+            z = straightened(z, self._tails[0] / np.sqrt(np.maximum(rows, 1))[:, None])
         peers = np.array([column.peers for column in self.terms.columns])
         penalties = grid.penalties()[:, None] + column_penalty(peers)
         penalties[~usable] = np.inf
