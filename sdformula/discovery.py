@@ -12,10 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._arguments import listing
+from ._columns import plain_series, split_columns
 from ._errors import ArgumentError, DataError, import_extra
 from ._formula import Variable
-from ._formula.evaluation import plain_series
-from ._formula.frames import Frame
 from ._formula.variables import as_variable
 from ._independence.series import functional, products
 from ._independence.testing import MIN_ROWS
@@ -164,7 +163,7 @@ def _variable(key: Hashable, values: Any) -> Variable:
         and np.abs(values).max(initial=0) < 1e100
     ):
         return Variable(str(key), values.copy())  # pandas would take a sixth of a small test's time
-    series = plain_series(str(key), Frame({}).series(f"Column {key!r}", values))
+    series = plain_series(f"Column {key!r}", values)
     if series.hasnans:
         raise DataError(f"Column {key!r} has missing values; drop those rows first.")
     return as_variable(str(key), series, np.arange(len(series)))
@@ -173,13 +172,10 @@ def _variable(key: Hashable, values: Any) -> Variable:
 def _columns(name: str, given: Any) -> dict[str, Any]:
     if given is None:
         return {}
-    if isinstance(given, pd.DataFrame):
-        columns = [column for _, column in given.items()]
-    elif isinstance(given, pd.Series | pd.Categorical):
+    columns = split_columns(name, given)
+    if columns is None:
+        shape = getattr(given, "shape", (0,) if hasattr(given, "__len__") else ())
+        if len(shape) != 1:
+            raise ArgumentError(f"{name} must be a vector or a matrix; its shape is {shape}.")
         columns = [given]
-    else:
-        array = np.asarray(given)
-        if array.ndim not in (1, 2):
-            raise ArgumentError(f"{name} must be a vector or a matrix; its shape is {array.shape}.")
-        columns = [array] if array.ndim == 1 else list(array.T)
     return {f"{name}[{j}]": column for j, column in enumerate(columns, 1) if len(column)}

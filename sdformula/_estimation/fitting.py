@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -112,6 +113,8 @@ def fit_independence(
     restarts = check_integer("restarts", restarts, 0, 100)
     resampler = Resampler(n_resamples, rng, workers, progress)
     sample = read_sample(formula, data, missing=missing)
+    if not callable(model):
+        sample = replace(sample, covariates=sample.covariates.identified())
     restriction, terms, initial = build_model(sample, model, start)
     design = read_design(sample, None)
     kind = covariance_kind(covariance, restriction, resampler)

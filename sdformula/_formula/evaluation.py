@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,16 +11,18 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from .._arguments import listing, suggestion
+from .._arguments import is_number, listing, suggestion
 from .._errors import DataError, FormulaError, SDFormulaError
 from .._types import BoolArray
+from .comparisons import EQUALITIES, ORDERINGS, comparable
 from .frames import Frame
 from .parsing import alias, spelling, unalias
-from .variables import as_categories
+from .variables import MAX_CELLS, MAX_COLUMNS, as_categories
 
-_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 #: Calls that leave some rows without a value on purpose.
 _GAP_MAKERS = {"shift", "diff", "pct_change", "rolling", "nan", "where", "mask", "map"}
+_OPERATORS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le"}
+_OPERATORS |= {ast.Gt: "gt", ast.GtE: "ge"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ def _on_present_rows(transform: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(transform)
     def apply(values: Any, *args: Any, **options: Any) -> Any:
         values = np.asarray(values, dtype=float)
+        _check_basis(transform, len(values), args, options)
         present = np.isfinite(values)
         result = transform(values[present], *args, **options)
         result = getattr(result, "__wrapped__", result)
@@ -65,7 +69,25 @@ def _on_present_rows(transform: Callable[..., Any]) -> Callable[..., Any]:
     return apply
 
 
+def _check_basis(transform: Any, n: int, args: Sequence[Any], options: dict[str, Any]) -> None:
+    """Refuse a spline or a polynomial that is too wide, before it is built."""
+    names = _SIZES.get(transform, ())
+    given = dict(zip(names, args, strict=False)) | options
+    sizes = [np.size(given[k]) if k == "knots" else given[k] for k in names if k in given]
+    width = max(filter(is_number, sizes), default=0)
+    if width > MAX_COLUMNS or width * n > MAX_CELLS:
+        raise DataError(
+            f"A spline or polynomial would expand to {width:,} columns of {n:,} rows; the limits "
+            f"are {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Lower its df or degree."
+        )
+
+
 _SPLINE = TRANSFORMS["bs"]
+#: The arguments, in their order, that set the number of columns.
+_SIZES: dict[Any, tuple[str, ...]] = {
+    TRANSFORMS["poly"]: ("degree",),
+    **{TRANSFORMS[name]: ("df", "knots", "degree") for name in ("bs", "cr", "cc")},
+}
 
 FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "exp2")},
@@ -83,43 +105,11 @@ FUNCTIONS: dict[str, Any] = {
 }
 
 
-def plain_series(name: str, series: pd.Series) -> pd.Series:
-    """Give Python objects that are all numbers, all booleans or all dates a proper type."""
-    if isinstance(series.dtype, pd.PeriodDtype):
-        return series.dt.to_timestamp()
-    if series.dtype != object:
-        return series
-    kind = pd.api.types.infer_dtype(series, skipna=True)
-    if kind == "boolean":
-        return series.astype("boolean")
-    if kind in ("date", "datetime"):
-        return pd.to_datetime(series, utc=series.dropna().map(_has_zone).any())
-    if kind == "timedelta":
-        return pd.to_timedelta(series)
-    if kind == "integer" and series.map(abs, na_action="ignore").max() < 2**63:
-        return series.astype("Int64")
-    if kind in _NUMBER_KINDS:
-        return series.where(series.notna(), np.nan).astype(float)
-    if kind in ("mixed", "mixed-integer"):
-        types = series.dropna().map(lambda value: type(value).__name__)
-        row = types.index[types == types.value_counts().index[-1]][0]
-        if types.nunique() > 1 or not pd.api.types.is_scalar(series[row]):
-            raise DataError(
-                f"{name!r} mixes kinds of value, such as {series[row]!r:.40} in row {row + 1} "
-                "(counting from 1). Make it all numbers or all text."
-            )
-    return series
-
-
-def _has_zone(date: Any) -> bool:
-    return getattr(date, "tzinfo", None) is not None
-
-
 def evaluate(code: str, frame: Frame) -> Evaluated:
     """Evaluate a factor from `parsing`: a column's alias, or Python code."""
     if unalias(code) != code:
         name = unalias(code)
-        series = plain_series(name, frame.column(name))
+        series = frame.column(name)
         return Evaluated({name: series}, series.isna().to_numpy(), frame.sources(name))
     return _Expression(code, frame).evaluate()
 
@@ -147,6 +137,7 @@ class _Expression(ast.NodeTransformer):
             guards: dict[str, Any] = {
                 "_number": self._number,
                 "_compared": self._compared,
+                "_compare": self._compare,
                 "lag": self._lag,
             }
             guards["_inner_lag"] = functools.partial(self._lag, inner=True)
@@ -169,12 +160,12 @@ class _Expression(ast.NodeTransformer):
         if np.ndim(values) == 2:
             named = {f"{self.name}[{j + 1}]": v for j, v in enumerate(np.asarray(values).T)}
         return {
-            name: plain_series(name, self.frame.series(f"The term {name}", _unlabelled(column)))
+            name: self.frame.series(f"The term {name}", _unlabelled(column))
             for name, column in named.items()
         }
 
     def _column(self, name: str, as_labels: bool = False) -> ast.Name:
-        series = plain_series(name, self.frame.column(name))
+        series = self.frame.column(name)
         if self.lagged:
             self.lagged_gaps = self.lagged_gaps | series.isna().to_numpy()
         else:
@@ -217,6 +208,14 @@ class _Expression(ast.NodeTransformer):
         self.missing = self.missing | absent
         return value
 
+    def _compare(self, how: str, *operands: Any, **options: Any) -> Any:
+        """Compare by one of Python's operators, NumPy's functions or a column's methods."""
+        owner, _, name = how.partition(".")
+        first, *others = comparable(self.name, name in EQUALITIES, *operands)
+        if owner == "column":
+            return getattr(first, name)(*others, **options)
+        return getattr(np if owner == "np" else operator, name)(first, *others, **options)
+
     def _guard(self, guard: str, node: ast.expr) -> ast.expr:
         return ast.Call(ast.Name(guard, ast.Load()), [self.visit(node)], [])
 
@@ -245,6 +244,12 @@ class _Expression(ast.NodeTransformer):
             )
         if not isinstance(node.func, ast.Name):
             self.generic_visit(node)
+            if isinstance(node.func, ast.Attribute) and node.func.attr in EQUALITIES | ORDERINGS:
+                if called == f"np.{node.func.attr}":
+                    return _comparison(called, node.args, node.keywords)
+                if node.args:
+                    operands = [node.func.value, *node.args]
+                    return _comparison(f"column.{node.func.attr}", operands, node.keywords)
             return node
         function, first = node.func.id, node.args[0] if node.args else None
         if function == "Q" and isinstance(first, ast.Constant):
@@ -292,7 +297,14 @@ class _Expression(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         node.left = self._guard("_compared", node.left)
         node.comparators = [self._guard("_compared", other) for other in node.comparators]
-        return node
+        if len(node.ops) > 1 or type(node.ops[0]) not in _OPERATORS:
+            return node
+        how = f"operator.{_OPERATORS[type(node.ops[0])]}"
+        return _comparison(how, [node.left, *node.comparators], [])
+
+
+def _comparison(how: str, operands: list[ast.expr], keywords: list[ast.keyword]) -> ast.expr:
+    return ast.Call(ast.Name("_compare", ast.Load()), [ast.Constant(how), *operands], keywords)
 
 
 def _unlabelled(values: Any) -> Any:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._arguments import listing, suggestion
+from .._columns import library, plain_series
 from .._errors import DataError, FormulaError
 from .._files import Table, matches, open_table
 from .._types import Data
@@ -19,9 +19,13 @@ class Frame:
     def __init__(self, data: Data) -> None:
         if isinstance(data, str | os.PathLike):
             data = open_table(data)
-        if _is_polars(data) and hasattr(data, "collect"):
+        if library(data) == "polars" and hasattr(data, "collect"):
             data = data.collect()
-        if isinstance(data, pd.DataFrame) or (_is_polars(data) and hasattr(data, "columns")):
+        if library(data) == "pyarrow" and hasattr(data, "column_names"):
+            self._keys = list(data.column_names)
+        elif isinstance(data, pd.DataFrame) or (
+            library(data) == "polars" and hasattr(data, "columns")
+        ):
             self._keys = list(data.columns)
         elif isinstance(data, Mapping):
             self._keys = list(data)
@@ -29,8 +33,8 @@ class Frame:
             self._keys = data.names
         else:
             raise DataError(
-                "data must be a pandas or polars data frame, a mapping of columns or a path; "
-                f"got {type(data).__name__}."
+                "data must be a pandas or polars data frame, an Arrow table, a mapping of columns "
+                f"or a path; got {type(data).__name__}."
             )
         self._data = data
         self.names = [str(key) for key in self._keys]
@@ -57,7 +61,7 @@ class Frame:
         return frozenset(computed.get(name, [name]))
 
     def column(self, name: str) -> pd.Series:
-        """The named column, indexed 0, 1, ..."""
+        """The named column in its plain type, indexed 0, 1, ..."""
         found = self.find(name)
         if not found:
             raise FormulaError(
@@ -67,22 +71,14 @@ class Frame:
         if len(found) > 1:
             raise DataError(f"The data have several columns named {name!r}; rename all but one.")
         if isinstance(self._data, Table):
-            return self._data.column(found[0])
+            return plain_series(f"Column {name!r}", self._data.column(found[0]))
         return self.series(f"Column {name!r}", self._data[self._keys[found[0]]])
 
     def series(self, subject: str, values: Any) -> pd.Series:
-        """One value for each row, indexed 0, 1, ..."""
-        if _is_polars(values):
-            values = _from_polars(values)
-        elif isinstance(values, pd.Series):
+        """One value for each row, in its plain type and indexed 0, 1, ..."""
+        if isinstance(values, pd.Series):
             self._check_order(subject, values.index)
-        elif isinstance(values, Mapping | set | str) or not hasattr(values, "__len__"):
-            raise DataError(f"{subject} must hold one value for each row; got {values!r:.60}.")
-        elif isinstance(values, np.ndarray):
-            if values.ndim != 1:
-                raise DataError(f"{subject} must be one-dimensional; its shape is {values.shape}.")
-            values = values.astype(values.dtype.newbyteorder("="), copy=False)
-        series = pd.Series(values).reset_index(drop=True)
+        series = plain_series(subject, values)
         if self._length is None:
             self._length = len(series)
         if len(series) != self._length:
@@ -104,18 +100,3 @@ class Frame:
                 f"{subject} has the data's row labels in another order. Reindex it to match, "
                 "or pass its .to_numpy() to match rows by position."
             )
-
-
-def _is_polars(value: object) -> bool:
-    return type(value).__module__.partition(".")[0] == "polars"
-
-
-def _from_polars(column: Any) -> Any:
-    # Converted here, because polars' own to_pandas needs pyarrow.
-    kind = type(column.dtype).__name__
-    if kind == "Enum":
-        levels = column.dtype.categories.to_list()
-        return pd.Categorical(column.to_list(), categories=levels, ordered=True)
-    if kind.startswith("Float") or (column.dtype.is_integer() and not column.null_count()):
-        return column.to_numpy()
-    return pd.Series(column.to_list(), dtype=object)

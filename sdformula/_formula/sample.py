@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_choice
+from .._columns import split_columns
 from .._errors import DataError, FormulaError
 from .._types import BoolArray, Data, IntArray
-from .evaluation import Evaluated, evaluate, plain_series
+from .evaluation import Evaluated, evaluate
 from .frames import Frame
 from .parsing import Term, alias, parse_formula, parse_terms
 from .variables import MAX_COLUMNS, Part, Variable, as_variable
@@ -154,19 +155,12 @@ def _names_columns(values: Any, frame: Frame) -> bool:
 
 
 def _given_values(name: str, values: Any, frame: Frame) -> dict[str, pd.Series]:
-    if isinstance(values, pd.DataFrame):
-        named = {f"{name}[{j + 1}]": values.iloc[:, j] for j in range(values.shape[1])}
-    else:
-        try:
-            table = np.ndim(values) == 2
-        except ValueError:
-            raise DataError(f"The rows of {name} differ in length.") from None
-        named = {name: values}
-        if table:
-            named = {f"{name}[{j + 1}]": v for j, v in enumerate(np.asarray(values).T)}
-    if not named:
+    columns = split_columns(name, values)
+    if columns is None:
+        return {name: frame.series(name, values)}
+    if not columns:
         raise DataError(f"{name} has no columns.")
-    return {key: plain_series(key, frame.series(name, column)) for key, column in named.items()}
+    return {f"{name}[{j}]": frame.series(name, column) for j, column in enumerate(columns, 1)}
 
 
 def _evaluated(name: str, columns: dict[str, pd.Series]) -> Evaluated:

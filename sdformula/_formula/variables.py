@@ -226,6 +226,16 @@ class Part:
             return np.empty((len(self.factors[0].values) if self else 0, 0)), []
         return np.array([c.values for c in columns]).T, [c.name for c in columns]
 
+    def identified(self) -> "Part":
+        """The terms, where a spline whose columns sum to 1 loses the first, as dummies do."""
+        present = {frozenset(), *map(frozenset, self.terms)}
+
+        def reduced(term: tuple[Factor, ...], factor: Factor) -> Factor:
+            whole = len(factor) > 1 and np.abs(sum(v.values for v in factor) - 1).max() < 1e-9
+            return factor[1:] if whole and frozenset(term) - {factor} in present else factor
+
+        return replace(self, terms=tuple(tuple(reduced(t, f) for f in t) for t in self.terms))
+
     def take(self, rows: BoolArray | IntArray) -> "Part":
         """These rows only."""
         taken = {v.name: v.take(rows) for v in self.factors}

@@ -1,0 +1,191 @@
+"""The door through which every column comes, whichever library stored it.
+
+Behind it a column is a pandas series of NumPy's booleans, integers, float32 or float64, dates or
+durations; of nullable integers or booleans, where some are missing; of text; or of categories, in
+their own order. In each of these `isna` finds every missing value, NaN included.
+"""
+
+import decimal
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import DataError
+
+#: In the `attrs` of a file's labelled variable: the code behind each label.
+CODES = "sdformula_codes"
+
+
+def library(value: object) -> str:
+    """The package that a value's class belongs to, found without importing any."""
+    return type(value).__module__.partition(".")[0]
+
+
+def split_columns(subject: str, values: Any) -> list[Any] | None:
+    """The columns of a frame or a matrix, each in its own type; None for anything else."""
+    if isinstance(values, pd.DataFrame):
+        return [column for _, column in values.items()]
+    if library(values) in ("polars", "pyarrow"):
+        table = getattr(values, "get_columns", lambda: getattr(values, "columns", None))()
+        return None if table is None else list(table)
+    if getattr(values, "ndim", None) == 1:
+        return None
+    try:
+        if np.ndim(values) != 2:
+            return None
+    except ValueError:
+        raise DataError(f"The rows of {subject} differ in length.") from None
+    return list(np.asanyarray(values).T)
+
+
+def plain_series(subject: str, values: Any) -> pd.Series:
+    """Any column in its plain type, indexed 0, 1, ... The values given are never changed."""
+    if isinstance(values, Mapping | set | str | bytes) or not hasattr(values, "__len__"):
+        raise DataError(f"{subject} must hold one value for each row; got {values!r:.60}.")
+    if len(shape := getattr(values, "shape", (0,))) != 1:
+        raise DataError(f"{subject} must be one-dimensional; its shape is {shape}.")
+    if library(values) == "polars":
+        values = _from_polars(values)
+    elif isinstance(getattr(values, "dtype", None), pd.ArrowDtype):
+        values = from_arrow(subject, pd.array(values, copy=False).__arrow_array__())
+    elif library(values) == "pyarrow":
+        values = from_arrow(subject, values)
+    elif isinstance(values, np.ndarray):
+        values = _from_numpy(subject, values)
+    elif isinstance(values, list | tuple) and _may_be_rounded(series := pd.Series(values)):
+        values = pd.Series(values, dtype=object)
+    elif isinstance(values, list | tuple):
+        values = series
+    return _from_pandas(subject, pd.Series(values).reset_index(drop=True))
+
+
+def _may_be_rounded(series: pd.Series) -> bool:
+    """Beside a None, pandas turns integers into floats, which merges long identifiers."""
+    return bool(series.dtype == float and (series.abs() >= 2**53).any())
+
+
+def _from_numpy(subject: str, array: Any) -> Any:
+    kind = array.dtype.kind
+    if kind == "V" or (kind == "m" and np.datetime_data(array.dtype)[0] in "YM"):
+        raise DataError(f"{subject} has the type {array.dtype}; convert it to numbers or text.")
+    if np.ma.isMaskedArray(array):
+        series = plain_series(subject, array.data)
+        gaps = np.ma.getmaskarray(array)
+        return (series.astype(object) if kind in "biu" else series).mask(gaps)
+    if kind in "ST":
+        return pd.Series(array.astype(object), dtype=object)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _from_polars(column: Any) -> Any:
+    # Converted here, because polars' own to_pandas needs pyarrow.
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        levels = column.dtype.categories.to_list()
+        return pd.Categorical(column.to_list(), categories=levels, ordered=True)
+    if kind == "Datetime" and column.dtype.time_zone:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(column.dtype.time_zone)
+    whole = column.dtype.is_integer() and not column.null_count() and "128" not in kind
+    if whole or kind.startswith("Float") or kind in ("Date", "Datetime", "Duration"):
+        return column.to_numpy()
+    return pd.Series(column.to_list(), dtype=object)
+
+
+def from_arrow(subject: str, array: Any) -> pd.Series:
+    """An Arrow array, whole or in chunks, in the type that pandas has for it."""
+    import pyarrow as pa
+
+    kind, types = array.type, pa.types
+    if getattr(kind, "extension_name", "").startswith("pandas."):
+        return pd.Series(kind.to_pandas_dtype().__from_arrow__(array))
+    if types.is_dictionary(kind):
+        array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+        levels = plain_series(subject, array.dictionary)
+        return _categorical(array.indices.cast("int64").fill_null(-1), levels, kind.ordered)
+    if types.is_integer(kind) and array.null_count:
+        filled, gaps = np.array(array.fill_null(0)), np.array(array.is_null())
+        return pd.Series(pd.arrays.IntegerArray(filled, gaps))
+    if types.is_primitive(kind) or types.is_string(kind) or types.is_large_string(kind):
+        return _from_pandas(subject, array.to_pandas(date_as_object=False))
+    return _from_objects(subject, pd.Series(array.to_pylist(), dtype=object))
+
+
+def _categorical(codes: Any, levels: pd.Series, ordered: bool) -> pd.Series:
+    """Categories from positions in `levels`, which may repeat or be missing themselves."""
+    positions, distinct = pd.factorize(levels)
+    codes = np.append(positions, -1)[np.asarray(codes)]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(distinct.tolist()), ordered))
+
+
+def _from_pandas(subject: str, series: pd.Series) -> pd.Series:
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        if not isinstance(dtype.categories.dtype, pd.ArrowDtype):
+            return series
+        levels = plain_series(subject, dtype.categories)
+        return _categorical(series.cat.codes, levels, dtype.ordered)
+    if isinstance(dtype, pd.SparseDtype):
+        return _from_pandas(subject, pd.Series(np.asarray(series)))
+    if isinstance(dtype, pd.PeriodDtype):
+        return series.dt.to_timestamp()
+    if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
+        return pd.Series(series.to_numpy(object, na_value=np.nan), dtype=object)
+    if dtype.kind == "f":
+        # Single precision stays, because it says how far apart two ties may lie.
+        plain = np.float32 if dtype.itemsize <= 4 else np.float64
+        return series if dtype == plain else pd.Series(series.to_numpy(plain, na_value=np.nan))
+    if dtype.kind in "biu" and not isinstance(dtype, np.dtype) and not series.hasnans:
+        return series.astype(dtype.numpy_dtype)
+    return _from_objects(subject, series) if dtype == np.dtype(object) else series
+
+
+def _from_objects(subject: str, series: pd.Series) -> pd.Series:
+    """Give Python objects that are all numbers, all booleans or all dates a proper type."""
+    absent = series.isna()
+    present = series[~absent] if absent.any() else series
+    series = series.mask(absent, np.nan) if absent.any() else series
+    kind = pd.api.types.infer_dtype(present)
+    if kind == "string":
+        return series
+    if kind == "bytes":
+        return series.map(lambda raw: raw.decode(errors="backslashreplace"), na_action="ignore")
+    if kind == "boolean":
+        return series.astype("boolean" if absent.any() else bool)
+    if kind in ("date", "datetime", "datetime64"):
+        zoned = any(getattr(date, "tzinfo", None) is not None for date in present)
+        return pd.to_datetime(series, utc=zoned)
+    if kind in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(series)
+    if kind == "period":
+        return _from_pandas(subject, pd.Series(pd.array(series.tolist())))
+    types = present.map(type)
+    distinct = set(types)
+    if all(issubclass(t, numbers.Real | decimal.Decimal) and t is not bool for t in distinct):
+        return _from_numbers(subject, series, present, distinct == {np.float32})
+    if len(distinct) > 1 or not pd.api.types.is_scalar(present.iloc[0]):
+        row = types.index[types.isin([types.value_counts().index[-1]])][0]
+        raise DataError(
+            f"{subject} mixes kinds of value, such as {series[row]!r:.40} in row {row + 1} "
+            "(counting from 1). Make it all numbers or all text."
+        )
+    return series
+
+
+def _from_numbers(subject: str, series: pd.Series, present: pd.Series, single: bool) -> pd.Series:
+    try:
+        floats = series.astype(np.float32 if single else float)
+    except OverflowError:
+        raise DataError(f"{subject} holds a number too large to compute with.") from None
+    rounded = floats.nunique() < present.nunique() if _may_be_rounded(floats) else False
+    if not (rounded or pd.api.types.infer_dtype(present) == "integer"):
+        return floats
+    # Long identifiers would run together as floats.
+    if not np.isfinite(floats[present.index]).all() or any(v != int(v) for v in present):
+        return floats
+    whole = [None if gap else int(v) for v, gap in zip(series.tolist(), floats.isna(), strict=True)]
+    if floats.abs().max() < 2**63:
+        return pd.Series(pd.array(whole, dtype="Int64" if floats.hasnans else "int64"))
+    return pd.Series(whole, dtype=object).astype("category") if rounded else floats
