@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -111,6 +112,8 @@ def fit_independence(
     resampler = Resampler(n_resamples, rng, workers, progress)
     per_row = {"weights": weights, "cluster": cluster}
     sample = without_zero_weights(read_sample(formula, data, missing=missing, per_row=per_row))[0]
+    if not callable(model):
+        sample = replace(sample, covariates=sample.covariates.identified())
     design = read_design(sample, None).simplified()
     unequal = design.weights if design.weighted else None
     restriction, terms, initial = build_model(sample, model, start, unequal)
