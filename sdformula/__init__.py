@@ -2,7 +2,7 @@
 
 from . import _stored, datasets, discovery
 from ._conditional import conditional_dominance_test, moment_inequality_test
-from ._dominance import PotentialOutcomes, compare, dominance_test, potential_outcomes
+from ._dominance import Comparison, PotentialOutcomes, compare, dominance_test, potential_outcomes
 from ._errors import (
     ArgumentError,
     BlindSpotWarning,
@@ -30,6 +30,7 @@ from ._version import __version__
 __all__ = [
     "ArgumentError",
     "BlindSpotWarning",
+    "Comparison",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",

@@ -1,5 +1,6 @@
 """Checks of options. Each error gives the argument, what is allowed and what came."""
 
+import datetime
 import difflib
 import math
 import numbers
@@ -10,15 +11,21 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ._errors import ArgumentError, EmptyRangeError
-from ._report import describe_range
+from ._report import describe_range, number
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Quote the first few items for a message."""
-    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
+    shown = [_quoted(item) for item in items]
     if len(shown) > most:
         shown = [*shown[:most], f"... ({len(shown):,} in all)"]
     return ", ".join(shown)
+
+
+def _quoted(item: object) -> str:
+    if isinstance(item, datetime.date | datetime.timedelta):
+        return repr(number(item))
+    return repr(item.item() if isinstance(item, np.generic) else item)
 
 
 def suggestion(word: object, candidates: Iterable[object]) -> str:

@@ -4,6 +4,9 @@ Parameters
 ----------
 data : data frame, mapping of columns or path
     A pandas or polars frame, a mapping of columns, or the path of a file.
+subset : str, array_like or None
+    The rows to use: a condition such as "arm != 'aide' and age >= 18", or a true or false for each
+    row. Those left out are counted in the result.
 treated : label or None
     The treated group; by default the later label (1, True, the last in order).
 dominant : label or None
@@ -28,8 +31,8 @@ recenter : {"none", "selective", "contact", "delta"}
     "none" (or None) draws under equal curves, the least favourable case. The others gain power
     where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton, Song
     and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method.
-population : {"all", "treated"}
-    Whose potential outcomes to describe: everyone's, or those of the treated.
+population : {"all", "treated", "control"}
+    Whose potential outcomes to describe: everyone's, or those of one group.
 propensity : str, float or array_like
     The model of P(treated | covariates). "auto" is a logit on the formula's terms, extended by
     curves, steps and interactions where those move the answer. "logit" and "probit" take the terms
@@ -40,8 +43,8 @@ degree : int or None
     Replace the terms by all products of the continuous covariates up to this degree, within
     each cell of the discrete ones (categories, and numbers with two values).
 trim : float or None
-    Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim) and
-    fit again. This changes the population.
+    Drop the rows whose score is outside [trim, 1 - trim] and fit again: for the treated those
+    above it, and for the controls those below. This changes the population.
 estimator : {"ipw", "imputation", "doubly_robust"}
     Weight by the inverse of the score; average a regression within each group; or do both, which
     is right if either model is.
@@ -67,7 +70,8 @@ level : float
 weights : str, array_like or None
     Sampling weights: a column's name or values. Their scale does not matter.
 cluster : str, array_like or None
-    Labels of clusters within which rows may be dependent: a column's name or values.
+    Labels of clusters within which rows may be dependent: a column's name, several joined as in
+    "school:year", or values.
 block_length : int, "auto" or None
     For a time series with its rows in time order, the reach of the dependent multipliers.
 n_resamples : int

@@ -1,16 +1,25 @@
 """The two things that a dominance test compares: two groups of rows, or two outcomes on each."""
 
 import contextlib
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from ._arguments import listing, suggestion
-from ._errors import ArgumentError, DataError, FormulaError
+from ._errors import ArgumentError, DataError, DataWarning, FormulaError, warn
 from ._files import matches
 from ._formula import Sample, Variable
+from ._report import number
 from ._types import BoolArray
+
+#: Words that say which of two labels is meant to be the treated.
+_UNTREATED = re.compile(
+    r"\b(no|not|non\w*|never|without|un[a-z]{4,}ed|false|control\w*|ctrl|placebo|comparison|"
+    r"usual|waitlist|wait|baseline|before|pre|ineligible)\b"
+)
+_TREATED = re.compile(r"\b(yes|true|treat\w*|trt|exposed|intervention|experimental|eligible)\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +44,7 @@ class Groups:
 
     def describe(self, label: Any) -> str:
         """A group in the user's words, such as "treat = 1"."""
-        return f"{self.name} = {label}"
+        return f"{self.name} = {label if isinstance(label, float) else number(label)}"
 
     def sizes(self) -> dict[str, int]:
         """Rows in each group, for `TestResult.group_sizes`."""
@@ -47,7 +56,7 @@ class Groups:
 
 def group_variable(sample: Sample) -> Variable:
     """The one variable after the bar."""
-    variables = sample.conditions.variables()
+    variables = sample.conditions.labels()
     if len(variables) != 1:
         raise FormulaError(
             "Exactly one variable, which marks the groups, must follow '|', as in "
@@ -64,7 +73,7 @@ def read_groups(sample: Sample, treated: Any = None, dominant: Any = None) -> Gr
         advice = (
             "Check that no filter, range or missing value removed the other."
             if len(labels) < 2
-            else "Keep two of them, or use sdformula.compare for every pair."
+            else "Keep two of them with subset=, or use sdformula.compare for every pair."
         )
         raise DataError(
             f"{variable.name!r} must mark exactly two groups, but has {len(labels):,} in the rows "
@@ -78,6 +87,52 @@ def read_groups(sample: Sample, treated: Any = None, dominant: Any = None) -> Gr
     first = 1 if treated is None else _position("treated", treated, variable.name, labels)
     top = first if dominant is None else _position("dominant", dominant, variable.name, labels)
     return Groups(variable.name, labels[first], labels[1 - first], top == first, codes == first)
+
+
+def check_default_treated(groups: Groups) -> list[str]:
+    """Warn where the later label, which is the treated by default, looks like the controls'."""
+
+    def leaning(label: Any) -> int:
+        words = re.sub(r"[\W_]+", " ", str(label)).casefold()
+        return -1 if _UNTREATED.search(words) else int(bool(_TREATED.search(words)))
+
+    first, second = groups.control_label, groups.treated_label
+    if leaning(second) >= leaning(first) and (first, second) != (1, 2):
+        return []
+    return [
+        warn(
+            DataWarning,
+            f"{groups.describe(second)} is taken as the treated group, as its label comes later. "
+            f"If that is the wrong way round, every effect has the wrong sign: pass treated="
+            f"{first!r}. To confirm it, pass treated={second!r}.",
+        )
+    ]
+
+
+def with_coded_outcomes(sample: Sample, needs_distances: str | None) -> Sample:
+    """Ordered categories as their codes, unless this option needs more than their order."""
+    outcomes = [outcome.coded() for outcome in sample.outcomes]
+    if not any(outcome.scale for outcome in outcomes):
+        return sample
+    ordered = next(outcome for outcome in outcomes if outcome.scale)
+    if any(outcome.scale != ordered.scale for outcome in outcomes):
+        raise DataError(
+            f"{ordered.name!r} is an ordered category, so the other outcomes need the same levels "
+            f"in the same order: {listing(ordered.scale)}."
+        )
+    if needs_distances:
+        require_distances(ordered, needs_distances)
+    return replace(sample, outcomes=outcomes)
+
+
+def require_distances(outcome: Variable, purpose: str) -> None:
+    """Refuse an ordered category, but for one of two levels, which is an event."""
+    if len(outcome.scale) > 2:
+        raise DataError(
+            f"{purpose} needs numeric outcomes, with distances between them, and {outcome.name!r} "
+            f"is an ordered category ({listing(outcome.scale, 4)}). Compare its distribution "
+            "functions at order 1, or give each level a number."
+        )
 
 
 def is_paired(sample: Sample) -> bool:
@@ -106,9 +161,10 @@ def refuse_constant(outcomes: list[Variable]) -> None:
     """Refuse outcomes that, taken together, have a single value."""
     first = outcomes[0]
     if all((outcome.values == first.values[0]).all() for outcome in outcomes):
+        value = (first.shown if first.scale else first.label)(first.values[0])
         raise DataError(
-            f"The outcome {listing(outcome.name for outcome in outcomes)} is constant "
-            f"({first.label(first.values[0])} in every row used), so nothing varies."
+            f"The outcome {listing(outcome.name for outcome in outcomes)} is constant ({value} in "
+            "every row used), so nothing varies."
         )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import ArgumentError, import_extra
+from ._report import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,13 +55,24 @@ def panel(
     return layout | {"spacing": spacing, "width": width, "layers": tuple(layers), "curves": tables}
 
 
+def curves_of(panels: Sequence[Panel]) -> dict[str, pd.DataFrame]:
+    return {name: pd.DataFrame(table) for each in panels for name, table in each["curves"].items()}
+
+
+def spacing_for_tail(edges: Any, most: float) -> tuple[float, ...]:
+    """Quantiles to set evenly apart, if they span more than `most` times their middle half."""
+    quarter = len(edges) // 4
+    middle = edges[-1 - quarter] - edges[quarter]
+    return tuple(edges.tolist()) if len(edges) > 6 and np.ptp(edges) > most * middle else ()
+
+
 def labelled(positions: Any, levels: Sequence[Any]) -> tuple[Any, Ticks]:
     """Positions among the levels as their labels, with the ticks that place them on an axis."""
     if not len(levels):
         return positions, {}
     codes = np.rint(positions).astype(int)
-    ticks = {str(levels[code]): code for code in np.unique(codes).tolist()}
-    return [str(levels[code]) for code in codes], ticks
+    ticks = {number(levels[code]): code for code in np.unique(codes).tolist()}
+    return [number(levels[code]) for code in codes], ticks
 
 
 def literal(text: object) -> str:
@@ -128,7 +140,11 @@ def _space_evenly(ax: "Axes", name: str, values: Any) -> None:
     places = np.arange(len(values))
     functions = (lambda v: np.interp(v, values, places), lambda v: np.interp(v, places, values))
     getattr(ax, f"set_{name}scale")("function", functions=functions)
-    marks = np.unique([float(f"{v:.2g}") for v in values[1 : -1 : math.ceil(len(values) / 7)]])
+    step, gaps = math.ceil(len(values) / 7), np.minimum(np.diff(values)[:-1], np.diff(values)[1:])
+    digits = -np.floor(np.log10(2 * gaps.clip(min=1e-300))).astype(int)
+    marks = np.unique(
+        [round(float(v), int(d)) + 0.0 for v, d in zip(values[1:-1], digits, strict=True)][::step]
+    )
     marks = marks[(marks >= values[0]) & (marks <= values[-1])]
     axis = getattr(ax, f"{name}axis")
     axis.set_ticks(marks, [f"{mark:g}" for mark in marks])

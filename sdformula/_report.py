@@ -54,17 +54,12 @@ class Report:
 
 
 def number(value: Any) -> str:
-    """A value for a sentence: floats to four digits, or to the unit if that is more."""
+    """A value for a sentence: floats to four digits, or to the unit if that is more; dates bare."""
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
     if not isinstance(value, float | np.floating):
         return str(value)
     return f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e15 else f"{value:.4g}"
-
-
-def label_text(label: Any) -> str:
-    """As `number`, with a date at midnight as a date alone."""
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        return str(label.date())
-    return number(label)
 
 
 def describe_range(low: Any, high: Any) -> str:
@@ -145,4 +140,4 @@ def ends_apart(low: Any, high: Any) -> tuple[str, str]:
         if 0 < width < max(abs(low), abs(high)) / 100 and width < 10:
             decimals = 1 - math.floor(math.log10(width))
             return f"{low:.{decimals}f}", f"{high:.{decimals}f}"
-    return label_text(low), label_text(high)
+    return number(low), number(high)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ._arguments import check_between
 from ._errors import ArgumentError
-from ._plotting import GREY, RED, Panel, draw_panels, layer, panel
+from ._plotting import GREY, RED, Panel, curves_of, draw_panels, layer, panel
 from ._report import FrozenDict, Report, describe_settings, from_json, json_ready, number
 from ._resampling import ExtremeValueLaw, simulated_critical_value
 from ._types import FloatArray
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 #: The version of what `to_dict` returns. Version 1 had no curves, and no such key.
 FORMAT = 2
+#: A private column of regions that grow with the level: the level from which a wider one holds.
+WIDENS_AT = "_widens_at"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,6 +94,7 @@ class TestResult:
 
     #: The columns of `regions`, at any p-value; None where the test has none.
     _regions: Mapping[str, Any] | None = None
+    _why_no_regions: str = "it was made by a version that kept none. Run the test again."
 
     def __post_init__(self) -> None:
         draws = np.array(self.null_distribution, dtype=float)
@@ -117,8 +120,7 @@ class TestResult:
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
-        tables = (each["curves"] for each in self._all_panels())
-        return {name: pd.DataFrame(table) for each in tables for name, table in each.items()}
+        return curves_of(self._all_panels())
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """The value that the statistic must exceed to reject at level `alpha`.
@@ -139,12 +141,12 @@ class TestResult:
         """
         alpha = check_between("alpha", alpha, 0, 1)
         if self._regions is None:
-            raise ArgumentError(
-                "This result has no regions: only the conditional dominance, moment inequality and "
-                "monotonicity tests give them, from version 0.2. See its location and its plot."
-            )
+            raise ArgumentError(f"This result has no regions: {self._why_no_regions}")
         table = pd.DataFrame(self._regions)
-        return table[table["pvalue"] <= alpha].reset_index(drop=True)
+        shown = table["pvalue"] <= alpha
+        if WIDENS_AT in table:
+            shown &= table.pop(WIDENS_AT) > alpha
+        return table[shown].reset_index(drop=True)
 
     def summary(self, alpha: float = 0.05) -> str:
         """The result in words, with the verdict at level `alpha`."""
@@ -166,6 +168,7 @@ class TestResult:
             "panels": panels,
             "null_law": self._law,
             "regions": self._regions,
+            "why_no_regions": self._why_no_regions if self._regions is None else None,
         }
         return json_ready(public | {"critical_values": levels, **plot, "format": FORMAT})
 
@@ -198,6 +201,7 @@ class TestResult:
             ]
             for name, column in stored["regions"].items()
         }
+        values["_why_no_regions"] = stored.get("why_no_regions") or cls._why_no_regions
         return cls(**values, _panels=panels, _law=law, _regions=regions)
 
     def plot(self, ax: Any = None) -> "Axes":
@@ -283,6 +287,8 @@ class TestResult:
         precision = f"simulation error {error:.2g}"
         if self.pvalue <= 1 / (draws + 1):
             precision = "the smallest that they can give"
+        elif self.pvalue == 1:
+            precision = "none of them below the statistic"
         return f"{self.pvalue:.4g} ({draws:,} draws, {precision}; seed {self.seed})"
 
     def _verdict(self, alpha: float, level: str, critical: float) -> str:
@@ -291,8 +297,11 @@ class TestResult:
         if math.isinf(critical):
             return f"None: too few draws to reject at the {level} level. Raise n_resamples."
         reason = "the data may be too few to show a violation"
+        if self.settings.get("null") == "non-dominance":
+            reason = "the data may be too few to show dominance"
         if self._regions_text(alpha):
-            reason = "the scan, which is another test, finds a violation (below)"
+            other = "the scan" if "method" in self.settings else "the search for regions"
+            reason = f"{other}, which is another test, finds a violation (below)"
         return f"The null is not rejected at the {level} level. That does not prove it: {reason}."
 
 

@@ -15,6 +15,8 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 Data: TypeAlias = Any
 #: A column's name, or one value for each row of the data.
 PerRow: TypeAlias = str | ArrayLike
+#: A condition as text, or a true or false for each row of the data.
+Subset: TypeAlias = str | ArrayLike
 #: ``(low, high)``, closed; None or an infinity leaves that end open.
 Range: TypeAlias = Sequence[float | None]
 #: Whatever `numpy.random.default_rng` takes.

@@ -10,6 +10,7 @@ compare <- function(
   probs = NULL,
   statistic = "ks",
   recenter = "none",
+  population = "all",
   propensity = "auto",
   degree = NULL,
   trim = NULL,
@@ -17,6 +18,7 @@ compare <- function(
   learner = NULL,
   variance = "auto",
   grid = "auto",
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -24,8 +26,7 @@ compare <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("compare")
 }
@@ -52,6 +53,7 @@ conditional_dominance_test <- function(
   index = "projections",
   n_directions = 64,
   recenter = NULL,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -59,8 +61,7 @@ conditional_dominance_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("conditional_dominance_test")
 }
@@ -76,6 +77,7 @@ conditional_independence_test <- function(
   kernel = "uniform",
   refit = NULL,
   learner = NULL,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -83,8 +85,7 @@ conditional_independence_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("conditional_independence_test")
 }
@@ -92,6 +93,7 @@ conditional_independence_test <- function(
 dominance_test <- function(
   formula,
   data,
+  null = "dominance",
   order = 1,
   target = "distribution",
   y_range = NULL,
@@ -108,6 +110,7 @@ dominance_test <- function(
   learner = NULL,
   variance = "auto",
   grid = "auto",
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -115,8 +118,7 @@ dominance_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("dominance_test")
 }
@@ -128,6 +130,7 @@ fit_independence <- function(
   start = NULL,
   covariance = "auto",
   restarts = 5,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -135,8 +138,7 @@ fit_independence <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("fit_independence")
 }
@@ -154,6 +156,7 @@ moment_inequality_test <- function(
   index = "projections",
   n_directions = 64,
   recenter = NULL,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -161,8 +164,7 @@ moment_inequality_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("moment_inequality_test")
 }
@@ -179,6 +181,7 @@ monotonicity_test <- function(
   kernel = "epanechnikov",
   variance = "ustat",
   calibration = "auto",
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -186,8 +189,7 @@ monotonicity_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("monotonicity_test")
 }
@@ -207,6 +209,7 @@ potential_outcomes <- function(
   estimator = "ipw",
   learner = NULL,
   variance = "auto",
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -214,8 +217,7 @@ potential_outcomes <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 ) {
   call_function("potential_outcomes")
 }
@@ -277,6 +279,10 @@ lorenz <- function(x, ...) {
   UseMethod("lorenz")
 }
 
+mean <- function(x, ...) {
+  UseMethod("mean")
+}
+
 qte <- function(x, ...) {
   UseMethod("qte")
 }
@@ -335,6 +341,10 @@ density.sdformula_potential_outcomes <- function(x, at = NULL, bandwidth = NULL,
 
 lorenz.sdformula_potential_outcomes <- function(x, probs = NULL, alpha = NULL, level = 0.95, ...) {
   call_method("lorenz", x)
+}
+
+mean.sdformula_potential_outcomes <- function(x, alpha = NULL, level = 0.95, ...) {
+  call_method("mean", x)
 }
 
 plot.sdformula_potential_outcomes <- function(x, kind = NULL, ...) {

@@ -5,8 +5,8 @@
 Test dominance in both directions for every pair of groups
 }
 \description{
-P-values are adjusted for all the tests together, by Romano and Wolf's (2005) step-down method on
-shared draws. With covariates, each pair is compared over the population of its two groups.
+P-values are adjusted for all the tests together, by Romano and Wolf's (2016) step-down method on
+shared draws.
 }
 \usage{
 compare(
@@ -19,6 +19,7 @@ compare(
   probs = NULL,
   statistic = "ks",
   recenter = "none",
+  population = "all",
   propensity = "auto",
   degree = NULL,
   trim = NULL,
@@ -26,6 +27,7 @@ compare(
   learner = NULL,
   variance = "auto",
   grid = "auto",
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -33,8 +35,7 @@ compare(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 )
 }
 \arguments{
@@ -56,12 +57,14 @@ integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
 gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
 Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
 \code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
+\item{population}{With covariates, over whom each pair is compared: both its groups, its second, or
+its first. Choices: \code{"all"}, \code{"treated"}, \code{"control"}.}
 \item{propensity}{The model of the group given covariates, fitted for each pair: as for
 \code{dominance_test}, but not known probabilities.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
-\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
-and fit again. This changes the population.}
+\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] and fit again: for the treated
+those above it, and for the controls those below. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
@@ -73,10 +76,12 @@ distribution functions where its standard errors are at most 5\% larger than the
 \item{grid}{The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
 takes 256 quantiles where there are covariates and more than 5,000 rows. Choices: \code{"auto"},
 \code{"exact"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
-column may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
+joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
+formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
 \item{n_resamples}{The number of random draws.}
@@ -87,15 +92,14 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
-A data frame. A row for each pair \code{first}, \code{second}. The \code{verdict} is "evidence for
-first" where only the second's dominance is rejected, "evidence for second" in the opposite case,
-"crossing" where both are, and "no difference shown" where neither is. \code{statistic_first},
-\code{pvalue_first} and \code{adjusted_first} belong to the null that the first dominates, and
-likewise for the second. \code{nobs} counts the pair's rows. Its attributes hold the seed, settings,
-notes and warnings.
+A numeric vector. A data frame with a \code{plot()}, and a row for each pair \code{first},
+\code{second}. The \code{verdict} is "evidence for first" where only the second's dominance is
+rejected, "evidence for second" in the opposite case, "crossing" where both are, and "no difference
+shown" where neither is. \code{statistic_first}, \code{pvalue_first} and \code{adjusted_first}
+belong to the null that the first dominates, and likewise for the second. \code{nobs} counts the
+pair's rows. Its attributes hold the seed, settings, notes and warnings.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

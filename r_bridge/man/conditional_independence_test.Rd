@@ -19,6 +19,7 @@ conditional_independence_test(
   kernel = "uniform",
   refit = NULL,
   learner = NULL,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -26,8 +27,7 @@ conditional_independence_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 )
 }
 \arguments{
@@ -59,10 +59,12 @@ sample, a data frame with the formula's variables, estimates the parameters agai
 frame or named list of the variables that change.}
 \item{learner}{For "series": a machine learner whose cross-fitted predictions of Y and of X join the
 regressions. In Python also any scikit-learn regressor.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
-column may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
+joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
+formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
 \item{n_resamples}{The number of random draws.}
@@ -73,7 +75,6 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{settings} give the method, and its

@@ -15,6 +15,7 @@ fit_independence(
   start = NULL,
   covariance = "auto",
   restarts = 5,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -22,8 +23,7 @@ fit_independence(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 )
 }
 \arguments{
@@ -42,10 +42,12 @@ other models they compete with starts found from the data.}
 function of the covariates. "auto" takes it where it applies, and otherwise the bootstrap of rows.
 Choices: \code{"auto"}, \code{"sandwich"}, \code{"bootstrap"}, \code{"none"}.}
 \item{restarts}{The most times that Nelder-Mead starts again from its own result.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
-column may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
+joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
+formula.}
 \item{block_length}{Not supported. Give stretches of a time series as \code{cluster} instead.}
 \item{n_resamples}{The number of bootstrap samples, each of which is fitted.}
 \item{rng}{A whole number as the seed, which gives Python's result for that seed. By default the
@@ -55,7 +57,6 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
 An object of class \code{\link{sdformula_independence_fit}}. With \code{params}, \code{bse},

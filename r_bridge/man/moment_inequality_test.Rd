@@ -23,6 +23,7 @@ moment_inequality_test(
   index = "projections",
   n_directions = 64,
   recenter = NULL,
+  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -30,8 +31,7 @@ moment_inequality_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop",
-  subset = NULL
+  missing = "drop"
 )
 }
 \arguments{
@@ -62,10 +62,12 @@ coefficients in the covariates' own units. By default the scan takes the covaria
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
 power where the inequality holds strictly for most covariate values. Choices: \code{"none"},
 \code{"selective"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
-column may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
+joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
+formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
 \item{n_resamples}{The number of random draws.}
@@ -76,7 +78,6 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the subgroups in

@@ -24,14 +24,17 @@ EXAMPLES = {
     "dominance": (
         '"earn ~ 1 | treat" nsw.csv --order 2',
         '"earn ~ age + education | treat" nsw.csv --population treated --json',
+        '"earn ~ 1 | treat" nsw.csv --null non-dominance --order 2 --subset "age >= 25"',
+        '"earn ~ 1 | treat" nsw.csv --dominant 0 --show regions',
     ),
     "potential-outcomes": (
         '"earn ~ age | treat" nsw.csv --plot effects.png',
+        '"earn ~ age | treat" nsw.csv --population control --show mean',
         '"earn ~ age | treat" nsw.csv --show qte --probs 0.5,0.75 --csv',
         '"earn ~ age + education | treat" nsw.csv --estimator doubly_robust --show balance',
         '"earn ~ age + education | treat" nsw.csv --learner boosting --show scores --csv',
     ),
-    "compare": ('"re74 + re75 + re78 ~ 1" nsw.csv',),
+    "compare": ('"re74 + re75 + re78 ~ 1" nsw.csv --plot pairs.png',),
     "monotonicity": (
         '"earn ~ age" nsw.csv',
         '"earn ~ age | treat" nsw.csv --direction decreasing --bandwidth 5',
@@ -66,7 +69,7 @@ class Command:
     @cached_property
     def views(self) -> dict[str, Callable[..., Any]]:
         """An estimate's methods and properties that give a table or a test, for ``--show``."""
-        if self.result is pd.DataFrame:
+        if is_table(self.result):
             return {}
         members = {k: getattr(item, "fget", item) for k, item in inspect.getmembers(self.result)}
         return {
@@ -95,12 +98,16 @@ def returned(function: Callable[..., Any]) -> Any:
     return pd.DataFrame if kind is pd.Series else kind
 
 
+def is_table(kind: Any) -> bool:
+    return issubclass(kind, pd.DataFrame)
+
+
 def can_plot(kind: Any) -> bool:
     return kind is not pd.DataFrame and hasattr(kind, "plot")
 
 
 def method_options(method: Callable[..., Any]) -> list[Option]:
-    return options_of(method, omit=("self", "ax"))
+    return options_of(method, omit=("self", "ax")) if inspect.isfunction(method) else []
 
 
 def command_name(word: str) -> str:

@@ -16,7 +16,7 @@ from .._conditional import conditional_dominance_test
 from .._errors import ArgumentError, SDFormulaError, SDFormulaWarning
 from .._files import Table, open_table
 from ..datasets import nsw
-from .commands import Command, can_plot, method_options
+from .commands import Command, can_plot, is_table, method_options
 from .options import Option
 from .output import as_csv, as_json, as_text, check_plot, printable, save_plot
 from .parser import READING, UsageError, parse, result_options
@@ -86,7 +86,7 @@ def _run(command: Command, given: argparse.Namespace) -> None:
     uses = {
         "view": method_options(command.views[given.show]) if given.show else [],
         "plot": method_options(shown.plot) if given.plot and can_plot(shown) else [],
-        "print": method_options(printer) if printer and shown is not pd.DataFrame else [],
+        "print": method_options(printer) if printer and not is_table(shown) else [],
     }
     _check_output(command, given, {option.name for each in uses.values() for option in each})
     _protect(0 if given.data == "-" else os.path.expanduser(given.data), given.plot)
@@ -115,7 +115,7 @@ def _check_output(command: Command, given: argparse.Namespace, used: set[str]) -
     see = f"See 'sdformula {command.name} --help'."
     if given.plot is not None and not can_plot(shown):
         raise UsageError(f"{asked} has no plot; leave out --plot. {see}")
-    if given.csv and not (shown is pd.DataFrame or hasattr(shown, "to_frame")):
+    if given.csv and not (is_table(shown) or hasattr(shown, "to_frame")):
         raise UsageError(f"--csv needs a table; choose one with --show. {see}")
     for option in result_options(command):
         if option.name in given and option.name not in used:

@@ -35,7 +35,7 @@ from .._regression.propensity import (
 from .._regression.selection import Series
 from .._sampling import Design
 from .._types import FloatArray
-from .indexes import outside_index
+from .indexes import distinct, outside_index
 from .problem import Problem
 from .process import rank_index
 
@@ -77,7 +77,9 @@ def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
         return None
     covariates = [*sample.covariates.variables(), *outside_index(sample)]
     notes = [
-        n for x in sample.covariates.variables() for n in check_common_values(x, groups, design)
+        note
+        for x in distinct(sample.covariates.variables())
+        for note in check_common_values(x, groups, design)
     ]
     settings: dict[str, Any] = {"propensity": choice.terms or choice.model}
     fit, basis = _given_fit(problem, groups, ties, settings)

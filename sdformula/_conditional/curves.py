@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._formula import Variable
-from .._plotting import BLUE, GREY, RED, Panel, layer, panel
+from .._plotting import BLUE, GREY, RED, Panel, layer, panel, spacing_for_tail
 from .._ranks import mass_ranks, mid_ranks
 from .._regression.thresholds import Column
-from .._report import describe_range, label_text, number
+from .._report import describe_range, number
 from .._types import FloatArray
+from .indexes import PROPENSITY
 from .problem import Problem
 from .scan.regions import EVERYONE, Region, describe_values
 from .scan.terms import Terms
@@ -50,7 +51,7 @@ class _Cells:
             bins = np.unique((places * _MOST_BINS).astype(int), return_inverse=True)[1]
         self.bin, firsts = bins[cell], np.flatnonzero(np.diff(bins, prepend=-1))
         self.ticks = {
-            label_text(covariate.levels[j]): j
+            number(covariate.levels[j]): j
             for j in range(len(covariate.levels))[
                 :: 1 + len(values) // 8 * (len(values) > _MOST_LEVELS)
             ]
@@ -64,6 +65,8 @@ class _Cells:
                 [values[-1] + self.pad],
             ]
         )
+        if covariate.name == PROPENSITY:
+            self.edges = self.edges.clip(0, 1)
         exposure = np.bincount(self.bin, terms.exposure)
         self.smoother = np.eye(len(exposure))
         if covariate.kind != "categorical" and len(values) > 6:
@@ -90,13 +93,15 @@ class _Cells:
         values = region.bounds[0][1]
         if self.covariate.kind == "categorical":
             return values - 0.5, values + 0.5
-        return values[:1] - self.pad, values[-1:] + self.pad
+        return np.maximum(values[:1] - self.pad, self.edges[0]), np.minimum(
+            values[-1:] + self.pad, self.edges[-1]
+        )
 
     def columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {"x_low": self.edges[:-1], "x_high": self.edges[1:]}
         if levels := self.covariate.levels:
             columns["level"] = [
-                label_text(levels[round(at)]) for at in (self.edges[:-1] + self.edges[1:]) / 2
+                number(levels[round(at)]) for at in (self.edges[:-1] + self.edges[1:]) / 2
             ]
         return columns
 
@@ -124,10 +129,7 @@ def _title(problem: Problem, significant: list[Region]) -> str:
 
 
 def _spacing(edges: FloatArray) -> tuple[float, ...]:
-    """The edges, if a long tail would otherwise take up most of the axis."""
-    quarter = len(edges) // 4
-    middle = edges[-1 - quarter] - edges[quarter]
-    return tuple(edges.tolist()) if len(edges) > 6 and np.ptp(edges) > 3.5 * middle else ()
+    return spacing_for_tail(edges, 3.5)
 
 
 def _surface(problem: Problem, terms: Terms, cells: _Cells, significant: list[Region]) -> Panel:
@@ -170,13 +172,15 @@ def _surface(problem: Problem, terms: Terms, cells: _Cells, significant: list[Re
         curves["regions"] = dict(zip(corners, np.transpose(outlines), strict=True))
         layers.append(layer("outlines", "regions", *corners, label=_SIGNIFICANT))
     labels = cells.covariate.name, f"threshold of {problem.outcome_name}"
-    spacing = () if cells.ticks else _spacing(cells.edges), _spacing(edges)
+    outcome = problem.sample.outcomes[0]
+    levels = {number(outcome.shown(code)): code for code in y.tolist() if outcome.scale}
+    spacing = () if cells.ticks else _spacing(cells.edges), () if levels else _spacing(edges)
     return panel(
         _title(problem, significant),
         labels,
         curves,
         layers,
-        ticks=(cells.ticks, {}),
+        ticks=(cells.ticks, levels),
         spacing=spacing,
         width=1.3,
     )
@@ -284,7 +288,7 @@ def _subgroups(
         blocks.append(sorted(block, key=lambda line: -_z(line))[:8] if len(block) > 8 else block)
     shown = [
         (
-            each.place + f" ({_about(each.column)})" * (each.column != first.column),
+            each.place + f" ({_about(problem, each.column)})" * (each.column != first.column),
             each.difference,
             each.error,
         )
@@ -332,7 +336,7 @@ def _subgroups(
                 )
             )
     if problem.order:
-        measure += f",\n{_about(terms.columns[at])}"
+        measure += f",\n{_about(problem, terms.columns[at])}"
     ticks = {name: -j for j, name in enumerate(names)}
     curves = {"subgroups": table, "zero": {"difference": [0.0]}}
     return panel(
@@ -355,9 +359,10 @@ def _z(line: tuple[str, float, float]) -> float:
     return line[1] / line[2] if line[2] else 0.0
 
 
-def _about(column: Column) -> str:
+def _about(problem: Problem, column: Column) -> str:
     if math.isnan(column.low):
         return column.name
-    if column.low == column.high:
-        return f"threshold {number(column.low)}"
-    return f"averaged over thresholds {describe_range(column.low, column.high)}"
+    low, high = map(problem.shown, (column.low, column.high))
+    if low == high:
+        return f"threshold {number(low)}"
+    return f"averaged over thresholds {describe_range(low, high)}"

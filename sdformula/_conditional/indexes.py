@@ -1,5 +1,6 @@
 """Reduce the covariates to the one-dimensional indexes along which the test runs."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,7 @@ from .._resampling import Resampler
 from .._types import FloatArray
 from .mave import fit_single_index
 
+PROPENSITY = "the propensity score"
 METHODS = ("projections", "mave", "propensity", "learned")
 MAX_DIRECTIONS = 1024
 #: The most rows times directions: each direction keeps a rank for every row.
@@ -102,7 +104,7 @@ def choose_indexes(
     if index == "propensity":
         if scores is None:
             raise ArgumentError("index='propensity' needs two groups, as in 'y ~ x1 + x2 | group'.")
-        return _derived(Variable("the propensity score", scores), "propensity", names)
+        return _derived(Variable(PROPENSITY, scores), "propensity", names)
     if index not in METHODS:
         expression = sample.argument("index")
         assert expression is not None
@@ -208,3 +210,12 @@ def _given_directions(index: Any, columns: list[Variable]) -> FloatArray:
             "that are not all zero."
         )
     return directions
+
+
+def distinct(covariates: list[Variable]) -> list[Variable]:
+    """Without those, such as I(age**2), that put the rows in the order of an earlier one."""
+    kept: dict[bytes, Variable] = {}
+    for variable in covariates:
+        codes = np.unique(variable.values, return_inverse=True)[1]
+        kept.setdefault(hashlib.sha1(codes.tobytes(), usedforsecurity=False).digest(), variable)
+    return list(kept.values())

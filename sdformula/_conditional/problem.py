@@ -5,10 +5,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arguments import check_range, refuse_x_range
+from .._arguments import check_range, listing, refuse_x_range
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
-from .._groups import Groups, is_paired, read_groups, read_pair
+from .._groups import (
+    Groups,
+    check_default_treated,
+    is_paired,
+    read_groups,
+    read_pair,
+    with_coded_outcomes,
+)
 from .._regression.learners import Learner
 from .._regression.propensity import PropensityChoice
 from .._sampling import Design, read_design, without_zero_weights
@@ -67,6 +74,10 @@ class Problem:
             and replace(fitted, inside=fitted.inside[rows], jacobians=fitted.jacobians[..., rows]),
         )
 
+    def shown(self, threshold: float) -> Any:
+        """A threshold as the user knows it."""
+        return self.sample.outcomes[0].shown(threshold)
+
     @property
     def outcome_name(self) -> str:
         return self.sample.outcomes[0].name if self.kind == "groups" else ", ".join(self.names)
@@ -84,9 +95,11 @@ def dominance_problem(
     """`sides` are the arguments `treated` and `dominant`; `ranges` are `x_range` and `y_range`."""
     x_range, y_range = check_range("x_range", ranges[0]), check_range("y_range", ranges[1])
     paired = is_paired(everything)
+    needs = {0: "target='mean'", 1: None if ranges[1] is None else "y_range="}
+    everything = with_coded_outcomes(everything, needs.get(order, f"order={order}"))
     sample, notes = _rows_in_range(everything, ranges[0])
     settings: dict[str, Any] = {"order": order or 1, "target": "distribution" if order else "mean"}
-    groups = None
+    groups, warnings = None, []
     if paired:
         if choice.model != "series":
             raise ArgumentError(
@@ -101,6 +114,7 @@ def dominance_problem(
         outcomes, groups = sample.outcomes, read_groups(sample, *sides)
         check_outcomes(outcomes, y_range)
         design = read_design(sample, block_length, groups.treated)
+        warnings = check_default_treated(groups) if all(side is None for side in sides) else []
         names = tuple(f"{outcomes[0].name} for {groups.describe(label)}" for label in groups.labels)
         settings |= {"treated": groups.treated_label, "dominant": groups.labels[0]}
     if order > 2:
@@ -124,6 +138,7 @@ def dominance_problem(
         learner=learner,
         settings=settings,
         notes=notes,
+        warnings=warnings,
     )
 
 
@@ -183,12 +198,17 @@ def _rows_in_range(sample: Sample, x_range: Any) -> tuple[Sample, list[str]]:
     low, high = check_range("x_range", x_range)
     sample, notes = without_zero_weights(sample)
     sample.require_rows(MIN_ROWS, MAX_ROWS)
+    constant = {v.name for v in sample.covariates.factors if not np.ptp(v.values)}
+    if constant and (rest := sample.covariates.without(constant)):
+        dropped = sorted(constant - {v.name for v in rest.factors})
+        sample = replace(sample, covariates=rest)
+        notes += [f"Constant covariates left out: {listing(dropped)}."] * bool(dropped)
     covariates = varying_covariates(sample)
     if x_range is None:
         return sample, notes
     if len(covariates) > 1:
         raise ArgumentError(
-            "x_range needs a single covariate; with several, filter the data first."
+            "x_range needs a single covariate; with several, choose the rows by subset=."
         )
     x = covariates[0].numbers("With x_range, the covariate")
     inside = (x >= low) & (x <= high)

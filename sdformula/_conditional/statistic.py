@@ -86,6 +86,8 @@ class MajorantGap:
         name = problem.names[worst] if problem.kind == "moments" else problem.outcome_name
         derived = "index" in indexes.settings
         location = peak.location(problem.sample.covariates.columns() if derived else [])
+        if "y" in location:
+            location["y"] = problem.shown(location["y"])
         if len(terms.moments) > 1:
             location["moment"] = name
         if statistic and (direction := indexes.coefficients(along)):

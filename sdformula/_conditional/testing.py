@@ -12,7 +12,7 @@ from .._regression.learners import read_learner
 from .._regression.propensity import PropensityChoice, read_propensity
 from .._resampling import Resampler
 from .._result import TestResult
-from .._types import Data, LearnerChoice, PerRow, Progress, Range, Rng, Workers
+from .._types import Data, LearnerChoice, PerRow, Progress, Range, Rng, Subset, Workers
 from .indexes import index_expression
 from .options import Options, read_options, read_order
 from .problem import Problem, dominance_problem, inequality_problem
@@ -41,6 +41,7 @@ def conditional_dominance_test(
     index: str | ArrayLike = "projections",
     n_directions: int = 64,
     recenter: Literal["none", "selective"] | None = None,
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -116,6 +117,7 @@ def conditional_dominance_test(
         formula,
         data,
         missing=missing,
+        subset=subset,
         terms={"propensity": choice.terms, "index": index_expression(index)},
         per_row={"propensity": choice.per_row, "weights": weights, "cluster": cluster},
     )
@@ -140,6 +142,7 @@ def moment_inequality_test(
     index: str | ArrayLike = "projections",
     n_directions: int = 64,
     recenter: Literal["none", "selective"] | None = None,
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -215,6 +218,7 @@ def moment_inequality_test(
         formula,
         data,
         missing=missing,
+        subset=subset,
         terms={"index": index_expression(index)},
         per_row={
             "jacobian": jacobian,

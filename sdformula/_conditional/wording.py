@@ -17,6 +17,9 @@ def hypotheses(problem: Problem, scope: str) -> tuple[str, str]:
             f"Somewhere the mean of {' or '.join(names)} is positive.",
         )
     high, low = names
+    if problem.choice.terms:
+        others = problem.sample.arguments["propensity"].sources - problem.sample.covariates.sources
+        scope += f", adjusting for {', '.join(sorted(others))}" if others else ""
     if not problem.order:
         return (
             f"The mean of {high} is at least that of {low}, {scope}.",
@@ -32,11 +35,15 @@ def hypotheses(problem: Problem, scope: str) -> tuple[str, str]:
 
 
 def evidence(problem: Problem, location: dict[str, Any]) -> str:
-    """Such as "Strongest for age from 19 to 27, centred on 22, where ..."."""
-    name, x, low, high = (location[key] for key in ("covariate", "x", "x_low", "x_high"))
-    stretch = f"= {number(x)}"
-    if low != high:
-        stretch = f"{describe_range(low, high)}, centred on {number(x)}"
+    """Such as "Strongest for age from 19 to 27, where ..."."""
+    name, low, high = (location[key] for key in ("covariate", "x_low", "x_high"))
+    stretch = f"= {number(low)}" if low == high else describe_range(low, high)
+    for covariate in problem.sample.covariates.variables():
+        if covariate.name == name and covariate.kind == "categorical":
+            levels = covariate.levels[
+                covariate.levels.index(low) : covariate.levels.index(high) + 1
+            ]
+            stretch = f"= {' or '.join(map(number, levels[:8]))}" + " or others" * (len(levels) > 8)
     sentence = f"Strongest for {name} {stretch}, where {_finding(problem, location)}."
     if "direction" in location:
         sentence += f" That index is {describe_combination(location['direction'])}."

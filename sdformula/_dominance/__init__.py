@@ -8,6 +8,7 @@ the draws in `statistic`; `outcomes` turns them into `bands`.
 from .comparison import compare
 from .estimating import potential_outcomes
 from .outcomes import PotentialOutcomes
+from .table import Comparison
 from .testing import dominance_test
 
-__all__ = ["PotentialOutcomes", "compare", "dominance_test", "potential_outcomes"]
+__all__ = ["Comparison", "PotentialOutcomes", "compare", "dominance_test", "potential_outcomes"]

@@ -113,7 +113,8 @@ class Weighting:
     sampling: FloatArray
     #: Each row's share of the population whose distributions are wanted.
     target: FloatArray
-    on_treated: bool
+    #: Whether that is the other group, and not everyone.
+    toward_other: bool
 
     def _inverse_chance(self) -> FloatArray:
         """1 / P(own group | X) for members, and 0 for the rest."""
@@ -122,7 +123,8 @@ class Weighting:
 
     def _raw_weight(self) -> FloatArray:
         weight = self.sampling * self._inverse_chance()
-        return weight * self.propensity.scores if self.on_treated else weight
+        other = self.propensity.complements if self.is_treated else self.propensity.scores
+        return weight * other if self.toward_other else weight
 
     def arm(self) -> Arm:
         """The arm as if the scores were known."""
@@ -135,7 +137,7 @@ class Weighting:
         source = self.sampling * self._inverse_chance() / len(basis)
         identity = np.eye(basis.shape[1])
         share = self.target
-        if self.on_treated:  # section 6 divides both terms by the controls' total weight
+        if self.toward_other:  # section 6 divides both terms by the arm's total weight
             share = self.sampling * ~self.member / self._raw_weight().sum()
         adjustment = Adjustment(basis, source, identity, share - arm.weight, monotone=True)
         return replace(arm, share=share, adjustment=adjustment)

@@ -41,11 +41,12 @@ def bands(
     resampler: Resampler,
     level: float,
     floors: FloatArray | None = None,
+    least: FloatArray | None = None,
 ) -> dict[str, pd.DataFrame]:
     """A frame for each of CURVES. A uniform band holds over all the points of its curve.
 
     It is the simulated sup-t band, widened where few rows carry a standard error. `floors`, by
-    curve, are its least half-widths.
+    curve, are its least half-widths, and `least` its fewest standard errors below and above.
     """
     joint, (second, third, fourth) = _moments(Stack(treated, control), multipliers)
     errors = np.sqrt(second)
@@ -55,7 +56,7 @@ def bands(
     skewness = (third * inverse**3).clip(-1, 1)
     freedom = 2 / (fourth * inverse**4).clip(1e-9, 2 / _LEAST_FREEDOM)  # Satterthwaite's
 
-    normal = float(ndtri((1 + level) / 2))
+    normal = pointwise_critical(multipliers.freedom, level)
     estimates = treated.estimate, control.estimate, difference(treated.estimate, control.estimate)
     frames = {}
     for j, (name, estimate) in enumerate(zip(CURVES, estimates, strict=True)):
@@ -66,6 +67,8 @@ def bands(
         student = stdtrit(freedom[j], ndtr(critical))
         lean = skewness[j] * (2 * critical**2 + 1) / 6
         widths = np.maximum(student, [critical - lean, critical + lean]) * errors[j]
+        if least is not None:
+            widths = np.maximum(widths, least[j, :, None] * errors[j])
         below, above = widths if floors is None else np.maximum(widths, floors[j])
         frames[name] = pd.DataFrame(
             {
@@ -78,6 +81,11 @@ def bands(
             }
         )
     return frames
+
+
+def pointwise_critical(freedom: float, level: float) -> float:
+    share = (1 + level) / 2
+    return float(ndtri(share) if math.isinf(freedom) else stdtrit(freedom, share))
 
 
 def _moments(stack: Stack, multipliers: Multipliers) -> tuple[FloatArray, FloatArray]:

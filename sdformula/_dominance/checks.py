@@ -11,12 +11,15 @@ from .arms import Arm
 from .options import Target
 
 
-def check_weights(arm: Arm) -> list[str]:
+def check_weights(arm: Arm, trimmed: bool = False) -> list[str]:
     """Warn where the arm is worth too few rows for a normal approximation."""
     rows, effective, largest = int(arm.member.sum()), arm.effective_rows, np.abs(arm.weight).max()
     if effective >= max(9.5, min(30, rows / 4)) and largest <= max(0.15, 5 / rows):
         return []
-    advice = " Consider trim= or fewer terms." if arm.adjustment and effective < rows / 2 else ""
+    uneven = arm.adjustment and effective < rows / 2
+    advice = (
+        f" Consider {'a larger trim' if trimmed else 'trim='} or fewer terms." if uneven else ""
+    )
     return [
         warn(
             SmallSampleWarning,

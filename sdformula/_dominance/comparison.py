@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from .._arguments import check_between, listing
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._glossary import with_shared_options
-from .._groups import group_variable
+from .._groups import group_variable, with_coded_outcomes
 from .._regression.learners import read_learner
-from .._report import json_ready
+from .._report import json_ready, number
 from .._resampling import Resampler, simulated_pvalue
 from .._sampling import Multipliers, read_design
 from .._sampling.multipliers import student_factors
@@ -27,15 +26,17 @@ from .._types import (
     Progress,
     Range,
     Rng,
+    Subset,
     Workers,
 )
 from . import wording
-from .contrast import Contrast
+from .discrete import contrast_of
 from .draws import Process
 from .fit import fit_arms, read_rows
 from .options import check_statistic, read_model, read_target
 from .safeguards import safeguarded
 from .statistic import Norm
+from .table import VERDICTS, Comparison, comparison_panels
 
 MAX_GROUPS = 60
 #: Every pair is held at once, so each row is held once for each pair that it is in.
@@ -54,6 +55,7 @@ def compare(
     probs: Sequence[float] | None = None,
     statistic: Literal["ks", "l1", "l2"] = "ks",
     recenter: Literal["none", "selective", "contact", "delta"] | None = "none",
+    population: Literal["all", "treated", "control"] = "all",
     propensity: str = "auto",
     degree: int | None = None,
     trim: float | None = None,
@@ -61,6 +63,7 @@ def compare(
     learner: LearnerChoice = None,
     variance: Literal["auto", "series", "sandwich"] = "auto",
     grid: Literal["auto", "exact"] | int = "auto",
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -69,11 +72,11 @@ def compare(
     workers: Workers = None,
     progress: Progress = "auto",
     missing: Literal["drop", "raise"] = "drop",
-) -> pd.DataFrame:
+) -> Comparison:
     """Test dominance in both directions for every pair of groups.
 
-    P-values are adjusted for all the tests together, by Romano and Wolf's (2005) step-down method
-    on shared draws. With covariates, each pair is compared over the population of its two groups.
+    P-values are adjusted for all the tests together, by Romano and Wolf's (2016) step-down method
+    on shared draws.
 
     Parameters
     ----------
@@ -82,14 +85,17 @@ def compare(
         two or more outcomes on the same rows.
     alpha : float
         The family-wise level at which the verdicts are given.
+    population : {"all", "treated", "control"}
+        With covariates, over whom each pair is compared: both its groups, its second, or its first.
     propensity : str
         The model of the group given covariates, fitted for each pair: as for `dominance_test`, but
         not known probabilities.
 
     Returns
     -------
-    pandas.DataFrame
-        A row for each pair `first`, `second`. The `verdict` is "evidence for first" where only the
+    Comparison
+        A data frame with a `plot()`, and a row for each pair `first`, `second`.
+        The `verdict` is "evidence for first" where only the
         second's dominance is rejected, "evidence for second" in the opposite case, "crossing" where
         both are, and "no difference shown" where neither is. `statistic_first`, `pvalue_first` and
         `adjusted_first` belong to the null that the first dominates, and likewise for the second.
@@ -108,7 +114,7 @@ def compare(
     options = check_statistic(statistic, recenter)
     resampler = Resampler(n_resamples, rng, workers, progress)
     model = read_model(
-        population="all",
+        population=population,
         estimator=estimator,
         propensity=propensity,
         degree=degree,
@@ -122,7 +128,11 @@ def compare(
         raise ArgumentError("compare fits a propensity for each pair, so it takes no known scores.")
     if alpha * (resampler.n_resamples + 1) < 1:
         raise ArgumentError(f"n_resamples={n_resamples} is too few to reject at alpha={alpha:g}.")
-    sample, notes = read_rows(formula, data, model, weights, cluster, missing)
+    sample, notes = read_rows(formula, data, model, weights, cluster, missing, subset)
+    sample = with_coded_outcomes(sample, compared.needs_distances(statistic))
+    # Each pair's first group is fitted as the treated, though the user's treated is the later.
+    turned = {"treated": "control", "control": "treated"}.get(population, population)
+    model = replace(model, population=turned, reversed=True)
     labels = _labels(sample, resampler.n_resamples)
     design = read_design(sample, block_length)
 
@@ -131,10 +141,12 @@ def compare(
     for (first, second), part in _pairs(sample, labels):
         try:
             label = first if sample.conditions else None
-            fit = fit_arms(part, replace(model, offers_population=False), length, label)
-            contrast = Contrast(fit, *fit.arms, compared)
+            fit = fit_arms(part, model, length, label)
+            contrast = contrast_of(fit, *fit.arms, compared)
         except DataError as error:
-            raise type(error)(f"Comparing {first!r} with {second!r}: {error}") from None
+            raise type(error)(
+                f"Comparing {listing([first])} with {listing([second])}: {error}"
+            ) from None
         norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
         positions = np.searchsorted(sample.rows, fit.sample.rows)
         pairs.append(
@@ -142,7 +154,9 @@ def compare(
         )
         contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
-        notes += [f"{first} and {second}: {note}" for note in wording.notes(contrast)]
+        notes += [
+            f"{number(first)} and {number(second)}: {note}" for note in wording.notes(contrast)
+        ]
         warnings += [*fit.warnings, *contrast.warnings]
 
     block_size = max(1, min(2**24 // sample.nobs, max(32, pairs[0].process.batch)))
@@ -160,16 +174,16 @@ def compare(
     ):
         warnings += [*contrast.doubts(forward, way), *contrast.doubts(back, way, -1.0)]
 
-    table = pd.DataFrame(rows)
-    verdicts = ["no difference shown", "evidence for first", "evidence for second", "crossing"]
+    table = Comparison(rows)
     rejected = (adjusted <= alpha).reshape(-1, 2)
-    table.insert(2, "verdict", [verdicts[2 * first + second] for first, second in rejected])
+    table.insert(2, "verdict", [VERDICTS[2 * first + second] for first, second in rejected])
     for side, name in enumerate(("first", "second")):
         for prefix, values in (("statistic", observed), ("pvalue", raw), ("adjusted", adjusted)):
             table[f"{prefix}_{name}"] = values[side::2]
     settings: dict[str, Any] = {"alpha": alpha, "target": target, "order": compared.order}
     settings |= {"statistic": options[0], "recenter": options[1], **design.settings}
     settings |= {"propensity": model.propensity.terms or model.propensity.model, "degree": degree}
+    settings["population"] = population
     settings |= {"trim": trim, "estimator": estimator, "variance": variance, "grid": grid}
     settings["learner"] = model.learner and model.learner.name
     settings |= json_ready({"y_range": y_range, "probs": probs})
@@ -181,6 +195,7 @@ def compare(
         "notes": tuple(notes),
         "warnings": tuple(dict.fromkeys(warnings)),
     }
+    table._panels = comparison_panels(table, contrasts, alpha)
     return table
 
 

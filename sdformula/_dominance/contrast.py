@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import BlindSpotWarning, DataError, warn
+from .._errors import BlindSpotWarning, warn
 from .._types import FloatArray
 from .arms import Arm
 from .checks import check_rejection
@@ -20,6 +20,7 @@ from .draws import (
 from .fit import Fit
 from .influence import Difference, Quantile, curve_of
 from .options import Target
+from .pointwise import Errors
 from .thresholds import MAX_EXACT_ROWS, probes_of, within
 
 
@@ -31,6 +32,8 @@ class Contrast:
 
     def __init__(self, fit: Fit, dominant: Arm, other: Arm, target: Target) -> None:
         self.fit, self.dominant, self.other, self.target = fit, dominant, other, target
+        #: What the user asked for, which `target` may stand in for; and probabilities left out.
+        self.asked, self.left_out = target, np.empty(0)
         self.warnings: list[str] = []
         if target.probs is None:
             self.points = within(fit.thresholds, fit.outcome_name, *target.y_range)
@@ -47,19 +50,31 @@ class Contrast:
         pair = self.difference.first.estimate, self.difference.second.estimate
         return pair if self.target.probs is None else pair[::-1]
 
+    def violations(self, sign: float) -> FloatArray:
+        """How far each point speaks against the null, or with `sign` = -1 against its opposite."""
+        return sign * self.estimate
+
+    def errors(self, points: FloatArray, joint: bool = False) -> Errors:
+        rows = np.array([self.dominant.effective_rows, self.other.effective_rows])
+        in_order = rows if self.target.probs is None else rows[::-1]
+        return Errors(self.fit, self.at(points), in_order, joint)
+
     def settings(self) -> dict[str, Any]:
         """What was compared, and where."""
-        span = float(self.points[0]), float(self.points[-1])
-        settings = {"target": self.target.name, "order": self.target.order}
+        settings: dict[str, Any] = {"target": self.asked.name, "order": self.target.order}
+        if self.asked.probs is not None:
+            probs = self.asked.probs if self.target.probs is None else self.points
+            settings |= {"probs": (float(probs[0]), float(probs[-1])), "n_probs": len(probs)}
         if self.target.probs is None:
-            return settings | {"y_range": span, "n_thresholds": len(self.points)}
-        return settings | {"probs": span, "n_probs": len(self.points)}
+            span = tuple(map(self.fit.sample.outcomes[0].shown, self.points[[0, -1]]))
+            settings |= {"y_range": span, "n_thresholds": len(self.points)}
+        return settings
 
     def doubts(self, pvalue: float, ways: str, sign: float = 1.0) -> list[str]:
         """`ways` names the null draws. Reassignment needs no normal approximation."""
         if "reassignment" in ways:
             return []
-        peak = self.points[(sign * self.estimate).argmax()]
+        peak = self.points[self.violations(sign).argmax()]
         return check_rejection(self.fit.arms, self.target, peak, pvalue)
 
     def measure(self) -> FloatArray:
@@ -107,10 +122,8 @@ class Contrast:
             f"a quantile of {self.fit.outcome_name} falls on a mass point or an isolated or "
             "extreme value, where it has no standard error. target='distribution' needs none."
         )
-        if not regular.any():
-            raise DataError(f"At every one of probs, {found}")
         if not regular.all():
-            lost = probs[~regular]
+            lost = self.left_out = probs[~regular]
             where = f"{len(lost)} of probs, between {lost[0]:g} and {lost[-1]:g}"
             self.warnings.append(
                 warn(BlindSpotWarning, f"The test leaves out {where}: there {found}")

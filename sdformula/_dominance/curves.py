@@ -1,18 +1,34 @@
 """What the plots show: two curves with their difference, and the overlap of the scores."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._plotting import BLUE, GREY, ORANGE, RED, Panel, layer, panel
+from .._plotting import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    Panel,
+    Ticks,
+    labelled,
+    layer,
+    panel,
+    spacing_for_tail,
+)
+from .._result import WIDENS_AT
 from .._types import FloatArray
 from .bands import CURVES
 from .contrast import Contrast
 from .fit import Fit
+from .thresholds import probes_of
 from .wording import curve_name
 
 _MOST_POINTS = 1000
+#: The least share of the axis for a difference, and the most middle halves that it spans evenly.
+_VISIBLE, _LONG_TAIL = 0.08, 15
 _TITLES = {
     "cdf": "Distribution functions",
     "density": "Densities",
@@ -31,6 +47,7 @@ def curves_panel(
     bands: tuple[tuple[str, FloatArray, FloatArray], ...],
     marks: tuple[str, FloatArray, FloatArray] | None,
     steps: bool,
+    spans: tuple[tuple[float, float], ...] = (),
 ) -> Panel:
     """Up to two curves, and a difference with its bands and marked points, each under its label."""
     axis = "probability" if xlabel == "probability" and not steps else "y"
@@ -44,7 +61,10 @@ def curves_panel(
             axis: np.tile(points, 2),
             "estimate": np.concatenate(values),
         }
-        for name, color in zip(names, (BLUE, ORANGE), strict=True):
+        # Integrals can be so much larger than their difference that it would not show.
+        gaps = [np.inf] if difference is None else [difference[1], *(band[1] for band in bands)]
+        dwarfs = not steps and np.nanmax(np.abs(gaps)) < _VISIBLE * np.abs(values).max()
+        for name, color in zip(names, () if dwarfs else (BLUE, ORANGE), strict=False):
             look: dict[str, Any] = {
                 "where": ("curve", name),
                 "color": color,
@@ -65,29 +85,75 @@ def curves_panel(
         tables["peak"] = {axis: marks[1], "estimate": marks[2]}
         look = {"linestyle": "", "marker": "o", "color": RED, "markersize": 4, "label": marks[0]}
         layers.append(layer("line", "peak", axis, "estimate", **look))
+    if spans:
+        tables["regions"] = {"region": np.arange(len(spans)).repeat(2), axis: np.ravel(spans)}
+    for j, (low, high) in enumerate(spans):
+        look = {
+            "where": ("region", j),
+            "color": RED,
+            "label": None if j else "shown to fail, at 5%",
+        }
+        mark, alpha = ("span", 0.12) if high > low else ("vertical", 0.4)
+        layers.append(layer(mark, "regions", axis, alpha=alpha, **look))
     title = title[0].upper() + title[1:]
     return panel(title, (xlabel, ""), tables, layers, zero_line=difference is not None)
 
 
-def contrast_panel(contrast: Contrast, peak: int, margin: float) -> Panel:
-    """A test's curves. Each edge of the band is a one-sided uniform bound, `margin` away."""
+def outcome_axis(fit: Fit, points: FloatArray) -> tuple[Any, Ticks, tuple[float, ...]]:
+    """Thresholds as the user knows them, with their ticks; or the spacing for a long tail."""
+    if scale := fit.sample.outcomes[0].scale:
+        return *labelled(points, scale), ()
+    return points, {}, spacing_for_tail(probes_of(points, 41), _LONG_TAIL)
+
+
+def _along_outcome(shown: Panel, fit: Fit, points: FloatArray) -> Panel:
+    for table in shown["curves"].values():
+        table["y"] = np.array(outcome_axis(fit, table["y"])[0])
+    _, ticks, spacing = outcome_axis(fit, points)
+    return shown | {"ticks": (ticks, {}), "spacing": (spacing, ())}
+
+
+def contrast_panel(
+    contrast: Contrast, peak: int, margins: FloatArray, regions: Mapping[str, Any] | None
+) -> Panel:
+    """A test's curves. Each edge of the band is a one-sided bound, `margins` away."""
     shown = np.linspace(0, len(contrast.points) - 1, _MOST_POINTS).astype(np.intp)
     shown = np.union1d(shown, [peak])
-    target, names = contrast.target, (contrast.dominant.name, contrast.other.name)
+    fit, target, names = (
+        contrast.fit,
+        contrast.target,
+        (contrast.dominant.name, contrast.other.name),
+    )
     curves = dict(zip(names, contrast.curves, strict=True))
-    points, gap = contrast.points[shown], contrast.estimate[shown]
+    points, gap, margins = contrast.points[shown], contrast.estimate[shown], margins[shown]
     minuend, subtrahend = names if target.probs is None else names[::-1]
-    band = "one-sided 95% uniform bounds", gap - margin, gap + margin
-    mark = "strongest evidence", contrast.points[[peak]], contrast.estimate[[peak]]
-    return curves_panel(
+    kind, words = (
+        ("pointwise", "least clear") if target.strict else ("uniform", "strongest evidence")
+    )
+    band = f"one-sided 95% {kind} bounds", gap - margins, gap + margins
+    mark = words, contrast.points[[peak]], contrast.estimate[[peak]]
+    found = curves_panel(
         curve_name(target.name, target.order),
-        contrast.fit.outcome_name if target.probs is None else "probability",
+        fit.outcome_name if target.probs is None else "probability",
         points,
-        tuple((arm.name, curves[arm.name][shown]) for arm in contrast.fit.arms),
+        tuple((arm.name, curves[arm.name][shown]) for arm in fit.arms),
         (f"({minuend}) - ({subtrahend})", gap),
-        (band,) if np.isfinite(margin) else (),
-        mark if contrast.estimate[peak] > 0 else None,
-        steps=target.probs is None and target.order == 1,
+        (band,) if np.isfinite(margins).all() else (),
+        mark if target.strict or contrast.violations(1.0)[peak] > 0 else None,
+        target.distribution_order == 1,
+        _spans(contrast, regions) if regions else (),
+    )
+    return _along_outcome(found, fit, points) if target.probs is None else found
+
+
+def _spans(contrast: Contrast, regions: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:
+    name = "outcome" if contrast.target.probs is None else "probability"
+    scale, columns = contrast.fit.sample.outcomes[0].scale, (f"{name}_low", f"{name}_high")
+    rows = zip(*(regions[column] for column in (*columns, "pvalue", WIDENS_AT)), strict=True)
+    return tuple(
+        (scale.index(low), scale.index(high)) if scale else (low, high)
+        for low, high, pvalue, widens_at in rows
+        if pvalue <= 0.05 < widens_at
     )
 
 
@@ -118,9 +184,13 @@ def scores_panel(edges: FloatArray, shares: tuple[tuple[str, FloatArray], ...]) 
 
 def overlap_panel(fit: Fit) -> Panel:
     assert fit.scores is not None
-    edges = np.linspace(0, 1, 41)
+    ends = [np.quantile(fit.scores[arm.member], [0.01, 0.99]) for arm in fit.arms]
+    low, high = float(np.min(ends)), float(np.max(ends))
+    # Where one group is rare, all the scores are near an end.
+    low, high = 1 - 1.1 * (1 - low) if low > 0.6 else 0, 1.1 * high if high < 0.4 else 1
+    edges, scores = np.linspace(low, high, 41), fit.scores.clip(low, high)
     shares = tuple(
-        (arm.name, np.histogram(fit.scores[arm.member], edges)[0] / arm.member.sum())
+        (arm.name, np.histogram(scores[arm.member], edges)[0] / arm.member.sum())
         for arm in fit.arms
     )
     return scores_panel(edges, shares)
@@ -130,7 +200,8 @@ def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
     """A long frame of `PotentialOutcomes`; "qte" shows the difference of its quantiles alone."""
     treated, control, gap = (table[table["curve"] == name] for name in CURVES)
     axis = "at" if "at" in table else "prob"
-    points, estimate = gap[axis].to_numpy(), gap["estimate"].to_numpy()
+    points, estimate = gap[axis], gap["estimate"].to_numpy()
+    points = points.cat.codes.to_numpy(float) if points.dtype == "category" else points.to_numpy()
     first, second = (arm.name for arm in fit.arms)
     curves = (first, treated["estimate"].to_numpy()), (second, control["estimate"].to_numpy())
     bands = [
@@ -139,7 +210,7 @@ def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
         if "se" in table
     ]
     on_mass = gap["mass_point"].to_numpy() if "mass_point" in table else np.zeros(0, dtype=bool)
-    return curves_panel(
+    found = curves_panel(
         _TITLES[kind],
         fit.outcome_name if axis == "at" else "probability",
         points,
@@ -149,6 +220,19 @@ def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
         ("on a mass point", points[on_mass], estimate[on_mass]) if on_mass.any() else None,
         steps=kind == "cdf",
     )
+    return _along_outcome(found, fit, points) if kind == "cdf" else found
+
+
+def mean_panel(fit: Fit, table: pd.DataFrame, title: str) -> Panel:
+    """Both means and their difference, with their intervals."""
+    curves = {"means": dict(table[["group", "estimate", "lower", "upper"]]), "zero": {"x": [0.0]}}
+    layers = [
+        layer("vertical", "zero", "x", color=GREY, linewidth=0.8),
+        layer("ranges", "means", "lower", "group", "upper", color=BLUE, label="95% interval"),
+        layer("line", "means", "estimate", "group", color=BLUE, linestyle="", marker="o"),
+    ]
+    ticks = {name: -j for j, name in enumerate(table["group"])}
+    return panel(title, (fit.outcome_name, ""), curves, layers, ticks=({}, ticks))
 
 
 def balance_panel(table: pd.DataFrame) -> Panel:

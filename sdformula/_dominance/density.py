@@ -9,13 +9,15 @@ from .arms import Arm
 _RULE_OF_THUMB = 0.9 * 2.623
 
 
-def mass_points(arm: Arm) -> BoolArray:
-    """The values that three or more rows share, with a mass above the standard error of F there.
+def mass_points(arm: Arm, errors: float = 1.0) -> BoolArray:
+    """The values that three or more rows share, with a mass above so many standard errors of F.
 
     Lighter ties, as from rounding, do not disturb the normal approximation to a quantile.
     """
     middle = (np.cumsum(arm.masses) - arm.masses / 2).clip(0, 1)
-    return (arm.counts >= 3) & (arm.masses**2 * arm.effective_rows >= middle * (1 - middle))
+    return (arm.counts >= 3) & (
+        arm.masses**2 * arm.effective_rows >= errors**2 * middle * (1 - middle)
+    )
 
 
 def density(arm: Arm, points: FloatArray, bandwidth: float | None = None) -> FloatArray:

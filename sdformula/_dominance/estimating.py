@@ -4,11 +4,11 @@ from typing import Any, Literal
 
 from .._errors import FormulaError
 from .._glossary import with_shared_options
-from .._groups import is_paired
+from .._groups import is_paired, with_coded_outcomes
 from .._regression.learners import read_learner
 from .._report import FrozenDict
 from .._resampling import Resampler
-from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Workers
+from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Subset, Workers
 from . import wording
 from .fit import fit_arms, read_rows
 from .options import read_model
@@ -20,7 +20,7 @@ def potential_outcomes(
     formula: str,
     data: Data,
     *,
-    population: Literal["all", "treated"] = "all",
+    population: Literal["all", "treated", "control"] = "all",
     treated: Any = None,
     propensity: PerRow = "auto",
     degree: int | None = None,
@@ -28,6 +28,7 @@ def potential_outcomes(
     estimator: Literal["ipw", "imputation", "doubly_robust"] = "ipw",
     learner: LearnerChoice = None,
     variance: Literal["auto", "series", "sandwich"] = "auto",
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -52,7 +53,8 @@ def potential_outcomes(
     Returns
     -------
     PotentialOutcomes
-        Its methods `cdf`, `density`, `quantile`, `qte`, `lorenz` and `balance` return data frames.
+        Its methods `mean`, `cdf`, `density`, `quantile`, `qte`, `lorenz` and `balance` return data
+        frames.
 
     Examples
     --------
@@ -74,13 +76,13 @@ def potential_outcomes(
         learner=read_learner(learner, resampler),
         grid="auto",
     )
-    sample, notes = read_rows(formula, data, model, weights, cluster, missing)
+    sample, notes = read_rows(formula, data, model, weights, cluster, missing, subset)
     if is_paired(sample):
         raise FormulaError(
             "potential_outcomes needs one outcome and two groups, as in 'earn ~ age | treat'; "
             f"got {formula!r}. For paired outcomes use dominance_test."
         )
-    fit = fit_arms(sample, model, block_length, treated)
+    fit = fit_arms(with_coded_outcomes(sample, None), model, block_length, treated)
     assert fit.groups is not None
     settings = {name: value for name, value in fit.settings.items() if name != "grid"}
     return PotentialOutcomes(

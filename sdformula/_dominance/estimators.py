@@ -62,10 +62,9 @@ class Estimator:
     def __init__(self, sample: Sample, groups: Groups, design: Design, model: Model) -> None:
         self.sample, self.groups, self.design, self.model = sample, groups, design, model
         self.outcome, self.weights = sample.outcomes[0], design.weights
-        target = design.weights * (groups.treated if model.on_treated else 1.0)
-        self.target = target / target.sum()
-        # The treated stand for themselves, whatever their covariates.
-        self.reweighted = (1,) if model.on_treated else (0, 1)
+        own: dict[str, Any] = {"treated": groups.treated, "control": ~groups.treated}
+        target = design.weights * own.get(model.population, 1.0)
+        self.target, self.reweighted = target / target.sum(), model.reweighted
         parts = sample.covariates, sample.arguments.get("propensity_terms", sample.covariates)
         self.covariates = list({v.name: v for part in parts for v in part.factors}.values())
 
@@ -108,13 +107,13 @@ class Estimator:
 
     def gaps(self, propensity: Propensity) -> list[Gap]:
         """The parts of the population that one group never represents."""
-        model, strict = self.model, bool(self._given[0].separated.any())
+        strict = bool(self._given[0].separated.any())
         return find_gaps(
             propensity,
             self.groups,
             self.weights,
             self.target,
-            model.on_treated,
+            self.reweighted,
             self.covariates,
             strict,
         )
@@ -153,11 +152,15 @@ class Estimator:
     def _ways(self, propensity: Propensity) -> list[Weighting]:
         groups = self.groups
         sides = (groups.treated_label, groups.treated), (groups.control_label, ~groups.treated)
-        shared = propensity, self.weights, self.target, self.model.on_treated
-        return [
-            Weighting(groups.describe(label), self.outcome.values, member, j == 0, *shared)
-            for j, (label, member) in enumerate(sides)
-        ]
+        halves = np.full(len(self.weights), 0.5)  # a population stands for itself
+        ways, even = [], Propensity(halves, halves, propensity.separated)
+        for j, (label, member) in enumerate(sides):
+            own = propensity if j in self.reweighted else even
+            shared = own, self.weights, self.target, len(self.reweighted) == 1
+            ways.append(
+                Weighting(groups.describe(label), self.outcome.values, member, j == 0, *shared)
+            )
+        return ways
 
     def _plain(self, propensity: Propensity, basis: Basis) -> Estimate:
         """Donald and Hsu's estimators, on the terms as given."""

@@ -8,7 +8,14 @@ import numpy as np
 
 from .._errors import ArgumentError, DataError, FormulaError, ModelFitWarning, OverlapWarning, warn
 from .._formula import Sample, read_sample
-from .._groups import Groups, is_paired, read_groups, read_pair, refuse_constant
+from .._groups import (
+    Groups,
+    check_default_treated,
+    is_paired,
+    read_groups,
+    read_pair,
+    refuse_constant,
+)
 from .._sampling import Design, Multipliers, read_design, without_zero_weights
 from .._types import Data, FloatArray
 from .arms import Arm, weighted_arm
@@ -19,16 +26,24 @@ from .options import Model
 from .thresholds import check_scale, choose_knots, choose_thresholds
 
 MAX_ROWS = 20_000_000
+_GROUPS = ("treated", "control")
 
 
 def read_rows(
-    formula: str, data: Data, model: Model, weights: Any, cluster: Any, missing: str
+    formula: str,
+    data: Data,
+    model: Model,
+    weights: Any,
+    cluster: Any,
+    missing: str,
+    subset: Any = None,
 ) -> tuple[Sample, list[str]]:
     """The complete rows of positive weight, and notes on the rest."""
     sample = read_sample(
         formula,
         data,
         missing=missing,
+        subset=subset,
         terms={"propensity_terms": model.propensity.terms},
         per_row={"weights": weights, "cluster": cluster, "propensity": model.propensity.per_row},
     )
@@ -108,6 +123,8 @@ def fit_arms(
     arms, scores = found.arms, found.propensity.scores
 
     warnings = list(design.warnings)
+    if treated is None and (dominant is None or model.population != "all"):
+        warnings += check_default_treated(groups)
     if gaps := estimator.gaps(found.propensity):
         advice = _advice(everything, model, treated)
         for gap in gaps:
@@ -140,7 +157,7 @@ def fit_arms(
         choose_knots(arms) if found.adjusted else thresholds,
         settings | found.settings | design.settings,
         (*notes, *found.notes),
-        (*warnings, *check_weights(arms[0]), *check_weights(arms[1])),
+        (*warnings, *(each for arm in arms for each in check_weights(arm, bool(model.trim)))),
         groups,
         scores,
         diagnostics(scores, *arms),
@@ -156,7 +173,7 @@ def _estimator(sample: Sample, model: Model, treated: Any) -> Estimator:
 
 def _kept_scores(model: Model) -> tuple[float, float]:
     trim = model.trim or 0
-    return 0 if model.on_treated else trim, round(1 - trim, 12)
+    return trim if 0 in model.reweighted else 0, round(1 - trim, 12) if 1 in model.reweighted else 1
 
 
 def _trimmed(sample: Sample, model: Model, treated: Any) -> Sample:
@@ -185,16 +202,15 @@ def _advice(sample: Sample, model: Model, treated: Any) -> str:
             return False
 
     remedies = []
-    if (
-        model.offers_population
-        and not model.on_treated
-        and works(replace(model, population="treated"))
-    ):
-        remedies.append("ask about the treated with population='treated'")
+    for j, name in enumerate(_GROUPS if model.population == "all" else ()):
+        if works(replace(model, population=name)):
+            asked = _GROUPS[j != model.reversed]
+            remedies.append(f"ask about one group with population={asked!r}")
     trims = (trim for trim in (0.05, 0.1, 0.2) if trim > (model.trim or 0))
     if trim := next((trim for trim in trims if works(replace(model, trim=trim))), None):
         remedies.append(f"drop such rows with trim={trim:g}")
-    return f"To mend it, {', or '.join(remedies) or 'leave out those rows or that covariate'}."
+    remedies = remedies or ["use subset= to leave out those rows", "leave out that covariate"]
+    return f"To mend it, {', or '.join(remedies)}."
 
 
 def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dominant: Any) -> Fit:
@@ -204,7 +220,7 @@ def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dom
             "value of the covariates, use conditional_dominance_test."
         )
     given = {
-        "population": model.on_treated,
+        "population": model.population != "all",
         "estimator": model.estimator != "ipw",
         "propensity": model.propensity.model not in ("auto", "logit"),
         "learner": model.learner,

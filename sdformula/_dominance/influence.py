@@ -106,10 +106,10 @@ class Lorenz:
     def __init__(self, arm: Arm, probs: FloatArray, knots: FloatArray) -> None:
         quantiles, top = arm.values[arm.quantile_positions(probs)], arm.values[-1]
         self.mean = float(arm.masses @ arm.values)
-        if arm.values[0] < 0 or self.mean <= 0:
+        if self.mean <= 0:
             raise DataError(
-                "A Lorenz curve needs non-negative outcomes with a positive mean; for "
-                f"{arm.name} the least is {arm.values[0]:g} and the mean {self.mean:g}."
+                "A Lorenz curve divides by the mean, which must be positive; for "
+                f"{arm.name} it is {self.mean:g}. Compare the distributions at order 2 instead."
             )
         self.integral = Distribution(arm, np.append(quantiles, top), 2, knots)
         self.width = self.integral.width
@@ -119,6 +119,23 @@ class Lorenz:
     def influence(self, rows: Rows) -> FloatArray:
         integral = self.integral.influence(rows)  # the last point gives minus the mean's
         return (np.outer(self.estimate, integral[-1]) - integral[:-1]) / self.mean
+
+
+class Mean:
+    """The mean, as a curve with one point."""
+
+    width = 1
+
+    def __init__(self, arm: Arm) -> None:
+        self.arm, self.estimate = arm, np.array([arm.weight @ arm.outcome])
+        deviations = arm.outcome - self.estimate
+        self.influences = arm.weight * deviations
+        if (fit := arm.adjustment) is not None:
+            slopes = fit.transform @ ((fit.source * arm.member * deviations) @ fit.basis)
+            self.influences += fit.loading * (fit.basis @ slopes)
+
+    def influence(self, rows: Rows) -> FloatArray:
+        return self.influences[None, rows].copy()
 
 
 def curve_of(arm: Arm, target: Target, points: FloatArray, knots: FloatArray) -> Curve:

@@ -21,7 +21,8 @@ from .._regression.propensity import PropensityChoice, read_propensity
 from .._types import FloatArray
 
 MAX_ORDER, MAX_DEGREE, MAX_POINTS = 20, 10, 2000
-_DEFAULT_PROBS = {"quantile": (0.1, 0.9), "lorenz": (0.0, 1.0)}
+CENTRAL = (0.1, 0.9)
+_DEFAULT_PROBS = {"quantile": CENTRAL, "lorenz": (0.0, 1.0)}
 _PROB_STEP = 0.005
 
 
@@ -39,8 +40,8 @@ class Model:
     #: The order of the distribution functions under test; None for estimates and other tests.
     order: int | None
     learner: Learner | None = None
-    #: Whether the function has the argument `population`, so that advice may name it.
-    offers_population: bool = True
+    #: Whether the user's treated are the controls here, as in a pair of `compare`.
+    reversed: bool = False
 
     @property
     def is_automatic(self) -> bool:
@@ -48,8 +49,9 @@ class Model:
         return self.propensity.model == "auto" and self.degree is None
 
     @property
-    def on_treated(self) -> bool:
-        return self.population == "treated"
+    def reweighted(self) -> tuple[int, ...]:
+        """The arms that stand for others: 0 is the treated's. A population stands for itself."""
+        return {"treated": (1,), "control": (0,)}.get(self.population, (0, 1))
 
 
 def read_model(
@@ -71,7 +73,7 @@ def read_model(
     if check_choice("variance", variance, ("auto", "series", "sandwich")) == "auto" and not order:
         variance = "sandwich"
     model = Model(
-        check_choice("population", population, ("all", "treated")),
+        check_choice("population", population, ("all", "treated", "control")),
         check_choice("estimator", estimator, ("ipw", "imputation", "doubly_robust")),
         choice,
         None if degree is None else check_integer("degree", degree, 1, MAX_DEGREE),
@@ -101,34 +103,66 @@ class Target:
     order: int
     y_range: tuple[float, float]
     probs: FloatArray | None
+    #: Whether dominance is to be shown, and for distributions the pooled shares between which.
+    strict: bool = False
+    shares: tuple[float, ...] = ()
 
     @property
     def distribution_order(self) -> int | None:
         return self.order if self.probs is None else None
 
+    def needs_distances(self, statistic: str) -> str | None:
+        """The option, if any, for which the outcome's order is not enough."""
+        needs = {
+            f"target={self.name!r}": self.name != "distribution",
+            f"order={self.order}": self.order > 1,
+            f"statistic={statistic!r}": statistic != "ks",
+            "y_range=": any(map(math.isfinite, self.y_range)),
+        }
+        return next((option for option, given in needs.items() if given), None)
 
-def read_target(target: str, order: int, y_range: Any, probs: Any) -> Target:
+
+def read_target(
+    target: str, order: int, y_range: Any, probs: Any, null: str = "dominance"
+) -> Target:
     """Check the options before any data are read."""
     name = check_choice("target", target, ("distribution", "lorenz", "quantile"))
     order, limits = check_integer("order", order, 1, MAX_ORDER), check_range("y_range", y_range)
+    strict = check_choice("null", null, ("dominance", "non-dominance")) == "non-dominance"
     if name == "distribution":
-        if probs is not None:
-            raise ArgumentError("probs= is for target='quantile' or 'lorenz'; use y_range= here.")
-        return Target(name, order, limits, None)
+        if probs is None:
+            return Target(name, order, limits, None, strict)
+        if not strict or y_range is not None:
+            raise ArgumentError(
+                "probs= is for target='quantile' or 'lorenz', or in place of y_range= with "
+                "null='non-dominance'; use y_range= alone here."
+            )
+        shares = check_points("probs", probs, "quantile")
+        return Target(name, order, limits, None, strict, (shares.min(), shares.max()))
     if order != 1 or y_range is not None:
         raise ArgumentError(f"order= and y_range= are for target='distribution', not {name!r}.")
-    values = check_points("probs", _DEFAULT_PROBS[name] if probs is None else probs, name)
+    default = CENTRAL if strict else _DEFAULT_PROBS[name]
+    # All Lorenz curves meet at 0 and 1, so dominance cannot be shown there.
+    values = check_points(
+        "probs", default if probs is None else probs, "quantile" if strict else name
+    )
     if len(values) == 2:
         low, high = check_range("probs", values.tolist())
         values = np.linspace(low, high, math.ceil((high - low) / _PROB_STEP - 1e-9) + 1)
-    return Target(name, 1, limits, np.unique(values.round(12)))
+    return Target(name, 1, limits, np.unique(values.round(12)), strict)
 
 
-def check_statistic(statistic: str, recenter: Any) -> tuple[str, str]:
-    return (
+def check_statistic(statistic: str, recenter: Any, strict: bool = False) -> tuple[str, str]:
+    options = (
         check_choice("statistic", statistic, ("ks", "l1", "l2")),
         check_recenter(recenter, ("selective", "contact", "delta")),
     )
+    if strict and options != ("ks", "none"):
+        raise ArgumentError(
+            "null='non-dominance' has one statistic, the smallest t-ratio; omit statistic= and "
+            "recenter=."
+        )
+    return options
 
 
 def check_points(name: str, given: Any, curve: str = "distribution") -> FloatArray:

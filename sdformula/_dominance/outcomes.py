@@ -1,6 +1,5 @@
 """Estimates of both potential outcomes' distributions (sections 2 to 4 and 6)."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,30 +8,36 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._arguments import DEFAULT_LEVEL, check_between, check_choice, check_coverage, check_integer
-from .._errors import DataError
+from .._arguments import (
+    DEFAULT_LEVEL,
+    check_between,
+    check_choice,
+    check_coverage,
+    check_integer,
+    listing,
+)
+from .._errors import ArgumentError, DataError
 from .._glossary import with_shared_options
-from .._plotting import Panel, draw_panels
-from .._report import Report, describe_settings, json_ready
+from .._groups import require_distances
+from .._plotting import Panel, curves_of, draw_panels
+from .._report import Report, describe_settings, json_ready, number
 from .._resampling import Resampler
 from .._types import FloatArray, Progress
 from .._version import __version__
 from . import wording
 from .balance import balance, by_row
-from .bands import bands, invert_bands, tail_floors
-from .curves import balance_panel, estimate_panel, overlap_panel
+from .curves import balance_panel, estimate_panel, mean_panel, overlap_panel
 from .density import density, mass_points
+from .estimates import Estimates, Frames
 from .fit import Fit
-from .influence import Curve, Distribution, Lorenz, Quantile
 from .options import MAX_ORDER, check_points
 from .thresholds import check_scale, choose_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BOUNDS = ["lower", "upper", "uniform_lower", "uniform_upper"]
 _SUMMARY_PROBS = (0.1, 0.25, 0.5, 0.75, 0.9)
-_PLOTS = ("cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance")
+_PLOTS = ("mean", "cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,7 +47,8 @@ class PotentialOutcomes:
     The methods return data frames with a row for each `curve` ("treated", "control" and their
     "difference") and point. `estimate` has the standard error `se`, the pointwise interval from
     `lower` to `upper`, and a band from `uniform_lower` to `uniform_upper` that holds over all of
-    that curve's points at once. Every call reuses the seed.
+    that curve's points at once. `group` names the curve by the data's labels. Every call reuses
+    the seed.
 
     Attributes
     ----------
@@ -59,6 +65,8 @@ class PotentialOutcomes:
     scores, weights : pandas.Series
         Each row's propensity score, and its weight in its group's estimates, with mean 1 in each
         group. They have a value for every row of the data, missing where it was not used.
+    curves : mapping
+        Data frames, by name, that hold all that `plot` draws by default.
     seed : int
         Passing it as `rng` repeats the bands.
     settings : mapping
@@ -95,6 +103,26 @@ class PotentialOutcomes:
         first, second = (arm.weight * arm.member.sum() for arm in self._fit.arms)
         return by_row(self._fit, first + second, "weight")
 
+    @property
+    def curves(self) -> dict[str, pd.DataFrame]:
+        found: dict[str, pd.DataFrame] = {}
+        for kind in self._kinds():
+            tables = curves_of([self._panel(kind)])
+            found |= {name if name == kind else f"{kind}_{name}": t for name, t in tables.items()}
+        return found
+
+    @with_shared_options
+    def mean(self, *, alpha: float | None = None, level: float = DEFAULT_LEVEL) -> pd.DataFrame:
+        """Both means and their difference, the average effect; for a binary outcome, the risks.
+
+        Parameters
+        ----------
+        alpha : float or None
+            The intervals have coverage 1 - alpha; by default 95%.
+        """
+        frames = self._estimates(alpha, level, "mean()").mean()
+        return self._stacked(frames, "at", np.zeros(1), [0]).drop(columns="at")
+
     def balance(self) -> pd.DataFrame:
         """The covariates' standardised differences between the groups, before and after weighting.
 
@@ -117,7 +145,8 @@ class PotentialOutcomes:
         Parameters
         ----------
         at : array_like or None
-            Outcome values; by default about 100 quantiles of the observed outcomes.
+            Outcome values, or an ordered category's labels; by default about 100 quantiles of the
+            observed outcomes.
         order : int
             Integrate order - 1 times.
         """
@@ -125,14 +154,11 @@ class PotentialOutcomes:
         points, positions = np.unique(self._points(at), return_inverse=True)
         reach = max(points[-1], fit.thresholds[-1]) - min(points[0], fit.thresholds[0])
         check_scale(fit.outcome_name, reach, order, moment=4)
-        treated, control = (Distribution(arm, points, order, fit.knots) for arm in fit.arms)
-        frames = self._bands(
-            treated, control, check_coverage(alpha, level), tail_floors(fit.arms, points, order)
-        )
-        for name, frame in frames.items():
-            most = 1.0 if order == 1 else math.inf
-            _clip(frame, -most if name == "difference" else 0.0, most)
-        return _stacked(frames, "at", points, positions)
+        estimates = self._estimates(alpha, level, f"order={order}" if order > 1 else None)
+        table = self._stacked(estimates.distribution(points, order), "at", points, positions)
+        if scale := fit.sample.outcomes[0].scale:
+            table["at"] = pd.Categorical.from_codes(table["at"].astype(int), pd.Index(scale), True)
+        return table
 
     def density(
         self, at: ArrayLike | None = None, *, bandwidth: float | None = None
@@ -149,6 +175,7 @@ class PotentialOutcomes:
             The half-width of the biweight kernel; by default Silverman's rule, for each group.
         """
         fit = self._fit
+        require_distances(fit.sample.outcomes[0], "density()")
         width = None if bandwidth is None else check_between("bandwidth", bandwidth, 0)
         even = np.linspace(fit.thresholds[0], fit.thresholds[-1], 200)
         points = even if at is None else check_points("at", at)
@@ -157,7 +184,7 @@ class PotentialOutcomes:
         treated, control = (density(arm, points, width) for arm in fit.arms)
         estimates = {"treated": treated, "control": control, "difference": treated - control}
         frames = {name: pd.DataFrame({"estimate": values}) for name, values in estimates.items()}
-        return _stacked(frames, "at", points, np.arange(len(points)))
+        return self._stacked(frames, "at", points, np.arange(len(points)))
 
     @with_shared_options
     def quantile(
@@ -169,9 +196,10 @@ class PotentialOutcomes:
     ) -> pd.DataFrame:
         """Both quantile functions and the difference.
 
-        Where a quantile falls on a value that many rows share, such as zero earnings, the column
-        `mass_point` is true, and the standard error and the bounds are missing. A uniform bound is
-        infinite where the tail holds too few rows to give one.
+        Where a quantile falls on a value that many rows share, such as zero earnings or a test
+        score, the column `mass_point` is true and the standard error is missing. Its bounds then
+        come from the band of the distribution function. A bound is infinite where the tail holds
+        too few rows to give one.
 
         Parameters
         ----------
@@ -180,15 +208,8 @@ class PotentialOutcomes:
         """
         given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
         points, positions = np.unique(given, return_inverse=True)
-        treated, control = (Quantile(arm, points, self._fit.knots) for arm in self._fit.arms)
-        frames = self._bands(treated, control, check_coverage(alpha, level))
-        invert_bands(frames, (treated, control))
-        for frame, curves in zip(
-            frames.values(), ([treated], [control], [treated, control]), strict=True
-        ):
-            frame.loc[~np.all([c.regular for c in curves], axis=0), ["se", *_BOUNDS]] = np.nan
-            frame["mass_point"] = np.any([c.on_mass_point for c in curves], axis=0)
-        return _stacked(frames, "prob", points, positions)
+        frames = self._estimates(alpha, level, "A quantile effect").quantile(points)
+        return self._stacked(frames, "prob", points, positions)
 
     @with_shared_options
     def qte(
@@ -207,11 +228,7 @@ class PotentialOutcomes:
         probs : array_like or None
             Probabilities; by default 0.05, 0.1, ..., 0.95.
         """
-        curves = self.quantile(probs, alpha=alpha, level=level)
-        effects = curves[curves["curve"] == "difference"].drop(columns="curve")
-        for position, name in enumerate(("treated", "control"), start=1):
-            effects.insert(position, name, curves["estimate"][curves["curve"] == name].to_numpy())
-        return effects.reset_index(drop=True)
+        return _wide(self.quantile(probs, alpha=alpha, level=level))
 
     @with_shared_options
     def lorenz(
@@ -230,20 +247,19 @@ class PotentialOutcomes:
         """
         given = np.arange(21) / 20 if probs is None else check_points("probs", probs, "lorenz")
         points, positions = np.unique(given, return_inverse=True)
-        treated, control = (Lorenz(arm, points, self._fit.knots) for arm in self._fit.arms)
-        frames = self._bands(treated, control, check_coverage(alpha, level))
-        for name, frame in frames.items():
-            _clip(frame, -1.0 if name == "difference" else 0.0, 1.0)
-        return _stacked(frames, "prob", points, positions)
+        frames = self._estimates(alpha, level, "A Lorenz curve").lorenz(points)
+        return self._stacked(frames, "prob", points, positions)
 
     def summary(self) -> str:
-        """The design, the overlap and five quantile effects, as text."""
+        """The design, the overlap, the means and five quantile effects, as text."""
         return self._report().text()
 
     def to_dict(self) -> dict[str, Any]:
-        """Every attribute, and the summary's effects as "qte", as values that JSON can hold."""
+        """Every attribute, and the summary's "mean" and "qte" or "cdf", as values for JSON."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return json_ready(public | {"qte": self.qte(_SUMMARY_PROBS)})
+        if self._is_ordinal:
+            return json_ready(public | {"cdf": self.cdf()})
+        return json_ready(public | {"mean": self.mean(), "qte": self.qte(_SUMMARY_PROBS)})
 
     def plot(self, ax: Any = None, *, kind: str | None = None) -> "Axes":
         """Draw the estimates with 95% bands, and return the first axes.
@@ -252,12 +268,11 @@ class PotentialOutcomes:
         ----------
         ax : matplotlib axes, a sequence of them, or None
             Where to draw, one panel on each; by default on a new figure.
-        kind : {"cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance"} or None
-            One panel. By default "cdf", "qte" and, with covariates, "overlap".
+        kind : {"mean", "cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance"} or None
+            One panel. By default "cdf" and "qte", or for a binary outcome "mean"; and with
+            covariates "overlap".
         """
-        kinds = ["cdf", "qte", "overlap"] if wording.population(self._fit) else ["cdf", "qte"]
-        if kind is not None:
-            kinds = [check_choice("kind", kind, _PLOTS)]
+        kinds = self._kinds() if kind is None else [check_choice("kind", kind, _PLOTS)]
         return draw_panels([self._panel(each) for each in kinds], ax, self._subject())
 
     def __str__(self) -> str:
@@ -269,63 +284,117 @@ class PotentialOutcomes:
     def _repr_html_(self) -> str:
         return self._report().html()
 
-    def _points(self, at: ArrayLike | None) -> FloatArray:
-        if at is not None:
-            return check_points("at", at)
-        return choose_thresholds(self._fit.arms, 101)[0]
+    @property
+    def _is_ordinal(self) -> bool:
+        return len(self._fit.sample.outcomes[0].scale) > 2
 
-    def _bands(
-        self, treated: Curve, control: Curve, level: float, floors: FloatArray | None = None
-    ) -> dict[str, pd.DataFrame]:
+    @property
+    def _is_binary(self) -> bool:
+        return len(self._fit.thresholds) == 2 and not self._is_ordinal
+
+    def _kinds(self) -> list[str]:
+        kinds = ["mean"] if self._is_binary else ["cdf"] if self._is_ordinal else ["cdf", "qte"]
+        return kinds + ["overlap"] * bool(wording.population(self._fit))
+
+    def _points(self, at: ArrayLike | None) -> FloatArray:
+        if at is None:
+            return choose_thresholds(self._fit.arms, 101)[0]
+        if not (scale := self._fit.sample.outcomes[0].scale):
+            return check_points("at", at)
+        given = np.ravel(np.array(at, dtype=object)).tolist()
+        if not given or any(label not in scale for label in given):
+            raise ArgumentError(f"at must hold some of {listing(scale)}; got {listing(given)}.")
+        return np.array([scale.index(label) for label in given], float)
+
+    def _estimates(self, alpha: Any, level: Any, needs_distances: str | None) -> Estimates:
+        if needs_distances:
+            require_distances(self._fit.sample.outcomes[0], needs_distances)
         draws = self.settings["n_resamples"]
         resampler = Resampler(draws, self.seed, self._threads, self._progress)
-        return bands(treated, control, self._fit.multipliers, resampler, level, floors)
+        return Estimates(self._fit, resampler, check_coverage(alpha, level))
+
+    def _stacked(
+        self, frames: Frames, axis: str, points: FloatArray, positions: Any
+    ) -> pd.DataFrame:
+        """One long frame, with each curve's rows in the order that the user asked for."""
+        table = pd.concat([frame.iloc[positions] for frame in frames.values()], ignore_index=True)
+        table.insert(0, axis, np.tile(points[positions], len(frames)))
+        table.insert(0, "curve", np.repeat(list(frames), len(positions)))
+        treated, control = self.group_sizes
+        table["group"] = np.repeat([treated, control, f"({treated}) - ({control})"], len(positions))
+        return table
 
     def _panel(self, kind: str) -> Panel:
+        fit = self._fit
         if kind == "overlap":
-            return overlap_panel(self._fit)
+            return overlap_panel(fit)
         if kind == "balance":
             return balance_panel(self.balance())
-        probs = {"quantile": np.arange(10, 91) / 100, "lorenz": np.arange(101) / 100}
+        if kind == "mean":
+            return mean_panel(fit, self.mean(), self._means_name())
+        points = {"quantile": np.arange(10, 91) / 100, "lorenz": np.arange(101) / 100}
+        if kind == "density":  # a long tail would squeeze the rest
+            low, high = np.quantile(fit.arms[0].outcome, [0.005, 0.98])
+            points[kind] = np.linspace(low, high, 200)
         source = "quantile" if kind == "qte" else kind
-        return estimate_panel(self._fit, kind, getattr(self, source)(probs.get(source)))
+        return estimate_panel(fit, kind, getattr(self, source)(points.get(source)))
+
+    def _means_name(self) -> str:
+        outcome, values = self._fit.sample.outcomes[0], self._fit.thresholds
+        if values.tolist() != [0, 1]:
+            return "Means"
+        event = outcome.shown(1) if outcome.scale else outcome.label(1)
+        return f"Risks of {outcome.name} = {number(event)}"
 
     def _subject(self) -> str:
         treated, control = self.group_sizes
         whom = wording.population(self._fit) or "not adjusted for covariates"
         return f"{self._fit.outcome_name} with {treated} and with {control}, {whom}"
 
+    def _table(self) -> tuple[list[tuple[str, str]], pd.DataFrame]:
+        """The summary's last lines and its table, as suit the outcome."""
+        columns = ["estimate", "se", "lower", "upper"]
+        if self._is_binary:
+            title = f"{self._means_name()}, and their difference, with 95% intervals."
+            return [("Table", title)], self.mean().set_index("group")[columns].rename_axis(None)
+        if self._is_ordinal:
+            shares = _wide(self.cdf()).set_index("at")[:-1]
+            title = "Shares at or below each level and their difference, with 95% intervals."
+            table = shares[["treated", "control", *columns]]
+            return [("Table", title)], table.rename(columns={"estimate": "effect"})
+        means = self.mean()
+        told = [
+            " ".join(map(number, (b, "(95% interval", low, "to", high))) + ")"
+            for b, _, low, high in means[columns].to_numpy()
+        ]
+        lines = [
+            ("Means", "; ".join(f"{told[j]} with {means['group'][j]}" for j in (0, 1)) + "."),
+            ("Effect", f"{told[2]} on average, with standard error {number(means['se'][2])}."),
+            ("Table", "Quantiles and their difference, with pointwise 95% intervals."),
+        ]
+        effects = self.qte(_SUMMARY_PROBS).set_index("prob")
+        table = effects[["treated", "control", *columns, "mass_point"]]
+        return lines, table.rename(columns={"estimate": "effect"})
+
     def _report(self) -> Report:
-        effects = self.qte(_SUMMARY_PROBS).rename(columns={"estimate": "effect"}).set_index("prob")
         sizes = ", ".join(f"{size:,} with {group}" for group, size in self.group_sizes.items())
+        rows = f"{self.nobs:,} used ({sizes}); {self.n_dropped:,} dropped for missing values"
+        last, table = self._table()
         lines = [
             ("Formula", self.formula),
             ("Outcomes", f"{self._subject()}."),
-            (
-                "Rows",
-                f"{self.nobs:,} used ({sizes}); {self.n_dropped:,} dropped for missing values",
-            ),
+            ("Rows", rows),
             ("Overlap", wording.overlap(self._fit)),
             *(("Warning", warning) for warning in self.warnings),
             *(("Note", note) for note in self.notes),
             ("Settings", describe_settings({**self.settings, "seed": self.seed})),
-            ("Table", "Quantiles and their difference, with pointwise 95% intervals."),
         ]
-        columns = ["treated", "control", "effect", "se", "lower", "upper", "mass_point"]
-        return Report("Potential outcomes (Donald and Hsu 2014)", lines, effects[columns])
+        return Report("Potential outcomes (Donald and Hsu 2014)", lines + last, table)
 
 
-def _clip(frame: pd.DataFrame, low: float, high: float) -> None:
-    """Keep bounds to possible values, but never on the wrong side of an imputed estimate."""
-    estimate = frame[["estimate"]].to_numpy()
-    frame[_BOUNDS] = frame[_BOUNDS].to_numpy().clip(estimate.clip(max=low), estimate.clip(min=high))
-
-
-def _stacked(
-    frames: dict[str, pd.DataFrame], axis: str, points: FloatArray, positions: Any
-) -> pd.DataFrame:
-    """One long frame, with each curve's rows in the order that the user asked for."""
-    table = pd.concat([frame.iloc[positions] for frame in frames.values()], ignore_index=True)
-    table.insert(0, axis, np.tile(points[positions], len(frames)))
-    table.insert(0, "curve", np.repeat(list(frames), len(positions)))
-    return table
+def _wide(curves: pd.DataFrame) -> pd.DataFrame:
+    """The difference's rows, with both curves' estimates beside them."""
+    effects = curves[curves["curve"] == "difference"].drop(columns="curve")
+    for position, name in enumerate(("treated", "control"), start=1):
+        effects.insert(position, name, curves["estimate"][curves["curve"] == name].to_numpy())
+    return effects.reset_index(drop=True)

@@ -5,6 +5,7 @@ see only that variance. Dealing the pooled outcomes out to the groups afresh see
 draw is studentised (Chung and Romano 2013), so it also serves where the groups differ in spread.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,9 +69,11 @@ class Pool:
 
     def curves(self, treated: BoolArray) -> list[tuple[FloatArray, FloatArray]]:
         """For sorted rows and each line of groups: each group's curve, and its variances."""
+        return [self.curve(w * m) for w, m in zip(self.weights, (treated, ~treated), strict=True)]
+
+    def curve(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         kind = {"quantile": self._quantile, "lorenz": self._lorenz}.get(self.target.name)
-        masses = [w * member for w, member in zip(self.weights, (treated, ~treated), strict=True)]
-        return [(kind or self._distribution)(m / m.sum(axis=1, keepdims=True)) for m in masses]
+        return (kind or self._distribution)(weights / weights.sum(axis=1, keepdims=True))
 
     def _distribution(self, masses: FloatArray) -> tuple[FloatArray, FloatArray]:
         order, knots = self.target.order, np.union1d(self.outcome, self.points)
@@ -78,7 +81,7 @@ class Pool:
         curve = levels.take(np.searchsorted(self.outcome, knots, "right"), axis=1)
         kernels.integrate(curve, knots, order)
         gaps = probes_of(self.points) - self.outcome[:, None]
-        g = (gaps >= 0) * (gaps / (np.abs(gaps).max() or 1)) ** (order - 1)
+        g = (gaps >= 0) * gaps ** (order - 1) / math.factorial(order - 1)
         g -= g.mean(axis=0)
         means, squares = masses @ g, masses * masses
         variances = squares @ g**2 - 2 * means * (squares @ g)
@@ -154,6 +157,16 @@ class ReassignedCurves:
         )
         ratios = own / np.maximum(fresh, 1e-6 * own + 1e-300)
         return (drawn[0][0] - drawn[1][0]) * np.sqrt(ratios)
+
+    def largest_ratios(self, generator: np.random.Generator, size: int) -> FloatArray:
+        """Draws by both curves and their difference by sides: the largest t-ratio up, and down."""
+        (first, own), (second, other) = self(generator, size)
+        weights = self.pool.weights
+        truth = self.pool.curve((weights[0] * weights[1] / (weights[0] + weights[1]))[None])[0]
+        errors = np.stack([first - truth, second - truth, first - second], axis=1)
+        variances = np.stack([own, other, own + other], axis=1)
+        t = errors / np.sqrt(np.where(variances > 1e-12 * variances.max(), variances, np.inf))
+        return np.stack([t.max(axis=2), -t.min(axis=2)], axis=2)
 
 
 def _size(arm: Arm) -> float:

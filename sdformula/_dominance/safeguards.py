@@ -1,4 +1,4 @@
-"""Widen a test's multiplier draws where the outcome's tails make them too narrow."""
+"""Widen a test's multiplier draws, or a band, where the outcome's tails make them too narrow."""
 
 from dataclasses import dataclass, replace
 
@@ -9,6 +9,8 @@ from .._sampling.skewness import clear_skewness, larger_by_rank, may_reject, str
 from .._types import FloatArray
 from .contrast import Contrast
 from .draws import standard_errors
+from .fit import Fit
+from .options import Target
 from .reassignment import Pool, ReassignedCurves
 from .statistic import Norm
 from .thresholds import probes_of
@@ -83,3 +85,15 @@ class _ReassignedNorms:
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
         differences = self.factor * self.curves.differences(generator, size)
         return np.column_stack([norm(differences) for norm in self.norms])
+
+
+def reassigned_criticals(
+    fit: Fit, target: Target, points: FloatArray, resampler: Resampler, level: float
+) -> FloatArray | None:
+    """Where a band needs them: the standard errors below and above, for each of its curves."""
+    pool = Pool.of(fit, target, probes_of(points, 41))
+    if not any(pool.leanings(fit)):
+        return None
+    curves = ReassignedCurves.of(pool, fit)
+    ratios = resampler.run(curves.largest_ratios, curves.block_size, stream="reassignments")
+    return np.quantile(ratios, (1 + level) / 2, axis=0)

@@ -20,11 +20,11 @@ class Norm:
     """
 
     def __init__(self, contrast: Contrast, statistic: str, recenter: str, sign: float = 1.0):
-        n, estimate = contrast.fit.sample.nobs, sign * contrast.estimate
+        n, estimate = contrast.fit.sample.nobs, contrast.violations(sign)
         self.sign, self.power, self.measure = sign, _POWERS[statistic], contrast.measure()
         self.scale = float(n) if statistic == "l2" else math.sqrt(n)
         self.shift, self.offset = np.zeros(len(estimate)), 0.0
-        self.statistic = float(self(contrast.estimate[None])[0])
+        self.statistic = float(self(sign * estimate[None])[0])
         self.settings: dict[str, Any] = {"statistic": statistic, "recenter": recenter}
         # The papers' thresholds are for sqrt(N) times a difference whose largest standard
         # deviation is 1, as with two equal groups. That deviation is the unit here.

@@ -1,6 +1,7 @@
 """Hypotheses and findings in the user's own names."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +27,8 @@ def population(fit: Fit) -> str:
     if fit.groups is None or not (fit.adjusted or fit.settings["propensity"] == "known"):
         return ""
     whom = "in the whole population"
-    if fit.settings["population"] == "treated":
-        whom = f"among those with {fit.arms[0].name}"
+    if fit.settings["population"] != "all":
+        whom = f"among those with {fit.arms[fit.settings['population'] == 'control'].name}"
     if fit.settings.get("n_trimmed"):
         whom += " left by trimming"
     if not fit.adjusted:
@@ -36,47 +37,81 @@ def population(fit: Fit) -> str:
     if fit.settings["estimator"] == "ipw":
         part = fit.sample.arguments.get("propensity_terms", part)
     names = [variable.name for variable in part.factors]
-    terms = ", ".join(names) if len(names) <= 4 else f"{len(names)} covariates"
+    names = names if len(names) <= 4 else sorted(part.sources)
+    terms = ", ".join(names) if len(names) <= 4 else f"{len(part.sources)} covariates"
     return f"{whom}, adjusting for {terms}"
 
 
 def hypotheses(contrast: Contrast) -> tuple[str, str]:
     """The null and the alternative."""
-    fit, target = contrast.fit, contrast.target
+    fit, target = contrast.fit, contrast.asked
     first, second = contrast.dominant.name, contrast.other.name
     subject, rival = first, second
     if fit.groups is not None:
         subject, rival = (f"{fit.outcome_name} with {name}" for name in (first, second))
-    curve, points = curve_name(target.name, target.order), contrast.points
-    span = describe_range(points[0], points[-1])
-    if target.name == "distribution":
-        order = _ORDINALS.get(target.order, f"order {target.order}")
-        null = f"{subject} stochastically dominates {rival} at {order}"
-        if any(map(math.isfinite, target.y_range)):
-            null += f", at thresholds {span}"
-        alternative = f"At some threshold the {curve} is higher for {first} than for {second}."
-    else:
-        where = f"at probabilities {span}" if len(points) > 1 else f"at probability {points[0]:g}"
-        null = f"{subject} has quantiles at least as high as {rival}, {where}"
-        if target.name == "lorenz":
-            null = f"{subject} Lorenz dominates (is no more unequal than) {rival}"
-            null += "" if (points[0], points[-1]) == (0, 1) else f", {where}"
-        alternative = f"At some probability the {curve} is lower for {first} than for {second}."
-    whom = population(fit)
-    return f"{null}, {whom}." if whom else f"{null}.", alternative
+    curve, settings = curve_name(target.name, target.order), contrast.settings()
+    low, high = settings["y_range" if target.probs is None else "probs"]
+    one, several = (
+        ("threshold", "thresholds") if target.probs is None else ("probability", "probabilities")
+    )
+    where = (
+        f", at {one} {number(low)}"
+        if low == high
+        else f", at {several} {describe_range(low, high)}"
+    )
+    verbs = "stochastically dominates", "does not stochastically dominate"
+    sense = f" at {_ORDINALS.get(target.order, f'order {target.order}')}"
+    if target.name == "quantile":
+        verbs = "has quantiles at least as high as", "does not have quantiles as high as"
+    elif target.name == "lorenz":
+        verbs = "Lorenz dominates (is no more unequal than)", "does not Lorenz dominate"
+    whole = (low, high) == (0, 1) if target.name == "lorenz" else target.probs is None
+    if whole and not any(map(math.isfinite, target.y_range)):
+        where = ""
+    whom = f", {whom}" if (whom := population(fit)) else ""
+    holds, fails = (
+        f"{subject} {verb} {rival}{sense * (target.probs is None)}{where}{whom}" for verb in verbs
+    )
+    worse = "higher" if target.probs is None else "lower"
+    if target.strict:
+        return f"{fails}: the curves touch or cross somewhere in that range.", f"{holds}."
+    return f"{holds}.", f"At some {one} the {curve} is {worse} for {first} than for {second}."
+
+
+def _place(contrast: Contrast, point: float) -> str:
+    if contrast.target.probs is not None:
+        return number(point)
+    return number(contrast.fit.sample.outcomes[0].shown(point))
 
 
 def evidence(contrast: Contrast, peak: int) -> str:
-    """Where the estimates speak most against the null."""
-    if contrast.estimate[peak] <= 0:
+    """Where the estimates speak most against the null, or least for dominance."""
+    target = contrast.target
+    if not target.strict and contrast.violations(1.0)[peak] <= 0:
         return "The estimated curves satisfy the null at every point."
     first, second = (number(curve[peak]) for curve in contrast.curves)
-    target, point = contrast.target, number(contrast.points[peak])
+    point = _place(contrast, contrast.points[peak])
     axis = contrast.fit.outcome_name if contrast.fit.groups else "the threshold"
     place = f"{axis} = {point}" if target.probs is None else f"probability {point}"
     return (
-        f"Strongest at {place}, where the {curve_name(target.name, target.order)} is {first} for "
-        f"{contrast.dominant.name} and {second} for {contrast.other.name}."
+        f"{'Dominance is least clear' if target.strict else 'Strongest'} at {place}, where the "
+        f"{curve_name(target.name, target.order)} is {first} for {contrast.dominant.name} and "
+        f"{second} for {contrast.other.name}."
+    )
+
+
+def region(contrast: Contrast, low: float, high: float, largest: float) -> str:
+    """Such as "earn 100 to 5000: the distribution function is up to 0.1 higher for ..."."""
+    fit, target = contrast.fit, contrast.target
+    axis, worse = fit.outcome_name if fit.groups else "threshold", "higher"
+    if target.probs is not None:
+        axis, worse = "probability", "lower"
+    place, size = f"= {_place(contrast, low)}", number(largest)
+    if low != high:
+        place, size = f"{_place(contrast, low)} to {_place(contrast, high)}", f"up to {size}"
+    return (
+        f"{axis} {place}: the {curve_name(target.name, target.order)} is {size} {worse} for "
+        f"{contrast.dominant.name} than for {contrast.other.name}"
     )
 
 
@@ -85,15 +120,27 @@ def notes(contrast: Contrast) -> list[str]:
     found, grid = [], contrast.fit.settings["grid"]
     if contrast.target.probs is None and grid != "exact":
         found.append(f"The thresholds are {grid:,} quantiles of the outcome, with finer tails.")
-    if contrast.target.order > 2:
+    if contrast.asked is not contrast.target:
+        found.append(
+            "Some quantiles have no standard error, as on a value that many rows share, so the "
+            "test compares the distribution functions between those quantiles."
+        )
+    if contrast.target.strict:
+        found.append("Nothing is claimed outside that range: no data can show dominance far out.")
+    elif contrast.target.order > 2:
         found.append("From order 3 the null is tested on the observed range of outcomes only.")
     return [*contrast.fit.notes, *found]
 
 
-def location(contrast: Contrast, peak: int) -> dict[str, float]:
-    point = float(contrast.points[peak])
-    keys = ("y", "threshold") if contrast.target.probs is None else ("probability",)
-    return dict.fromkeys(keys, point) | {"difference": float(contrast.estimate[peak])}
+def location(contrast: Contrast, peak: int) -> dict[str, Any]:
+    found: dict[str, Any] = {"probability": float(contrast.points[peak])}
+    if contrast.target.probs is None:
+        point = contrast.fit.sample.outcomes[0].shown(contrast.points[peak])
+        found = dict.fromkeys(("y", "threshold"), point)
+        if (probs := contrast.asked.probs) is not None:
+            middle = np.mean([curve[peak] for curve in contrast.curves])
+            found["probability"] = float(np.clip(middle, probs[0], probs[-1]))
+    return found | {"difference": float(contrast.estimate[peak])}
 
 
 def overlap(fit: Fit) -> str:
@@ -110,10 +157,10 @@ def overlap(fit: Fit) -> str:
 def mass_point_notes(fit: Fit) -> list[str]:
     """The values on which a quantile has no standard error."""
     values = np.union1d(*(arm.values[mass_points(arm)] for arm in fit.arms))
-    if not len(values):
+    if not len(values) or fit.sample.outcomes[0].scale or len(fit.thresholds) == 2:
         return []
     shown = ", ".join(map(number, values[:5])) + (", ..." if len(values) > 5 else "")
     return [
         f"{fit.outcome_name} has mass points at {shown}. A quantile that falls on one has no "
-        "standard error or band; the distribution function does."
+        "standard error, and its bounds come from the band of the distribution function."
     ]

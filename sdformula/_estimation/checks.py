@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import ConvergenceWarning, ModelFitWarning, SmallSampleWarning, warn
 from .._formula import Sample, Variable
-from .._independence.rectangles import QUADRANT, Coordinate, default_rectangle
+from .._independence.rectangles import Coordinate, default_rectangle
 from .._independence.series import products
 from .._resampling.chi_squares import weighted_chi_square_tail
 from .._sampling import Design
@@ -20,6 +20,8 @@ from .user_models import AnyModel
 IMPLAUSIBLE = 5
 #: The p-value below which the errors count as dependent, and the most rows that it is made from.
 DEPENDENT, _MOST_CHECKED = 0.002, 100_000
+#: A mass point with no more than this share of the rows counts as a heap from rounding.
+_HEAVY_MASS = 0.08
 #: The most that `coarseness` may be: the outcome's steps are then under one standard error.
 COARSE = 0.4
 #: The largest `relevance` of an index, and the largest relative spread of its normalising length.
@@ -97,7 +99,9 @@ def doubts(
             "conditional_independence_test that it depends on the covariates at all.",
         )
     if isinstance(model, ErrorModel):
-        if model.additive and default_rectangle(Coordinate.of(outcome)) != QUADRANT:
+        shape = default_rectangle(Coordinate.of(outcome))
+        heaviest = max((np.mean(outcome.values == mass) for mass in shape.masses), default=0)
+        if model.additive and (shape.atomic or heaviest > _HEAVY_MASS):
             yield warn(
                 ModelFitWarning,
                 f"{outcome.name!r} is discrete or has a mass point, so its error can hardly be "

@@ -18,7 +18,7 @@ from .._independence.residual import default_neighbors
 from .._independence.wording import vector_name
 from .._resampling import Resampler, draws_per_block
 from .._sampling import Design, read_design, without_zero_weights
-from .._types import Data, FloatArray, PerRow, Progress, Rng, Workers
+from .._types import Data, FloatArray, PerRow, Progress, Rng, Subset, Workers
 from .checks import check_units, doubts, high_leverage
 from .models import ErrorModel, IndexModel, LinearModel, Weights
 from .result import IndependenceFit
@@ -38,6 +38,7 @@ def fit_independence(
     start: Sequence[float] | Mapping[str, float] | None = None,
     covariance: Literal["auto", "sandwich", "bootstrap", "none"] = "auto",
     restarts: int = 5,
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | None = None,
@@ -111,7 +112,9 @@ def fit_independence(
     restarts = check_integer("restarts", restarts, 0, 100)
     resampler = Resampler(n_resamples, rng, workers, progress)
     per_row = {"weights": weights, "cluster": cluster}
-    sample = without_zero_weights(read_sample(formula, data, missing=missing, per_row=per_row))[0]
+    sample = without_zero_weights(
+        read_sample(formula, data, missing=missing, subset=subset, per_row=per_row)
+    )[0]
     if not callable(model):
         sample = replace(sample, covariates=sample.covariates.identified())
     design = read_design(sample, None).simplified()

@@ -11,7 +11,7 @@ from .._independence.curves import panels
 from .._independence.options import Options
 from .._independence.procedure import run_test
 from .._independence.rectangles import Coordinate
-from .._independence.wording import Strongest
+from .._independence.wording import NO_REGIONS, Strongest
 from .._resampling import Resampler, draws_per_block, simulated_pvalue
 from .._result import TestResult
 from .._sampling import Design, IndependentRows
@@ -122,5 +122,6 @@ class Specification:
             location=strongest.location,
             evidence=strongest.evidence(),
             notes=() if model.additive else (NOT_REFITTED,),
+            _why_no_regions=NO_REGIONS,
             _panels=panels(strongest, lambda values: values - values.mean()),
         )

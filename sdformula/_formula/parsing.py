@@ -14,8 +14,8 @@ from .._errors import FormulaError
 #: The factors that a term multiplies, each as Python code or a column's name.
 Term: TypeAlias = tuple[str, ...]
 
-_STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
-_QUOTED = re.compile(_STRING + r"|`((?:\\.|[^`\\])*)`")
+STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+_QUOTED = re.compile(STRING + r"|`((?:\\.|[^`\\])*)`")
 _ALIAS = re.compile(r"_sd_([0-9a-f]*)_")
 _MAX_TERMS = 2000
 
@@ -100,12 +100,18 @@ def parse_terms(argument: str, text: str) -> tuple[Term, ...]:
     return _terms(sides[-1], ())
 
 
-def _tokens(formula: str) -> list[Any]:
+def hide_names(text: str) -> str:
+    """Put an alias in the place of each back-ticked name."""
+
     def hide(match: re.Match[str]) -> str:
         return match[0] if match[1] is None else alias(re.sub(r"\\([`\\])", r"\1", match[1]))
 
+    return _QUOTED.sub(hide, text)
+
+
+def _tokens(formula: str) -> list[Any]:
     try:
-        return list(tokenize(_QUOTED.sub(hide, formula)))
+        return list(tokenize(hide_names(formula)))
     except FormulaicError as error:
         raise FormulaError(
             f"The formula {formula!r} has a bracket or a quote that is not closed, or is out of "

@@ -14,7 +14,9 @@ from .._types import BoolArray, Data, IntArray
 from .evaluation import Evaluated, evaluate
 from .frames import Frame
 from .parsing import Term, alias, parse_formula, parse_terms
-from .variables import MAX_COLUMNS, Part, Variable, as_variable
+from .rounding import with_ties_restored
+from .subsets import read_subset
+from .variables import MAX_COLUMNS, Part, Variable, as_variable, crossed
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Sample:
     n_dropped: int
     #: The labels of all the rows of the user's data.
     index: pd.Index | None = None
+    #: The condition, or "mask", that chose the rows, and how many it left out.
+    subset: tuple[str, int] | None = None
 
     @property
     def nobs(self) -> int:
@@ -77,6 +81,7 @@ def read_sample(
     data: Data,
     *,
     missing: str = "drop",
+    subset: Any = None,
     terms: Mapping[str, str | None] | None = None,
     per_row: Mapping[str, Any] | None = None,
 ) -> Sample:
@@ -84,11 +89,18 @@ def read_sample(
 
     `terms` maps an argument's name to a one-sided formula. `per_row` maps one to a column's name,
     a list of names, or values with a row for each row of the data. None means "not given". The
-    values of "cluster" are read as labels.
+    values of "cluster" are read as labels, and "school:year" as combinations of columns.
     """
     check_choice("missing", missing, ("drop", "raise"))
     frame = Frame(data)
-    design = [value for value in (per_row or {}).values() if isinstance(value, str)]
+    per_row = dict(per_row or {})
+    design = [value for value in per_row.values() if isinstance(value, str)]
+    cluster, joined = per_row.get("cluster"), False
+    if isinstance(cluster, str) and (joined := ":" in cluster and not frame.find(cluster)):
+        per_row["cluster"] = [part.strip() for part in cluster.split(":")]
+        design += per_row["cluster"]
+        if lacking := [name for name in per_row["cluster"] if not frame.find(name)]:
+            raise FormulaError(f"cluster: the data have no column {lacking[0]!r}.")
     parsed = parse_formula(formula, frame.names, frame.find, design)
     parts = {
         name: parse_terms(name, text) for name, text in (terms or {}).items() if text is not None
@@ -96,7 +108,7 @@ def read_sample(
     every_part = (parsed.outcomes, parsed.covariates, parsed.conditions, *parts.values())
     codes = dict.fromkeys(code for part in every_part for term in part for code in term)
     factors = {code: evaluate(code, frame) for code in codes}
-    for name, values in (per_row or {}).items():
+    for name, values in per_row.items():
         if values is not None:
             factors[f"{name}="] = _per_row(name, values, frame)
             parts[name] = ((f"{name}=",),)
@@ -106,16 +118,24 @@ def read_sample(
         if outcomes & {code for term in part for code in term}:
             raise FormulaError(f"{name} must not use the outcome: that would invalidate the test.")
 
-    rows = _complete_rows(list(factors.values()), missing)
+    chosen = np.ones(len(next(iter(factors.values())).missing), bool)
+    if subset is not None:
+        chosen = read_subset(subset, frame)
+    rows = _complete_rows(list(factors.values()), chosen, missing)
     variables = {
         code: tuple(as_variable(name, series, rows) for name, series in factor.columns.items())
         for code, factor in factors.items()
     }
+    for together in (outcomes, *({code} for code in codes if code not in outcomes)):
+        variables |= _with_ties({code: variables[code] for code in together})
+    if joined:
+        variables["cluster="] = (crossed(list(variables["cluster="])),)
 
     def build(part: tuple[Term, ...]) -> Part:
         sources = frozenset().union(*(factors[code].sources for term in part for code in term))
         return Part(tuple(tuple(variables[code] for code in term) for term in part), sources)
 
+    described = subset if isinstance(subset, str) else "mask"
     return Sample(
         formula=formula,
         outcomes=build(parsed.outcomes).variables(),
@@ -123,9 +143,18 @@ def read_sample(
         conditions=build(parsed.conditions),
         arguments={name: build(part) for name, part in parts.items()},
         rows=rows,
-        n_dropped=len(next(iter(factors.values())).missing) - len(rows),
+        n_dropped=int(chosen.sum()) - len(rows),
         index=frame.index,
+        subset=None if subset is None else (described, int((~chosen).sum())),
     )
+
+
+def _with_ties(factors: dict[str, tuple[Variable, ...]]) -> dict[str, tuple[Variable, ...]]:
+    """The factors that are single numbers, with the ties that rounding split between them."""
+    numbers = {code: v for code, (v, *more) in factors.items() if v.kind == "numeric" and not more}
+    columns = with_ties_restored([v.values for v in numbers.values()]) if numbers else []
+    pairs = zip(numbers.items(), columns, strict=True)
+    return {code: (replace(v, values=values),) for (code, v), values in pairs}
 
 
 def _per_row(name: str, values: Any, frame: Frame) -> Evaluated:
@@ -170,20 +199,21 @@ def _evaluated(name: str, columns: dict[str, pd.Series]) -> Evaluated:
     return Evaluated(columns, np.logical_or.reduce([s.isna().to_numpy() for s in columns.values()]))
 
 
-def _complete_rows(factors: list[Evaluated], missing: str) -> IntArray:
-    incomplete = np.logical_or.reduce([factor.missing for factor in factors])
+def _complete_rows(factors: list[Evaluated], chosen: BoolArray, missing: str) -> IntArray:
+    incomplete = np.logical_or.reduce([factor.missing for factor in factors]) & chosen
     if not len(incomplete):
         raise DataError("The data have no rows.")
-    if incomplete.any() and (missing == "raise" or incomplete.all()):
+    rows = np.flatnonzero(chosen & ~incomplete)
+    if incomplete.any() and (missing == "raise" or not len(rows)):
         counts = ", ".join(
-            f"{next(iter(factor.columns))!r} in {factor.missing.sum():,}"
+            f"{next(iter(factor.columns))!r} in {count:,}"
             for factor in factors
-            if factor.missing.any()
+            if (count := np.sum(factor.missing & chosen))
         )
-        if incomplete.all():
+        if not len(rows):
             raise DataError(f"No row is complete. Missing values: {counts} of the rows.")
         raise DataError(
             f"Missing values: {counts} of the rows, first in row {incomplete.argmax() + 1} "
             "(counting from 1). Fill them in, or pass missing='drop'."
         )
-    return np.flatnonzero(~incomplete)
+    return rows

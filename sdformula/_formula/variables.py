@@ -30,6 +30,9 @@ class Variable:
     kind: Literal["numeric", "boolean", "ordered", "categorical"] = "numeric"
     #: The labels of ordered or categorical values, in order; every one of them occurs.
     levels: tuple[Any, ...] = ()
+    #: All the levels that an ordered category declares. A numeric variable that has them is such
+    #: a category's codes.
+    scale: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         view = np.ascontiguousarray(self.values, dtype=np.float64).view()
@@ -55,9 +58,12 @@ class Variable:
     def numbers(self, role: str) -> FloatArray:
         """The values, or an error that names the variable's role, such as "The outcome"."""
         if not self.is_numeric:
+            advice = "Convert it to numbers first."
+            if len(self.levels) == 2 and isinstance(self.levels[1], str):
+                advice = f"For an event, write I({self.name} == {self.levels[1]!r})."
             raise DataError(
                 f"{role} {self.name!r} must be numeric, but holds text, dates or categories: "
-                f"{listing(self.levels, 4)}. Convert it to numbers first."
+                f"{listing(self.levels, 4)}. {advice}"
             )
         return self.values
 
@@ -66,6 +72,17 @@ class Variable:
         if not self.is_numeric:
             return self.levels[int(value)]
         return bool(value) if self.kind == "boolean" else _label(float(value))
+
+    def coded(self) -> "Variable":
+        """An ordered category as its places on its scale; any other variable as it is."""
+        if self.kind != "ordered" or not self.scale:
+            return self
+        places = pd.Index(self.scale, dtype=object).get_indexer(pd.Index(self.levels, dtype=object))
+        return Variable(self.name, places[self.values.astype(np.intp)], scale=self.scale)
+
+    def shown(self, value: float) -> Any:
+        """A number as a float, or the label that it is the code of."""
+        return self.scale[int(value)] if self.scale and math.isfinite(value) else float(value)
 
     def cells(self) -> tuple[IntArray, tuple[Any, ...]]:
         """Each row's position among the distinct values, and their labels in order."""
@@ -112,9 +129,9 @@ def as_variable(name: str, series: pd.Series, rows: IntArray) -> Variable:
     levels = tuple(_label(level) for level in categories.categories)
     if not declared and series.dtype.kind not in "mM":
         _refuse_numbers_as_text(name, series, levels, rows)
-    return Variable(
-        name, categories.codes.to_numpy(), "ordered" if ordered else "categorical", levels
-    )
+    scale = tuple(map(_label, series.cat.categories)) if declared and ordered else ()
+    kind: Any = "ordered" if ordered else "categorical"
+    return Variable(name, categories.codes.to_numpy(), kind, levels, scale)
 
 
 def as_categories(series: pd.Series) -> pd.Series:
@@ -193,8 +210,26 @@ class Part:
             elif any(factor[0].is_numeric for factor in term):
                 result += Part((term,)).columns()
             else:
-                result.append(_crossed([factor[0] for factor in term]))
+                result.append(crossed([factor[0] for factor in term]))
         return result
+
+    def labels(self) -> list[Variable]:
+        """As `variables`, for a part whose values name groups: 1:2 is then not the same as 2:1."""
+        alone = {term[0] for term in self.terms if len(term) == 1}
+        result = []
+        for term in self.terms:
+            factors = [variable for factor in term for variable in factor]
+            whole = ((v.values == v.values.round()).all() for v in factors)
+            if len(term) > 1 and not alone >= set(term) and all(whole):
+                result.append(crossed(factors))
+            else:
+                result += Part((term,)).variables()
+        return result
+
+    def without(self, names: set[str]) -> "Part":
+        """Without these factors, and the terms that they alone made."""
+        terms = (tuple(f for f in term if not {v.name for v in f} <= names) for term in self.terms)
+        return replace(self, terms=tuple(dict.fromkeys(filter(None, terms))))
 
     def columns(self) -> list[Variable]:
         """Numeric columns that, with an intercept, span the terms; categories become dummies."""
@@ -266,7 +301,8 @@ def _product(variables: tuple[Variable, ...]) -> Variable:
     return Variable(name, values)
 
 
-def _crossed(variables: list[Variable]) -> Variable:
+def crossed(variables: list[Variable]) -> Variable:
+    """One category for each combination of values that occurs."""
     stacked = np.column_stack([variable.values for variable in variables])
     cells, codes = np.unique(stacked, axis=0, return_inverse=True)
     levels = tuple(

@@ -32,7 +32,7 @@ from .rectangles import Coordinate, given_rectangles
 from .residual import Neighborhoods, default_neighbors, paired_points, residual_process
 from .series_testing import by_series
 from .statistic import DEFAULT_POINTS, Anchors, RectangleMeasure, fastest, functional
-from .wording import Strongest, hypotheses, notes, vector_name
+from .wording import NO_REGIONS, Strongest, hypotheses, notes, vector_name
 
 MAX_NEIGHBOR_TABLE = 100_000_000
 
@@ -111,6 +111,7 @@ def run_test(
         evidence=strongest.evidence(),
         notes=notes(rows, points),
         warnings=tuple(warnings),
+        _why_no_regions=NO_REGIONS,
         _panels=panels(strongest, outcome.residuals),
     )
 

@@ -19,7 +19,7 @@ from .._types import FloatArray
 from .curves import dependence_panel, group_means, quantile_groups
 from .options import Options
 from .series import Products, SeriesDraws, functional, products
-from .wording import hypotheses, vector_name
+from .wording import NO_REGIONS, hypotheses, vector_name
 
 
 def by_series(
@@ -70,6 +70,7 @@ def by_series(
         evidence=evidence,
         notes=tuple(_pooled_levels(found, [*y, *x])),
         warnings=(*design.warnings, *warnings),
+        _why_no_regions=NO_REGIONS,
         _panels=(_panel(found, best, bool(z)),),
     )
 

@@ -11,7 +11,7 @@ from .._glossary import with_shared_options
 from .._resampling import Resampler
 from .._result import TestResult
 from .._sampling import read_design, without_zero_weights
-from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Workers
+from .._types import Data, LearnerChoice, PerRow, Progress, Rng, Subset, Workers
 from .checks import check_sides
 from .options import Options
 from .procedure import run_test
@@ -32,6 +32,7 @@ def conditional_independence_test(
     kernel: Literal["uniform", "epanechnikov"] = "uniform",
     refit: Callable[[pd.DataFrame], Any] | None = None,
     learner: LearnerChoice = None,
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -108,10 +109,10 @@ def conditional_independence_test(
     options = Options(method, statistic, rectangles, points, neighbors, kernel, refit, learner)
     resampler = Resampler(n_resamples, rng, workers, progress)
     per_row = {"weights": weights, "cluster": cluster}
-    sample = read_sample(formula, data, missing=missing, per_row=per_row)
+    sample = read_sample(formula, data, missing=missing, subset=subset, per_row=per_row)
     sample, notes = without_zero_weights(sample)
     sample.require_rows(MIN_ROWS, MAX_ROWS)
-    sides = sample.outcomes, sample.covariates.variables(), sample.conditions.variables()
+    sides = sample.outcomes, sample.covariates.variables(), sample.conditions.labels()
     check_sides(*sides, formula)
     design = read_design(sample, block_length, products=True).simplified()
     result = run_test(*sides, design, options, resampler, formula, sample.n_dropped)

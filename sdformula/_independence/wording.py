@@ -12,6 +12,11 @@ from .._types import BoolArray, FloatArray
 from .conditioning import Sorted
 from .rectangles import Coordinate
 
+NO_REGIONS = (
+    "dependence is two-sided and spread over many events, so no place holds it "
+    "alone. See the result's location and its plot, or test a subgroup with subset=."
+)
+
 
 class Strongest:
     """The point at which the process is furthest from zero."""
@@ -66,7 +71,7 @@ class Strongest:
         def shown(end: float, whole: Any) -> str:
             if variable.is_numeric:
                 return number(variable.label(end) if lower == upper else end)
-            return str(variable.label(np.clip(whole(end), 0, len(variable.levels) - 1)))
+            return number(variable.label(np.clip(whole(end), 0, len(variable.levels) - 1)))
 
         if lower == upper:
             return f"{variable.name} = {shown(upper, math.floor)}"

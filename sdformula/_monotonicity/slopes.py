@@ -25,7 +25,7 @@ from .._regression.blocks import with_group_slopes, with_logarithms
 from .._regression.confounding import check_confounding
 from .._regression.selection import select_series
 from .._regression.thresholds import clear_slack
-from .._report import label_text
+from .._report import number
 from .._resampling import Resampler, draws_per_block
 from .._sampling import Design, Multipliers
 from .._sampling.skewness import straightened
@@ -118,7 +118,7 @@ def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[str, Any], 
         if control.kind == "categorical" or len(levels) <= MOST_LEVELS:
             for level in levels[np.argsort(-counts, kind="stable")[:MOST_LEVELS]]:
                 label = control.label(level)
-                yield f"{name} = {label_text(label)}", {name: label}, values == level
+                yield f"{name} = {number(label)}", {name: label}, values == level
         else:
             cut = min(np.quantile(values, 0.5, method="lower"), levels[-2])
             for sign, inside in (("<=", values <= cut), (">", values > cut)):
@@ -126,7 +126,7 @@ def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[str, Any], 
                 cell = dict(
                     zip((f"{name}_low", f"{name}_high"), map(control.label, ends), strict=True)
                 )
-                yield f"{name} {sign} {label_text(control.label(cut))}", cell, inside
+                yield f"{name} {sign} {number(control.label(cut))}", cell, inside
 
 
 class _Search:

@@ -11,7 +11,7 @@ from .._glossary import with_shared_options
 from .._resampling import Resampler
 from .._result import TestResult
 from .._sampling import read_design, without_zero_weights
-from .._types import Data, PerRow, Progress, Range, Rng, Workers
+from .._types import Data, PerRow, Progress, Range, Rng, Subset, Workers
 from . import wording
 from .curves import panels
 from .options import check_options, check_roles
@@ -38,6 +38,7 @@ def monotonicity_test(
     calibration: Literal[
         "auto", "simulation", "permutation", "multiplier", "bootstrap", "refined", "gumbel"
     ] = "auto",
+    subset: Subset | None = None,
     weights: PerRow | None = None,
     cluster: PerRow | None = None,
     block_length: int | Literal["auto"] | None = None,
@@ -117,7 +118,7 @@ def monotonicity_test(
     """
     resampler = Resampler(n_resamples, rng, workers, progress)
     per_row = {"weights": weights, "cluster": cluster}
-    complete = read_sample(formula, data, missing=missing, per_row=per_row)
+    complete = read_sample(formula, data, missing=missing, subset=subset, per_row=per_row)
     complete, notes = without_zero_weights(complete)
     options = check_options(
         *check_roles(complete),

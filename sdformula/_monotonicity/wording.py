@@ -82,6 +82,8 @@ def describe(
     if low != high:
         y = f"thresholds from {y} to {number(shown(outcome, high))}"
     measure = f"the share of {outcome.name} at or below {y}"
+    if high == outcome.values.min():
+        measure = f"the share with {outcome.name} = {y}"
     if options.definition.order == 2:
         measure = f"the mean shortfall of {outcome.name} below {y}"
     return moves, f"{measure} {'falls' if options.directions == ('decreasing',) else 'rises'}"

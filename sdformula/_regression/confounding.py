@@ -25,7 +25,10 @@ def check_confounding(
     Two rows share nothing but their z, so that is what both regressions missed.
     """
     varying = [variable for variable in z if np.ptp(variable.values)]
-    rows = np.unique(design.units(), return_index=True)[1]  # related rows share more than their z
+    rows = np.arange(len(first))
+    if not design.independent:  # related rows share more than their z, so one stands for each set
+        rows = Resampler(1, 0).generator("rows").permutation(rows)
+        rows = rows[np.unique(design.units()[rows], return_index=True)[1]]
     if not varying or len(rows) < 4:
         return []
     one, other = rows[_neighbor_pairs([variable.take(rows) for variable in varying])]

@@ -38,16 +38,21 @@ def find_gaps(
     groups: Groups,
     weights: FloatArray,
     target: FloatArray,
-    on_treated: bool,
+    reweighted: tuple[int, ...],
     covariates: list[Variable],
     strict: bool,
 ) -> list[Gap]:
-    """`strict` makes any separation fatal: it is for that by the user's own terms."""
+    """`reweighted` holds 0 for the treated and 1 for the controls, where they stand for others.
+
+    `strict` makes separation fatal, but for a few stray rows: it is for the user's own terms.
+    """
     if np.ptp(propensity.scores) == 0:
         return []
-    needed = [(groups.control_label, ~groups.treated, propensity.complements)]
-    if not on_treated:
-        needed.append((groups.treated_label, groups.treated, propensity.scores))
+    sides = (
+        (groups.treated_label, groups.treated, propensity.scores),
+        (groups.control_label, ~groups.treated, propensity.complements),
+    )
+    needed = [sides[j] for j in reversed(reweighted)]
     gaps, leverage = [], propensity.leverage(weights, groups.treated)
     for label, member, chance in needed:
         absent = groups.describe(label)
@@ -59,7 +64,8 @@ def find_gaps(
                 f"the rows{where}: no row with {absent} is like them, so the groups do not overlap "
                 "there."
             )
-            gaps.append(Gap(finding, strict or float(target @ alone) > FAILED_SHARE))
+            most = DOUBTFUL_SHARE if strict else FAILED_SHARE
+            gaps.append(Gap(finding, float(target @ alone) > most))
             continue
         order = np.argsort(chance)
         alone[order] = np.cumsum(chance[order]) < _EXPECTED_COUNTERPARTS
@@ -173,7 +179,7 @@ def check_common_values(covariate: Variable, groups: Groups, design: Design) -> 
         low, high = max(mine[0], theirs[0]), min(mine[-1], theirs[-1])
         outside = np.count_nonzero((covariate.values < low) | (covariate.values > high))
         rows = outside if outside > max(10, n / 20) else 0
-        where = f"outside {covariate.label(low)!s:.10} to {covariate.label(high)!s:.10}"
+        where = f"outside {number(covariate.label(low))} to {number(covariate.label(high))}"
     if not rows:
         return []
     return [

@@ -64,6 +64,10 @@ class Resampler:
         """Random numbers for a named purpose, such as "directions", apart from the draws."""
         return _generator(self.seed, stream, 0)
 
+    def in_place(self, least: int = 1) -> "Resampler":
+        """The same seed and at least this many draws, for draws too quick to be worth sending."""
+        return Resampler(max(self.n_resamples, least), self.seed, 1, False)
+
     def run(
         self, task: Task, block_size: int = 32, *, total: int | None = None, stream: str = "draws"
     ) -> NDArray[Any]:

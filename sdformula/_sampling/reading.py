@@ -18,10 +18,12 @@ FEW_BLOCKS = 8
 
 
 def without_zero_weights(sample: Sample) -> tuple[Sample, list[str]]:
-    """Leave out the rows of weight zero, before anything is fitted, with a note for the result."""
-    variable = sample.argument("weights")
+    """Leave out the rows of weight zero, before anything is fitted; with notes on rows left out."""
+    variable, notes = sample.argument("weights"), []
+    if sample.subset:
+        notes.append(f"Rows outside the subset left out: {sample.subset[1]:,}.")
     if variable is None:
-        return sample, []
+        return sample, notes
     weights = variable.numbers("The weights")
     if (weights < 0).any():
         raise DataError(
@@ -31,8 +33,9 @@ def without_zero_weights(sample: Sample) -> tuple[Sample, list[str]]:
     if not weights.any():
         raise DataError("weights are zero in every row.")
     if weights.all():
-        return sample, []
-    return sample.take(weights > 0), [f"Rows of weight zero left out: {(weights == 0).sum():,}."]
+        return sample, notes
+    notes.append(f"Rows of weight zero left out: {(weights == 0).sum():,}.")
+    return sample.take(weights > 0), notes
 
 
 def read_design(
@@ -45,7 +48,9 @@ def read_design(
     """
     design, n = Design.of(sample), sample.nobs
     weight, cluster = sample.argument("weights"), sample.argument("cluster")
-    settings: dict[str, Any] = {}
+    settings: dict[str, Any] = dict(
+        zip(("subset", "n_left_out"), sample.subset or (), strict=False)
+    )
     doubts: list[str] = []
     length = 1
     if weight is not None:

@@ -64,6 +64,12 @@ def straightened(z: FloatArray, skewness: FloatArray) -> FloatArray:
     return np.where(z > 0, np.log1p(bend * np.abs(z)) / bend, z)
 
 
+def bent(draws: FloatArray, skewness: float) -> FloatArray:
+    """The inverse of `straightened`: from normal draws to those of such a studentised sum."""
+    bend = 1e-9 - min(skewness, 0)
+    return np.where(draws > 0, np.expm1(bend * draws.clip(max=30)) / bend, draws)
+
+
 def larger_by_rank(draws: FloatArray, others: FloatArray) -> FloatArray:
     """Rank by rank the larger draw counts, so that the critical values and the p-value agree."""
     return np.maximum(np.sort(draws), np.sort(others))[draws.argsort().argsort()]

@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 import sdformula
 
 
@@ -26,7 +28,7 @@ def result_classes() -> dict[type, str]:
     return {
         item: "sdformula" + re.sub("([A-Z])", r"_\1", item.__name__).lower()
         for item in exported
-        if inspect.isclass(item) and not issubclass(item, Exception)
+        if inspect.isclass(item) and not issubclass(item, Exception | pd.DataFrame)
     }
 
 

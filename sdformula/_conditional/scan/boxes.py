@@ -1,6 +1,5 @@
 """The subgroups: windows of each covariate, sets of a category's levels, and pairs of those."""
 
-import hashlib
 import itertools
 import math
 from dataclasses import dataclass
@@ -123,15 +122,6 @@ def upper_tails(index: Variable) -> list[Grid]:
 
 def everyone(n: int) -> Axis:
     return Axis(None, Sets(np.zeros(n), np.ones((1, 1))), np.ones(1))
-
-
-def distinct(covariates: list[Variable]) -> list[Variable]:
-    """Without those, such as I(age**2), that put the rows in the order of an earlier one."""
-    kept: dict[bytes, Variable] = {}
-    for variable in covariates:
-        codes = np.unique(variable.values, return_inverse=True)[1]
-        kept.setdefault(hashlib.sha1(codes.tobytes(), usedforsecurity=False).digest(), variable)
-    return list(kept.values())
 
 
 def _axis(

@@ -138,9 +138,12 @@ def describe(problem: Problem, region: Region) -> str:
     if not problem.order:
         lower = "lower" if region.difference >= 0 else "higher"
         return f"{region.place}: the mean of {high} is {number(size)} {lower} than that of {low}"
-    y, over = number(column.low), ""
+    y, over = number(problem.shown(column.low)), ""
     if column.low != column.high:
-        y, over = "a threshold", f", on average over thresholds from {y} to {number(column.high)}"
+        y, over = (
+            "a threshold",
+            f", on average over thresholds from {y} to {number(problem.shown(column.high))}",
+        )
     if problem.order == 1:
         points = f"{100 * size:.{0 if size >= 0.095 else 1}f} points {more} often"
         return f"{region.place}: {high} is {points} at or below {y} than {low}{over}"
@@ -177,8 +180,8 @@ def table(
     if problem.kind == "moments":
         found["moment"] = [region.column.name for region in regions]
     return found | {
-        "outcome_low": [region.column.low for region in regions],
-        "outcome_high": [region.column.high for region in regions],
+        "outcome_low": [problem.shown(region.column.low) for region in regions],
+        "outcome_high": [problem.shown(region.column.high) for region in regions],
         "rows": [int(region.inside.sum()) for region in regions],
         "difference": [region.difference for region in regions],
         "pvalue": [region.pvalue for region in regions],
@@ -197,7 +200,7 @@ def location(problem: Problem, region: Region, derived: bool) -> dict[str, Any]:
     }
     found = {key: one_or_all(each) if each else None for key, each in parts.items()}
     if problem.order:
-        found["y"] = (region.column.low + region.column.high) / 2
+        found["y"] = problem.shown((region.column.low + region.column.high) / 2)
     if problem.kind == "moments" and len(problem.names) > 1:
         found["moment"] = region.column.name
     if derived:

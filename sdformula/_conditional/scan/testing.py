@@ -11,12 +11,12 @@ from ..._formula import Variable
 from ..._resampling import Resampler, simulated_pvalue
 from .. import curves
 from ..assignment import Assignment, fit_assignment
-from ..indexes import Indexes, choose_indexes
+from ..indexes import Indexes, choose_indexes, distinct
 from ..options import Options
 from ..problem import Problem
 from ..procedure import Finding
 from . import regions
-from .boxes import MOST_IN_PAIRS, distinct, grids, upper_tails
+from .boxes import MOST_IN_PAIRS, grids, upper_tails
 from .learned import learned_risk
 from .statistic import Scan
 from .terms import terms_of

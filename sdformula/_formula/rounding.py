@@ -1,0 +1,66 @@
+"""Make ties of values that are apart only by rounding, as 100.3 - 100.2 and 0.3 - 0.2 are.
+
+No fixed tolerance serves: a difference carries the rounding of the levels that it came from. So the
+gaps between neighbouring values decide. Rounding leaves some that are far smaller than all the
+others, and that look like the last bits of a float.
+"""
+
+import numpy as np
+
+from .._types import BoolArray, FloatArray
+
+#: The narrowest real gap must be this many times the widest set of tied values: where the small
+#: gaps are a few last bits, and where they are merely below this share of the values' size.
+_APART_FROM_BITS, _APART, _NEGLIGIBLE = 20.0, 1e4, 1e-11
+#: No decimal fraction is rounded more coarsely than this and still worth telling from the next.
+_COARSEST = 2.0**-8
+
+
+def with_ties_restored(columns: list[FloatArray]) -> list[FloatArray]:
+    """The columns, taken together; the same arrays where nothing is amiss."""
+    ordered = np.sort(np.concatenate(columns))
+    gaps = np.diff(ordered)
+    apart = gaps > 0
+    distinct, gaps = ordered[np.append(True, apart)], gaps[apart]
+    if not len(gaps) or gaps.min() > _COARSEST or (small := _rounding_gaps(distinct, gaps)) is None:
+        return columns
+    starts = np.flatnonzero(np.append(True, ~small))
+    low, high = distinct[starts], distinct[np.append(starts[1:], len(distinct)) - 1]
+    values = low.copy()
+    for j in np.flatnonzero(high > low):  # the shortest decimal that is near enough
+        width = high[j] - low[j]
+        short = round(float(low[j]), -int(np.ceil(np.log10(4 * width))))
+        values[j] = short + 0.0 if abs(short - low[j]) <= 4 * width else low[j]
+    return [values[np.searchsorted(low, column, "right") - 1] for column in columns]
+
+
+def _rounding_gaps(distinct: FloatArray, gaps: FloatArray) -> BoolArray | None:
+    """The gaps below the highest jump in their sizes under which all look like rounding."""
+    exponents = np.frexp(gaps)[1]
+    present = np.flatnonzero(np.bincount(exponents - exponents.min())) + exponents.min()
+    for top in present[np.diff(present, append=np.inf) >= 4][::-1]:
+        small = exponents <= top
+        if gaps[small].max() > _COARSEST:
+            continue
+        ends = np.flatnonzero(np.diff(small, prepend=False, append=False))
+        width = (distinct[ends[1::2]] - distinct[ends[::2]]).max()
+        below, above = distinct[:-1][small], distinct[1:][small]
+        if small.all():  # one value, or a few that differ?
+            if len(gaps) < 16 and width < abs(below[0]) / _APART and _last_bits(below, above):
+                return small
+            continue
+        room = gaps[~small].min() / width
+        sizes = np.maximum(np.abs(below), abs(distinct[len(distinct) // 2]) + gaps[~small].min())
+        if (room >= _APART_FROM_BITS and _last_bits(below, above)) or (
+            room >= _APART and (gaps[small] <= _NEGLIGIBLE * sizes).all()
+        ):
+            return small
+    return None
+
+
+def _last_bits(below: FloatArray, above: FloatArray) -> bool:
+    """Whether most gaps are a small multiple of a power of two, or vanish in single precision."""
+    with np.errstate(over="ignore"):
+        single = below.astype(np.float32), above.astype(np.float32)
+    narrowed = (single[0] == above) | (single[1] == below)
+    return bool(np.mean(narrowed | (np.frexp(above - below)[0] * 16 % 1 == 0)) >= 0.5)
