@@ -52,6 +52,11 @@ class Arm:
         """The number of equally weighted rows that the arm is worth (Kish)."""
         return 1 / float(self.weight @ self.weight)
 
+    @property
+    def heavy_weight(self) -> float:
+        """The weight of the rows that carry the variance: 1 / n, if all are alike."""
+        return float((np.abs(self.weight) ** 3).sum()) * self.effective_rows
+
     def integrated(self, points: FloatArray, order: int) -> FloatArray:
         """The distribution function, integrated order - 1 times, at any points."""
         knots = self.values if order == 1 else np.union1d(self.values, points)

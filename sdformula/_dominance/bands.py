@@ -55,6 +55,7 @@ def bands(
     ratios = resampler.run(_LargestRatios(GaussianProcess(joint), inverse), 256)
     skewness = (third * inverse**3).clip(-1, 1)
     freedom = 2 / (fourth * inverse**4).clip(1e-9, 2 / _LEAST_FREEDOM)  # Satterthwaite's
+    freedom = freedom.clip(max=max(multipliers.freedom, _LEAST_FREEDOM))
 
     normal = pointwise_critical(multipliers.freedom, level)
     estimates = treated.estimate, control.estimate, difference(treated.estimate, control.estimate)
@@ -107,12 +108,11 @@ def tail_floors(arms: tuple[Arm, Arm], points: FloatArray, order: int) -> FloatA
     """Beyond an arm's last row its standard error vanishes, yet a few rows' mass may lie there."""
     floors = []
     for arm in arms:
-        typical = (np.abs(arm.weight) ** 3).sum() * arm.effective_rows
         # Unseen rows may lie as far below the least outcome as the lowest tenth reach above it.
         reach = arm.values[arm.quantile_positions(np.array([0.1]))[0]] - arm.values[0]
         distance = (points - arm.values[0] + reach).clip(0, 2 * reach)
         height = distance ** (order - 1) / math.factorial(order - 1)
-        floors.append(_UNSEEN_ROWS * typical * height)
+        floors.append(_UNSEEN_ROWS * arm.heavy_weight * height)
     return np.array([*floors, np.maximum(*floors)])
 
 

@@ -150,7 +150,7 @@ def compare(
         norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
         positions = np.searchsorted(sample.rows, fit.sample.rows)
         pairs.append(
-            _Pair(positions, fit.scales, fit.freedom, contrast.process(by_row=True), norms)
+            _Pair(positions, fit.scales, contrast.freedom, contrast.process(by_row=True), norms)
         )
         contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})

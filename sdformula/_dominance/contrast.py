@@ -1,6 +1,7 @@
 """What a test compares: two curves whose difference the null keeps at or below zero."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ from .influence import Difference, Quantile, curve_of
 from .options import Target
 from .pointwise import Errors
 from .thresholds import MAX_EXACT_ROWS, probes_of, within
+
+#: About how many unrelated stretches a distribution function has.
+_STRETCHES = 3
 
 
 class Contrast:
@@ -95,19 +99,28 @@ class Contrast:
         probes = probes_of(self.points, 33)
         return float(standard_errors(self.at(probes), self.fit.multipliers).max())
 
+    @property
+    def freedom(self) -> float:
+        """The largest gap of two distribution functions rests on several variances, not on one."""
+        several = (
+            min(len(self.points) - 1, _STRETCHES) if self.target.distribution_order == 1 else 1
+        )
+        return self.fit.freedom * max(several, 1)
+
     def process(self, by_row: bool = False) -> Process:
         """The fastest way to draw; `by_row` demands one that takes a multiplier for each row."""
         fit, size = self.fit, len(self.points)
+        multipliers = replace(fit.multipliers, freedom=self.freedom)
         stepwise = self.target.probs is None
         # The covariance costs rows times points squared, and frees the draws from the rows.
         most = min(fit.sample.nobs / 2, 600 if fit.sample.nobs <= MAX_EXACT_ROWS else np.inf)
         if not by_row and size <= most and (fit.adjusted or not stepwise):
-            return GaussianProcess(covariance(self.difference, fit.multipliers), fit.freedom)
+            return GaussianProcess(covariance(self.difference, multipliers), self.freedom)
         if not stepwise:
-            return InfluenceProcess(self.difference, fit.multipliers)
+            return InfluenceProcess(self.difference, multipliers)
         merge = fit.groups is not None and fit.design.independent and not (by_row or fit.adjusted)
         arms, order = (self.dominant, self.other), self.target.order
-        return StepProcess(arms, self.points, order, fit.knots, fit.multipliers, merge)
+        return StepProcess(arms, self.points, order, fit.knots, multipliers, merge)
 
     def at(self, points: FloatArray, *arms: Arm) -> Difference:
         """The same difference at other points, and optionally of other arms."""

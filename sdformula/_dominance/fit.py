@@ -161,7 +161,7 @@ def fit_arms(
         groups,
         scores,
         diagnostics(scores, *arms),
-        *small_sample_factors(arms, design, found.scales, model.order),
+        *small_sample_factors(arms, design, found.scales),
     )
 
 
@@ -239,7 +239,7 @@ def _fit_pair(sample: Sample, model: Model, block_length: Any, treated: Any, dom
     thresholds = _thresholds(sample, (first, second), model, False, settings)
     warnings = (*design.warnings, *check_weights(first))
     settings |= design.settings
-    scales, freedom = small_sample_factors((first, second), design, None, model.order)
+    scales, freedom = small_sample_factors((first, second), design, None)
     fit = Fit(sample, design, (first, second), thresholds, thresholds, settings, (), warnings)
     return replace(fit, scales=scales, freedom=freedom)
 

@@ -15,18 +15,15 @@ from .arms import Arm
 
 #: The share of the variance that a fit may take uncorrected, and the least that a unit may keep.
 _NEGLIGIBLE, _LEAST_KEPT = 0.04, 1 / 400
-_INDEPENDENT_STRETCHES = 3
 
 
 def small_sample_factors(
-    arms: tuple[Arm, Arm], design: Design, scales: FloatArray | None, order: int | None
+    arms: tuple[Arm, Arm], design: Design, scales: FloatArray | None
 ) -> tuple[FloatArray | None, float]:
     """The rows' factors, no less than `scales`, and the degrees of freedom of the variance."""
     weights, middles = zip(*map(_weights_and_ranks, arms), strict=True)
     paired = bool(arms[0].member.all())
     freedom = design.freedom(weights[0] + weights[1], middles[0] - middles[1])
-    if order == 1:  # the largest gap of two distribution functions rests on several variances
-        freedom *= min(max(len(arm.values) for arm in arms) - 1, _INDEPENDENT_STRETCHES) or 1
     terms = max(0 if arm.adjustment is None else arm.adjustment.basis.shape[1] for arm in arms)
     crowded = 2 * min(design.count(arm.member) for arm in arms) < ROWS_PER_PARAMETER * terms
     few = freedom < math.inf and design.clusters is not None

@@ -14,17 +14,21 @@ class Errors:
     def __init__(self, fit: Fit, difference: Difference, rows: FloatArray, joint: bool) -> None:
         """`rows` are the effective rows of the first curve and of the second."""
         size = len(difference.estimate)
-        sums, covariance = np.zeros((4, size)), np.zeros((size, size) if joint else 0)
+        sums, covariance = np.zeros((5, size)), np.zeros((size, size) if joint else 0)
         for chunk in pooled_influence(Stack(difference.first, difference.second), fit.multipliers):
             sums[:2] += np.einsum("pi,pi->p", chunk, chunk).reshape(2, -1)
             gap = chunk[:size] - chunk[size:]
             squares = gap * gap
-            sums[2:] += squares.sum(axis=1), np.einsum("pi,pi->p", squares, gap)
+            sums[2] += squares.sum(axis=1)
+            sums[3:] += [np.einsum("pi,pi->p", squares, each) for each in (gap, squares)]
             if joint:
                 covariance += gap @ gap.T
         self.variances, own = sums[:2], sums[2] * (sums[2] > 1e-18 * sums[2].max())
         inverse = np.divide(1, np.sqrt(own), out=np.zeros(size), where=own > 0)
         self.skewness = (sums[3] * inverse**3 * fit.design.block_length**0.5).clip(-1, 1)
+        fourth = sums[4] * inverse**2 * inverse**2 * fit.design.block_length
+        #: Satterthwaite's, for each variance.
+        self.freedom = np.minimum(2 / fourth.clip(min=1e-9), fit.freedom)
         self.correlation = covariance * np.outer(inverse, inverse) if joint else covariance
         # A small group may show no events in a tail. Where the curves meet, the groups' rows vary
         # alike, so the variance that they would then have is a floor.

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
 from .._regression.thresholds import clear_slack
 from .._resampling import Resampler
@@ -19,7 +20,7 @@ from .._types import FloatArray, IntArray
 from . import wording
 from .contrast import Contrast
 from .draws import GaussianProcess
-from .pointwise import ratios
+from .pointwise import Errors, ratios
 from .thresholds import choose_thresholds, probes_of
 
 #: The points that are looked at, and fewer past this many rows.
@@ -45,11 +46,9 @@ def find_regions(contrast: Contrast, resampler: Resampler) -> dict[str, list[Any
     if not (estimate > 0).any():
         return table
     found = contrast.errors(points, joint=True)
-    z = straightened(ratios(estimate, found.errors), found.skewness)
+    z = _normal_scores(contrast, estimate, found)
     np.fill_diagonal(found.correlation, 1.0)
-    task = _LargestRatio(
-        GaussianProcess(found.correlation, fit.freedom), clear_slack(z, fit.sample.nobs)
-    )
+    task = _LargestRatio(GaussianProcess(found.correlation), clear_slack(z, fit.sample.nobs))
     draws = np.sort(resampler.in_place().run(task, 1024, stream="regions"))
     pvalues = np.where(z > 0, (1 + len(draws) - draws.searchsorted(z)) / (1 + len(draws)), 1.0)
 
@@ -74,6 +73,18 @@ def find_regions(contrast: Contrast, resampler: Resampler) -> dict[str, list[Any
             for column, value in zip(table.values(), row, strict=True):
                 column.append(value)
     return table
+
+
+def _normal_scores(contrast: Contrast, estimate: FloatArray, found: Errors) -> FloatArray:
+    """The t-ratios, lowered where few heavy rows, clusters or blocks carry a variance."""
+    design, errors = contrast.fit.design, found.errors
+    if design.weighted and contrast.target.distribution_order == 1:
+        # A tail may lack the one heavy row that it should have had.
+        errors = np.hypot(errors, max(arm.heavy_weight for arm in contrast.fit.arms))
+    z = straightened(ratios(estimate, errors), found.skewness)
+    if design.simple:
+        return z
+    return -np.sign(z) * ndtri(stdtr(found.freedom, -np.abs(z)).clip(min=1e-300))
 
 
 def _looked_at(contrast: Contrast) -> IntArray:

@@ -44,7 +44,7 @@ def find_gaps(
 ) -> list[Gap]:
     """`reweighted` holds 0 for the treated and 1 for the controls, where they stand for others.
 
-    `strict` makes separation fatal, but for a few stray rows: it is for the user's own terms.
+    `strict` makes separation fatal, but for rare levels: it is for the user's own terms.
     """
     if np.ptp(propensity.scores) == 0:
         return []
@@ -64,7 +64,8 @@ def find_gaps(
                 f"the rows{where}: no row with {absent} is like them, so the groups do not overlap "
                 "there."
             )
-            most = DOUBTFUL_SHARE if strict else FAILED_SHARE
+            stray = any(_are_levels(alone, member, x) for x in covariates if x.levels)
+            most = (DOUBTFUL_SHARE if stray else 0) if strict else FAILED_SHARE
             gaps.append(Gap(finding, float(target @ alone) > most))
             continue
         order = np.argsort(chance)
@@ -89,6 +90,11 @@ def find_gaps(
                 gaps.append(Gap(finding, False))
                 break
     return gaps
+
+
+def _are_levels(rows: BoolArray, member: BoolArray, category: Variable) -> bool:
+    """Whether the rows lie in levels that the group never has."""
+    return not np.isin(category.values[member], category.values[rows]).any()
 
 
 @contextlib.contextmanager

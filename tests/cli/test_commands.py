@@ -166,7 +166,7 @@ def test_reading_options(run, nsw):
         (f"{TEST} --plot absent/a.png", 1, "folder that exists"),
         (TEST.replace("nsw", "absent"), 1, "no file 'absent.csv'"),
         (TEST.replace("earn", "earns"), 1, "Did you mean 'earn'"),
-        (TEST.replace("dominance", "compare") + " --plot a.png", 2, "has no plot"),
+        (f"{TEST} --show regions --plot a.png", 2, "has no plot"),
         (TEST.replace("dominance", "potential-outcomes") + " --at 1", 2, "--at has no effect"),
         (TEST.replace("dominance", "potential-outcomes") + " --csv", 2, "needs a table"),
     ],

@@ -129,8 +129,8 @@ def test_the_quantile_test_leaves_out_mass_points(nsw):
         result = sd.dominance_test("earn ~ 1 | treat", nsw, **options)
     assert result.settings["probs"] == (0.355, 0.9)
     assert "from 0.355 to 0.9" in result.null_hypothesis
-    with pytest.raises(sd.DataError, match="every one of probs"):
-        sd.dominance_test("earn ~ 1 | treat", nsw, probs=(0.1, 0.2), **options)
+    zeros = sd.dominance_test("earn ~ 1 | treat", nsw, probs=(0.1, 0.2), **options)
+    assert zeros.pvalue == 1  # both groups' quantiles are zero there
 
 
 def test_y_range_includes_its_ends():

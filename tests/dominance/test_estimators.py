@@ -167,12 +167,9 @@ def test_quantiles_on_mass_points_have_no_false_precision(nsw):
     fit = sd.potential_outcomes("I(minimum(earn, 12000)) ~ age | treat", nsw)
     effects = fit.qte([0.1, 0.3, 0.6, 0.95])
     assert effects["mass_point"].tolist() == [True, True, False, True]
-    assert (
-        effects[["se", "lower", "uniform_upper"]]
-        .isna()
-        .eq(effects["mass_point"], axis=0)
-        .all(axis=None)
-    )
+    assert effects["se"].isna().equals(effects["mass_point"])
+    assert effects.loc[0, ["uniform_lower", "uniform_upper"]].tolist() == [0, 0]
+    assert effects["lower"][1] <= 0 < effects["upper"][1]  # the treated's zeros end near 0.25
     assert "mass points at 0, 12000" in " ".join(fit.notes)
 
 

@@ -31,10 +31,9 @@ def test_the_contact_set_keeps_a_binary_outcomes_only_threshold():
     assert contact.pvalue == plain.pvalue > 0.03
 
 
-def test_the_sample_maximum_has_no_standard_error():
-    data = {"y": np.random.default_rng(0).random(100), "g": [0, 1] * 50}
-    with pytest.raises(sd.DataError, match="extreme value"):
-        sd.dominance_test("y ~ 1 | g", data, target="quantile", probs=[0.99])
+def test_the_sample_maximum_cannot_reject():
+    data = {"y": np.random.default_rng(0).random(100) + np.tile([0.02, 0], 50), "g": [0, 1] * 50}
+    assert sd.dominance_test("y ~ 1 | g", data, target="quantile", probs=[0.99], rng=1).pvalue > 0.2
 
 
 def test_one_row_cannot_decide_a_lorenz_test():

@@ -1,0 +1,213 @@
+"""Every null design through every method that applies: where each test can be trusted."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+import sdformula as sd
+from tools.tables import Table, table
+
+from . import conditional, controls, dominance, independence, monotonicity, scan, series
+from . import sampling_designs as sampling
+from . import selection_designs as selection
+from .adjustment import DECILES, title
+from .studies import study
+
+SAMPLES, DRAWS = 400, 99
+#: Each method's heading, the question whose formula it takes, its function and its options.
+METHODS = {
+    "Order 1": ("groups", sd.dominance_test, {}),
+    "Order 2": ("groups", sd.dominance_test, {"order": 2}),
+    "Quantile": ("groups", sd.dominance_test, {"target": "quantile"}),
+    "Lorenz": ("groups", sd.dominance_test, {"target": "lorenz"}),
+    "`compare`": ("groups", sd.compare, {"order": 2}),
+    "Band": ("groups", sd.potential_outcomes, {}),
+    "Conditional": ("given", sd.conditional_dominance_test, {"n_directions": 4, "grid": 40}),
+    "Mean": ("given", sd.conditional_dominance_test, {"n_directions": 4, "target": "mean"}),
+    "Scan": ("given", sd.conditional_dominance_test, {"method": "scan"}),
+    "Monotone": ("rising", sd.monotonicity_test, {}),
+    "Independent": ("unrelated", sd.conditional_independence_test, {}),
+}
+OF_MEANS, WITHOUT_QUANTILES = ("Mean",), ("Quantile", "Lorenz", "Band")
+
+
+@dataclass(frozen=True)
+class Null:
+    """A design, the formula of each question that it answers, and the methods whose null holds."""
+
+    simulate: object
+    formulas: dict
+    options: dict = field(default_factory=dict)
+    only: tuple = tuple(METHODS)
+    without: tuple = ()
+
+    def methods(self):
+        paired = "+" in self.formulas.get("groups", "").partition("~")[0]
+        lacking = (*self.without, *["Band"] * paired)
+        return [n for n in self.only if METHODS[n][0] in self.formulas and n not in lacking]
+
+
+def groups(simulate, options=None, terms=None, group="d", **limits):
+    """With `terms` the design is confounded, and every method must adjust for them."""
+    formulas = {"groups": f"y ~ 1 | {group}", "given": f"y ~ x | {group}"}
+    formulas |= {"rising": "y ~ x", "unrelated": "y ~ x | z"}
+    if terms:
+        formulas = dict.fromkeys(("groups", "given"), f"y ~ {terms} | {group}")
+        formulas |= dict.fromkeys(("rising", "unrelated"), f"y ~ {group} | {terms}")
+    return Null(simulate, formulas, options or {}, **limits)
+
+
+def time_series(simulate):
+    formulas = {"groups": "a + b ~ 1", "given": "a + b ~ x"}
+    formulas |= {"rising": "y ~ x", "unrelated": "y ~ x | z"}
+    return Null(simulate, formulas, {"block_length": "auto"})
+
+
+def sizes(treated, controls, shape, **limits):
+    return groups(
+        partial(sampling.two_sizes, treated=treated, controls=controls, shape=shape), **limits
+    )
+
+
+def pair(simulate):
+    return Null(simulate, {"given": "a + b ~ x"}, only=OF_MEANS)
+
+
+def of_variables(simulate, rising=True):
+    sample = simulate(np.random.default_rng(0))
+    formula = f"y ~ x | {' + '.join(name for name in sample if name not in ('x', 'y'))}"
+    return Null(simulate, {"unrelated": formula} | ({"rising": formula} if rising else {}))
+
+
+CLUSTERED, WEIGHTED = {"cluster": "g"}, {"weights": "w"}
+schools, blocks = (partial(partial, design) for design in (sampling.schools, sampling.blocks))
+ORDINARY = {
+    "250 and 250, normal": sizes(250, 250, "normal"),
+    "250 and 250, log-normal": sizes(250, 250, "log-normal"),
+    "A linear logit, log-normal": groups(sampling.confounded, terms="x"),
+    "Zero earnings, confounded": groups(
+        partial(scan.no_effect, outcome="zeros", slope=2), terms="x"
+    ),
+    "50 clusters of 20": groups(dominance.clustered, {"cluster": "id"}, "x", "treat"),
+    "Log-normal weights": groups(partial(sampling.uneven_weights, spread=0.7), WEIGHTED),
+    "AR(1) at 0.5": time_series(sampling.autoregressive),
+}
+SMALL_GROUPS = {
+    "15 and 15, normal": sizes(15, 15, "normal"),
+    "40 and 1,000, log-normal": sizes(40, 1000, "log-normal"),
+    "1,000 and 100, log-normal": sizes(1000, 100, "log-normal"),
+    "100 and 2,000, Pareto 1.5": sizes(100, 2000, "Pareto 1.5", only=tuple(METHODS)[:9]),
+    "2,000 and 100, Pareto 1.5": sizes(2000, 100, "Pareto 1.5", only=tuple(METHODS)[:9]),
+    "600 and 50, log-normal losses": sizes(600, 50, "losses"),
+    "60 and 600, a 3% event": sizes(60, 600, "rare", without=WITHOUT_QUANTILES),
+    "50 and 1,000, equal in the mean only": groups(sampling.same_mean, only=("Order 2", "Mean")),
+    "40 and 1,000, equal above the median only": groups(
+        sampling.same_top, only=("Order 1", "Order 2", "Quantile", "Conditional", "Scan")
+    ),
+    "Insured against a rare loss": groups(
+        partial(scan.unlike_shapes, insured=True), only=("Order 2", "Mean")
+    ),
+    "100 pairs, one outcome log-normal": pair(sampling.skewed_pair),
+    "500 pairs, one outcome log-normal": pair(partial(sampling.skewed_pair, n=500)),
+    "Events and their chances": pair(scan.forecasts),
+}
+DEPENDENT = {
+    "100 matched pairs": groups(sampling.blocks, terms="C(s)", without=("Monotone",)),
+    "50 blocks of 4": groups(blocks(count=50, size=4, treated=2), terms="C(s)"),
+    "30 blocks of 10, one treated": groups(blocks(count=30, size=10), terms="C(s)"),
+    "30 pairs of clusters": groups(blocks(count=30, rows=8), CLUSTERED, "C(s)"),
+    "10 of 60 unequal clusters treated": groups(sampling.schools, CLUSTERED),
+    "5 of 30 equal clusters treated": groups(schools(count=30, treated=5, spread=0), CLUSTERED),
+    "100 families of 5": groups(sampling.families, CLUSTERED),
+    "Informative weights up to 5": groups(sampling.survey, WEIGHTED),
+    "Informative weights up to 20": groups(partial(sampling.survey, least=0.05), WEIGHTED),
+    "Informative weights, two levels": Null(
+        conditional.informative_weights, {"given": "y ~ x | d", "groups": "y ~ x | d"}, WEIGHTED
+    ),
+    "GARCH, 1,000 days": time_series(sampling.volatile),
+    "A slow AR(1) plus noise, 1,000 days": time_series(
+        partial(sampling.autoregressive, n=1000, memory=0.95, noise=1)
+    ),
+}
+SELECTION = {
+    title(design): groups(partial(design, n=500), options, formula[4:-4])
+    for design, (formula, options) in list(selection.DESIGNS.items())[:-2]
+}
+VARIABLES = {
+    **{name: of_variables(each) for name, each in series.ONE_Z.items()},
+    **{name: of_variables(partial(each, n=500)) for name, each in series.NULLS.items()},
+    **{name: of_variables(each) for name, each in controls.CONTROLLED_NULLS.items()},
+    **{
+        name.removeprefix("Null: "): of_variables(each, rising=False)
+        for name, each in independence.DESIGNS.items()
+        if name.startswith("Null")
+    },
+    **{name: Null(each, {"rising": "y ~ x"}) for name, each in controls.TIED_NULLS.items()},
+    **{
+        name: Null(partial(simulate, n=n), {"rising": formula})
+        for name, (simulate, n, formula, options) in monotonicity.NULLS.items()
+        if not options
+    },
+}
+SECTIONS = {
+    "Ordinary designs": ORDINARY,
+    "Small groups and long tails": SMALL_GROUPS,
+    "Blocks, clusters, weights and time series": DEPENDENT,
+    "Curved selection": SELECTION,
+    "Monotonicity and independence": VARIABLES,
+}
+
+
+def verdict(null, name, data):
+    """Whether a method rejects its true null at 5%, and whether it warns; or NaN if it refuses."""
+    question, function, options = METHODS[name]
+    formula = null.formulas[question]
+    if name == "Lorenz":  # a Lorenz curve needs a positive mean
+        outcomes = formula.partition(" ~")[0].split(" + ")
+        if min(np.min(data[each]) for each in outcomes) < 0:
+            data = data | {each: np.exp(data[each] / 4) for each in outcomes}
+    try:
+        found = function(formula, data, n_resamples=DRAWS, **options, **null.options)
+    except sd.DataError:
+        return np.nan, 1
+    if name == "`compare`":
+        return (found["verdict"] != "no difference shown").any(), bool(found.attrs["warnings"])
+    if name == "Band":
+        band = found.qte(DECILES)
+        missed = (band["uniform_lower"] > 0) | (band["uniform_upper"] < 0)
+        return missed.any(), bool(found.warnings)
+    return found.pvalue <= 0.05, bool(found.warnings)
+
+
+def rates(options, name, null, count):
+    """By method: the share of rejections, and of warnings or refusals."""
+    methods = null.methods()
+
+    def once(generator):
+        data = null.simulate(generator)
+        return np.ravel([verdict(null, method, data) for method in methods])
+
+    shares = np.nanmean(study(options, name, count, once), axis=0).reshape(-1, 2)
+    return dict(zip(methods, shares.tolist(), strict=True))
+
+
+def cell(size, warned):
+    text = f"{100 * size:.1f}" if size <= 0.075 else f"**{100 * size:.1f}**"
+    return f"{text} ({warned:.0%})" if warned >= 0.02 else text
+
+
+@table("simulations")
+def level(options):
+    count, rows = options.replications(SAMPLES), []
+    for section, nulls in SECTIONS.items():
+        rows.append([f"*{section}*", *[""] * len(METHODS)])
+        for name, null in list(nulls.items())[: 1 if options.quick else None]:
+            found = rates(options, name, null, count)
+            rows.append([name, *(cell(*found[each]) if each in found else "" for each in METHODS)])
+    note = (
+        f"{count} samples of each design, with {DRAWS} draws a test, so a true rate of 5 shows as "
+        "2.9 to 7.1 nineteen times in twenty. Samples have about 500 rows unless the design says "
+        "otherwise. The conditional test uses 4 directions and `grid=40`."
+    )
+    return Table(("Null design", *METHODS), rows, note)
