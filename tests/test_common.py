@@ -20,6 +20,8 @@ CALLS = [
     ("y ~ x + z", {}),
     ("y ~ rank", {}),
     ("y ~ x + kind | d", {"weights": "w", "cluster": "school"}),
+    ("y ~ x + z", {"weights": "w", "cluster": "school"}),
+    ("y ~ x | d", {"null": "non-dominance"}),
     ("y ~ x | z", {"method": "residual"}),
     ("y ~ x + kind | d", {"method": "scan"}),
     ("y ~ rank", {"method": "scan", "cluster": "school"}),
@@ -109,6 +111,13 @@ def test_missing_rows_are_dropped_and_counted_or_refused(run, data):
         run(gaps, missing="raise")
 
 
+def test_a_subset_is_the_same_as_fewer_rows_and_is_counted(run, data):
+    more = pd.concat([data[:3].assign(y=np.nan, school=-1), data])
+    result = run(more, subset="school >= 0")
+    assert estimates(result) == estimates(run(data))
+    assert (everything(result)["n_dropped"], everything(result)["settings"]["n_left_out"]) == (0, 3)
+
+
 def test_workers_do_not_matter(run, data):
     one, several = (run(data, n_resamples=299, workers=workers) for workers in (1, 3))
     assert everything(one) == everything(several)
@@ -186,7 +195,17 @@ def test_results_survive_pickles_and_tests_survive_json(run, data):
 
 
 def test_shared_options_have_one_default():
-    shared = ("rng", "workers", "progress", "missing", "weights", "cluster", "x_range", "y_range")
+    shared = (
+        "rng",
+        "workers",
+        "progress",
+        "missing",
+        "subset",
+        "weights",
+        "cluster",
+        "x_range",
+        "y_range",
+    )
     for name in shared:
         signatures = (inspect.signature(function).parameters for function in FUNCTIONS.values())
         assert len({each[name].default for each in signatures if name in each}) == 1

@@ -102,9 +102,9 @@ class Contrast:
     @property
     def freedom(self) -> float:
         """The largest gap of two distribution functions rests on several variances, not on one."""
-        several = (
-            min(len(self.points) - 1, _STRETCHES) if self.target.distribution_order == 1 else 1
-        )
+        order, one = self.target.distribution_order, self.fit.design.block_length > 1
+        # In a time series one slow factor, such as volatility, may move them all.
+        several = min(len(self.points) - 1, _STRETCHES) if order == 1 and not one else 1
         return self.fit.freedom * max(several, 1)
 
     def process(self, by_row: bool = False) -> Process:

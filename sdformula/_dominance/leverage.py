@@ -20,7 +20,7 @@ _NEGLIGIBLE, _LEAST_KEPT = 0.04, 1 / 400
 def small_sample_factors(
     arms: tuple[Arm, Arm], design: Design, scales: FloatArray | None
 ) -> tuple[FloatArray | None, float]:
-    """The rows' factors, no less than `scales`, and the degrees of freedom of the variance."""
+    """The rows' factors (`scales` unless more are needed), and the variance's degrees of freedom."""
     weights, middles = zip(*map(_weights_and_ranks, arms), strict=True)
     paired = bool(arms[0].member.all())
     freedom = design.freedom(weights[0] + weights[1], middles[0] - middles[1])
@@ -36,7 +36,7 @@ def small_sample_factors(
     factors = kept**-0.5
     if design.clusters is not None:  # the multipliers have G / (G - 1) already
         factors = factors[design.clusters] * math.sqrt(1 - 1 / len(own))
-    return factors if scales is None else np.maximum(factors, scales), freedom
+    return factors, freedom
 
 
 def _weights_and_ranks(arm: Arm) -> tuple[FloatArray, FloatArray]:

@@ -59,8 +59,9 @@ def _rounding_gaps(distinct: FloatArray, gaps: FloatArray) -> BoolArray | None:
 
 
 def _last_bits(below: FloatArray, above: FloatArray) -> bool:
-    """Whether most gaps are a small multiple of a power of two, or vanish in single precision."""
+    """Whether most gaps are a few times a power of two, or part a decimal from its float32."""
+    pair = np.array([below[:1000], above[:1000]])
     with np.errstate(over="ignore"):
-        single = below.astype(np.float32), above.astype(np.float32)
-    narrowed = (single[0] == above) | (single[1] == below)
-    return bool(np.mean(narrowed | (np.frexp(above - below)[0] * 16 % 1 == 0)) >= 0.5)
+        single = pair.astype(np.float32)
+    widened = ((single == pair) & (single.astype(str).astype(float) == pair[::-1])).any(axis=0)
+    return bool(np.mean(widened | (np.frexp(pair[1] - pair[0])[0] * 16 % 1 == 0)) >= 0.5)

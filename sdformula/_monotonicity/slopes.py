@@ -18,6 +18,7 @@ from scipy.special import ndtri
 from .._arguments import listing
 from .._errors import DataError
 from .._formula import Sample, Variable
+from .._groups import refuse_constant
 from .._ranks import mid_ranks
 from .._regression.adjustment import distribution_basis, restoring_scales
 from .._regression.bases import Span, legendre, orthonormal_basis
@@ -81,6 +82,7 @@ def by_slopes(
 
     Several covariates take turns, each with the others among the controls.
     """
+    refuse_constant(sample.outcomes)
     covariates = sample.covariates.variables()
     keys = [v.values for v in (*covariates[1:], *sample.conditions.factors, *sample.outcomes)]
     # The order of the user's rows cannot change a draw.

@@ -128,6 +128,7 @@ def _conditions(
         return float((picked & rows).sum() ** 2 / max(picked.sum() * rows.sum(), 1))
 
     words: list[str] = []
+    covariates = sorted(covariates, key=lambda x: not x.levels)  # of equals, a level says most
     while len(words) < 3:
         options = [each for x in covariates for each in _options(x, rows, among)]
         best = max(options, key=lambda option: match(among & option[1]), default=None)
