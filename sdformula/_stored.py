@@ -1,14 +1,13 @@
 """Keep the pickles of release 0.1.0 opening, and with them what R's saveRDS stored.
 
 A pickle names each class by the module that held it. `OLD_NAMES` lists all the private classes of
-those pickles with what stands for them now, so that any of them may move.
+those pickles with what stands for them now. `_old_modules` serves those whose module is gone; a
+module that remains must keep their names.
 """
 
-import importlib.util
 import math
-import sys
 from collections.abc import Callable
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -112,15 +111,3 @@ OLD_NAMES: dict[str, type] = {
     "_monotonicity.panels.Scale": SimpleNamespace,
     "_report.FrozenDict": _report.FrozenDict,
 }
-
-
-def register_old_names() -> None:
-    """Make each old name importable, as `pickle` needs it to be."""
-    for path, item in OLD_NAMES.items():
-        name, _, attribute = f"{__package__}.{path}".rpartition(".")
-        if name not in sys.modules and importlib.util.find_spec(name) is None:
-            sys.modules[name] = ModuleType(name)
-        module = importlib.import_module(name)
-        if getattr(module, attribute, item) is not item:
-            raise ImportError(f"{name}.{attribute} hides the class of that name in old pickles.")
-        setattr(module, attribute, item)

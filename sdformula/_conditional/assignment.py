@@ -1,7 +1,9 @@
 """Two groups: the factor D - q in the moment."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from .._regression.adjustment import (
     restoring_scales,
     richer_series,
 )
-from .._regression.bases import Basis, extended, orthonormal_basis, rank_polynomials
+from .._regression.bases import Basis, extended, orthonormal_basis, rank_polynomials, weighted_gram
 from .._regression.misfit import describe_misfit, misfit_along
 from .._regression.overlap import (
     check_common_values,
@@ -34,6 +36,7 @@ from .._regression.propensity import (
 )
 from .._regression.selection import Series
 from .._sampling import Design
+from .._sampling.thinning import Thinning
 from .._types import FloatArray
 from .indexes import distinct, outside_index
 from .problem import Problem
@@ -64,6 +67,23 @@ class Assignment:
     settings: dict[str, Any]
     notes: list[str]
     doubts: list[Doubt]
+
+    def thinned(self, kept: Thinning, weights: FloatArray) -> "Assignment":
+        """What draws from these rows need. `weights` are those of all the rows."""
+        rows, effect = kept.rows, self.effect
+        if effect is not None:
+            own, basis, slopes = kept.design.weights, effect.basis[rows], effect.slopes[rows]
+            spreads = np.maximum(self.chances[rows] * (1 - self.chances[rows]), 1e-300)
+            inverse = np.linalg.pinv(weighted_gram(basis, own * slopes**2 / spreads), 1e-12, True)
+            gradients = effect.gradients[rows] * own / weights[rows]
+            effect = EstimationEffect(basis, slopes, gradients, inverse.astype(float))
+        return replace(
+            self,
+            chances=self.chances[rows],
+            residuals=self.residuals[rows],
+            effect=effect,
+            inflation=kept.scales * (1 if self.inflation is None else self.inflation[rows]),
+        )
 
 
 def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
@@ -158,15 +178,18 @@ def _given_fit(
 ) -> tuple[Propensity, Basis]:
     sample, choice, weights = problem.sample, problem.choice, problem.design.weights
     covariates = sample.covariates.variables()
-    regressors: list[Variable] = []
+    regressors: Iterable[Variable] = []
+    most = 0
     if choice.model == "series" and ties:
         given = [*covariates, *outside_index(sample)]
-        regressors, settings["series_degree"] = _series(given, weights, ties)
+        regressors, degrees = _series(given, weights, ties)
+        settings["series_degree"] = degrees
+        most = sum(degrees.get(each.name, len(each.levels)) for each in given)
     elif choice.model == "formula":
         regressors = sample.arguments["propensity"].columns()
     elif choice.model not in ("constant", "known"):
         regressors = [*sample.covariates.columns(), *_columns(outside_index(sample))]
-    basis = orthonormal_basis(regressors, sample.nobs, weights)
+    basis = orthonormal_basis(regressors, sample.nobs, weights, most)
     if choice.model == "known":
         return known_propensity(choice, sample.argument("propensity"), sample.nobs), basis
     link = "probit" if choice.model == "probit" else "logit"
@@ -245,17 +268,17 @@ def _lonely_indicators(
 
 def _series(
     covariates: list[Variable], weights: FloatArray, ties: str
-) -> tuple[list[Variable], dict[str, int]]:
+) -> tuple[Iterator[Variable], dict[str, int]]:
     """An additive polynomial in each covariate's ranks; unordered categories get dummies."""
     n = len(weights)
     # Rounding first keeps 100,000 ** 0.2 at 10.
     most = math.ceil(round(n**0.2, 9)) + 1
-    regressors, degrees = [], {}
+    regressors, degrees = list[Iterable[Variable]](), {}
     for covariate in covariates:
         if covariate.kind == "categorical":
-            regressors += _columns([covariate])
+            regressors.append(_columns([covariate]))
             continue
         ranks = rank_index(covariate.values, weights, ties, None)
         degree = degrees[covariate.name] = min(most, int(np.ptp(ranks.knots)))
-        regressors += rank_polynomials(covariate.name, ranks.of_rows, degree)
-    return regressors, degrees
+        regressors.append(rank_polynomials(covariate.name, ranks.of_rows, degree))
+    return itertools.chain(*regressors), degrees

@@ -296,7 +296,7 @@ def _subgroups(
     ]
     shown += [
         line
-        for line in lines(np.zeros(len(terms.parts), int), [EVERYONE])
+        for line in lines(np.zeros(len(terms.tested), int), [EVERYONE])
         if not any(not r.bounds for r in significant)
     ]
     for block in sorted(blocks, key=lambda block: -max(map(_z, block), default=-np.inf)):

@@ -87,15 +87,18 @@ class GroupWeights:
         return [draws]
 
 
-def group_draws(problem: Problem, assignment: Assignment, moment: Moment) -> dict[str, RowWeights]:
+def group_draws(
+    problem: Problem, assignment: Assignment, moment: Moment, may_reassign: bool
+) -> dict[str, RowWeights]:
     """The ways to draw under the null, by name."""
     design = problem.design
     weights, multipliers = design.weights if design.weighted else None, design.multipliers("mammen")
     draws: dict[str, RowWeights] = {"multipliers": GroupWeights(assignment, weights, multipliers)}
     # A small dominant group that happens to miss a long upper tail has both a low mean and a low
     # variance, and multipliers see only that variance. Reassigning the groups sees the tail.
-    top = _widest(moment)
-    if design.independent and _skewness(assignment, design.weights, top - top.mean()) < SKEWED:
+    top = widest(moment)
+    skewed = may_reassign and _skewness(assignment, design.weights, top - top.mean()) < SKEWED
+    if skewed and design.independent:
         rows = design.independent_rows()
         draws["reassignment"] = GroupWeights(assignment, weights, multipliers, rows)
     return draws
@@ -107,13 +110,13 @@ def sample_skewness(problem: Problem, moments: list[Moment], row_weights: FloatA
     plain = problem.order == 1 or (problem.kind == "groups" and design.independent)
     if plain and not design.weighted:
         return 0.0
-    terms = np.array([row_weights * _widest(moment) for moment in moments])
+    terms = np.array([row_weights * widest(moment) for moment in moments])
     # Heavy weights gather in a stretch of x and y, where the gap sums about a quarter of the rows.
     share = 0.25 if design.weighted and problem.order == 1 else 1.0
     return min(clear_skewness(totals, share) for totals in design.totals(terms))
 
 
-def _widest(moment: Moment) -> FloatArray:
+def widest(moment: Moment) -> FloatArray:
     """The moment at the threshold where it varies most: the median at order 1, else the top."""
     median = int(np.abs(moment.ends / len(moment.rows) - 0.5).argmin())
     return moment.at(median if moment.order == 1 else len(moment.thresholds) - 1)
@@ -140,10 +143,16 @@ class MomentWeights:
     influence: FloatArray | None = None
 
     @classmethod
-    def of(cls, problem: Problem, moments: FloatArray, scales: FloatArray) -> "MomentWeights":
+    def of(
+        cls,
+        problem: Problem,
+        moments: FloatArray,
+        scales: FloatArray,
+        factors: FloatArray | None = None,
+    ) -> "MomentWeights":
         weights, fitted = problem.design.weights, problem.estimation
         if fitted is None:
-            return cls(moments * weights, problem.design.multipliers("mammen"))
+            return cls(moments * weights, problem.design.multipliers("mammen", factors))
         return cls(
             moments * weights,
             fitted.design.multipliers("mammen"),

@@ -1,7 +1,7 @@
 """The paper's statistic: the largest gap between the process and its concave majorant."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._errors import Doubt
 from .._kernels.majorant_gap import GapProcess
 from .._resampling import Resampler, draws_per_block
 from .._sampling.skewness import may_reject, stretched
+from .._sampling.thinning import KEPT_ROWS, Thinning, can_thin, thin
 from .._types import FloatArray
 from . import wording
 from .assignment import Assignment, fit_assignment
@@ -21,6 +22,7 @@ from .draws import (
     group_draws,
     largest_of,
     sample_skewness,
+    widest,
 )
 from .indexes import Indexes, choose_indexes
 from .moments import Moment, choose_thresholds, group_moment, paired_moment, single_moment
@@ -59,15 +61,17 @@ class MajorantGap:
         )
         bins = options.bins(n * len(indexes), problem.order)
         terms = _terms(problem, assignment, options.center, bins)
-        gaps, thresholds, processes = self._gaps(problem, terms, indexes, bins)
+        drawn, rows = self._thinned(problem, assignment, terms, bins, resampler, len(indexes))
+        gaps, thresholds, processes = self._gaps(problem, terms, indexes, bins, drawn, rows)
         worst = int(gaps.mean(axis=1).argmax())
         statistic, along = float(gaps[worst].mean()) / math.sqrt(n), int(gaps[worst].argmax())
 
+        m = len(drawn.row_weights)
         tasks = [
-            NullDraws(processes, Padded(way, extra_rows(n)) if options.selective else way, n)
-            for way in terms.null_weights.values()
+            NullDraws(processes, Padded(way, extra_rows(n)) if options.selective else way, m)
+            for way in drawn.null_weights.values()
         ]
-        block_size = draws_per_block(4 * n * gaps.size * min(problem.order or 1, 2))
+        block_size = draws_per_block(4 * m * gaps.size * min(problem.order or 1, 2))
         draws, skewness = largest_of(tasks, resampler, block_size), 0.0
         if may_reject(statistic, draws):
             skewness = sample_skewness(problem, terms.moments, terms.row_weights)
@@ -124,8 +128,39 @@ class MajorantGap:
         )
         return with_scan(found, problem, resampler, assignment, options.index, indexes)
 
+    def _thinned(
+        self,
+        problem: Problem,
+        assignment: Assignment | None,
+        terms: _Terms,
+        bins: int | None,
+        resampler: Resampler,
+        directions: int,
+    ) -> tuple[_Terms, Thinning | None]:
+        """The terms to draw from: in a large sample, those of the few rows that stand for it."""
+        usual = len(terms.null_weights) == 1 and not (self.options.selective or problem.estimation)
+        if not (bins and usual and can_thin(problem.design)):
+            return terms, None
+        sizes = np.array([terms.row_weights * widest(moment) for moment in terms.moments])
+        sizes = sizes[0] if len(sizes) == 1 else np.linalg.norm(sizes, axis=0)
+        # The directions' errors partly cancel in their mean.
+        most = KEPT_ROWS // (1 if directions == 1 else 4)
+        kept = thin(problem.design, sizes, resampler.generator("thinning"), most)
+        part = replace(problem.take(kept.rows), design=kept.design)
+        pooled = np.concatenate(part.outcomes)
+        if not ((pooled >= part.y_range[0]) & (pooled <= part.y_range[1])).any():
+            return terms, None
+        own = assignment and assignment.thinned(kept, problem.design.weights)
+        return _terms(part, own, self.options.center, bins, kept.scales), kept
+
     def _gaps(
-        self, problem: Problem, terms: _Terms, indexes: Indexes, bins: int | None
+        self,
+        problem: Problem,
+        terms: _Terms,
+        indexes: Indexes,
+        bins: int | None,
+        null: _Terms,
+        kept: Thinning | None,
     ) -> tuple[FloatArray, Any, list[list[GapProcess]]]:
         """By moment and index: the largest gap, its threshold, and the process to draw from."""
         gaps = np.empty((len(terms.moments), len(indexes)))
@@ -133,29 +168,41 @@ class MajorantGap:
         processes: list[list[GapProcess]] = [[] for _ in terms.moments]
         for k, index in enumerate(indexes):
             ranks = rank_index(index.values, problem.design.weights, self.options.ties, bins)
+            own = ranks
+            if kept is not None:
+                own = rank_index(
+                    index.values[kept.rows], kept.design.weights, self.options.ties, bins
+                )
             for j, moment in enumerate(terms.moments):
                 process = gap_process(moment, ranks)
                 (gaps[j, k],), (thresholds[j, k],) = process.largest_gaps(terms.row_weights[None])
-                drawn = terms.null_moment or moment
+                drawn = null.null_moment or null.moments[j]
                 if self.options.selective:
                     slack = clear_slack(moment, ranks, terms.row_weights, problem.design)
                     process = gap_process(*recentred(drawn, ranks, *slack))
                 elif drawn is not moment:
-                    process = gap_process(drawn, ranks)
+                    process = gap_process(drawn, own)
                 processes[j].append(process)
         return gaps, thresholds, processes
 
 
 def _terms(
-    problem: Problem, assignment: Assignment | None, center: bool, bins: int | None
+    problem: Problem,
+    assignment: Assignment | None,
+    center: bool,
+    bins: int | None,
+    factors: FloatArray | None = None,
 ) -> _Terms:
+    """`factors` are for the multipliers of a thinned sample."""
     first, weights, order = problem.outcomes[0], problem.design.weights, problem.order
     ones = np.ones(len(first))
     if problem.kind == "moments":
         several = len(problem.outcomes) > 1
         scales = np.array([_scale(m, weights) if several else 1.0 for m in problem.outcomes])
         scaled = np.array(problem.outcomes) / scales[:, None]
-        ways: dict[str, RowWeights] = {"multipliers": MomentWeights.of(problem, scaled, scales)}
+        ways: dict[str, RowWeights] = {
+            "multipliers": MomentWeights.of(problem, scaled, scales, factors)
+        }
         named = dict(zip(problem.names, scales.tolist(), strict=True))
         settings = {"moment_scales": named} if several else {}
         return _Terms([*map(single_moment, scaled)], weights, ways, single_moment(ones), settings)
@@ -171,14 +218,14 @@ def _terms(
             else single_moment(second - first)
         )
         return _Terms(
-            [moment], weights, {"multipliers": MomentWeights.of(problem, ones[None], ones)}
+            [moment], weights, {"multipliers": MomentWeights.of(problem, ones[None], ones, factors)}
         )
     moment = (
         group_moment(first, weights, order, thresholds, center)
         if order
         else single_moment(center * np.average(first, weights=weights) - first)
     )
-    ways = group_draws(problem, assignment, moment)
+    ways = group_draws(problem, assignment, moment, factors is None)
     row_weights = weights * assignment.residuals
     return _Terms(
         [moment],

@@ -16,6 +16,7 @@ from .draws import (
     Process,
     StepProcess,
     covariance,
+    rows_per_chunk,
     standard_errors,
 )
 from .fit import Fit
@@ -98,6 +99,15 @@ class Contrast:
         """The largest standard error of the difference, over a few dozen of the points."""
         probes = probes_of(self.points, 33)
         return float(standard_errors(self.at(probes), self.fit.multipliers).max())
+
+    @functools.cached_property
+    def widest_influences(self) -> FloatArray:
+        """Each row's influence on the difference, where among a few points it varies most."""
+        probes, n = probes_of(self.points), self.fit.sample.nobs
+        widest = probes[[standard_errors(self.at(probes), self.fit.multipliers).argmax()]]
+        curve = self.at(widest)
+        step = rows_per_chunk(curve.width)
+        return np.hstack([curve.influence(slice(at, at + step))[0] for at in range(0, n, step)])
 
     @property
     def freedom(self) -> float:

@@ -20,10 +20,11 @@ _NEGLIGIBLE, _LEAST_KEPT = 0.04, 1 / 400
 def small_sample_factors(
     arms: tuple[Arm, Arm], design: Design, scales: FloatArray | None
 ) -> tuple[FloatArray | None, float]:
-    """The rows' factors (`scales` unless more are needed), and the variance's degrees of freedom."""
-    weights, middles = zip(*map(_weights_and_ranks, arms), strict=True)
-    paired = bool(arms[0].member.all())
-    freedom = design.freedom(weights[0] + weights[1], middles[0] - middles[1])
+    """The rows' factors (`scales` unless more are needed), and the degrees of freedom."""
+    paired, freedom = bool(arms[0].member.all()), math.inf
+    if not design.independent:
+        weights, middles = zip(*map(_weights_and_ranks, arms), strict=True)
+        freedom = design.freedom(weights[0] + weights[1], middles[0] - middles[1])
     terms = max(0 if arm.adjustment is None else arm.adjustment.basis.shape[1] for arm in arms)
     crowded = 2 * min(design.count(arm.member) for arm in arms) < ROWS_PER_PARAMETER * terms
     few = freedom < math.inf and design.clusters is not None

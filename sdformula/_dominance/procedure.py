@@ -13,13 +13,13 @@ from . import wording
 from .contrast import Contrast
 from .curves import contrast_panel, overlap_panel
 from .discrete import contrast_of
-from .draws import NullDraws
 from .fit import Fit
 from .nondominance import SmallestRatio, restricted
 from .options import Target
 from .regions import find_regions
 from .safeguards import safeguarded
 from .statistic import Norm
+from .thinned import null_draws
 
 _NO_REGIONS = (
     "its null is about the whole range at once. For the ranges in which one group is shown to be "
@@ -88,7 +88,7 @@ def _against(contrast: Contrast, options: tuple[str, str], resampler: Resampler)
     # The plot's band is that of the plain supremum, whatever the statistic.
     norm = Norm(contrast, *options)
     norms = (norm,) if options == ("ks", "none") else (norm, Norm(contrast, "ks", "none"))
-    task = NullDraws(contrast.process(), norms)
+    task = null_draws(contrast, norms, resampler)
     draws, ways = safeguarded(contrast, norms, resampler.run(task, task.block_size), resampler)
     margin = simulated_critical_value(draws[:, -1], 0.05) / math.sqrt(contrast.fit.sample.nobs)
     return _Finding(

@@ -13,6 +13,7 @@ import numpy as np
 from .._kernels import distribution as kernels
 from .._sampling import Reassignment
 from .._sampling.skewness import SKEWED
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .._types import BoolArray, FloatArray, IntArray
 from .arms import Arm, weighted_arm
 from .fit import Fit
@@ -48,7 +49,7 @@ class Pool:
         pooled = weighted_arm("", self.outcome, np.ones(len(weights), bool), weights)
         if len(pooled.values) < 2:
             return False, False
-        probes = probes_of(self.points)
+        probes = probes_of(self.points, 9 if len(weights) <= ALL_ROWS_UP_TO else 3)
         terms = curve_of(pooled, self.target, probes, probes).influence(slice(None))
         if fitted := next((arm.adjustment for arm in fit.arms if arm.adjustment), None):
             terms -= terms @ fitted.basis @ fitted.basis.T * pooled.weight

@@ -29,7 +29,7 @@ def safeguarded(
         return draws, ways[0]
     lopsided = fit.design.weighted or target.name == "lorenz"
     if lopsided or (fit.groups is None and target.order > 1):
-        totals = _widest_totals(contrast)
+        totals = fit.design.totals(contrast.widest_influences[None])[0]
         for j in close:
             if skewness := clear_skewness(norms[j].sign * totals):
                 draws[:, j] = stretched(draws[:, j], skewness, max(norms[j].power, 1))
@@ -52,13 +52,6 @@ def safeguarded(
             draws[:, j] = larger_by_rank(draws[:, j], column)
         ways.append("reassignment")
     return draws, " and ".join(ways)
-
-
-def _widest_totals(contrast: Contrast) -> FloatArray:
-    """The independent units' influences on the difference, at the point where it varies most."""
-    influences = contrast.at(probes_of(contrast.points)).influence(slice(None))
-    totals = contrast.fit.design.totals(influences)
-    return totals[np.einsum("pi,pi->p", totals, totals).argmax()]
 
 
 def _design_effect(contrast: Contrast) -> float:

@@ -129,13 +129,19 @@ class ErrorDependence:
         centred = (gradient - weights @ gradient / n) * weights[:, None]
         scale = np.linalg.norm(centred, axis=0)
         centred /= scale
-        hessian, influence = np.zeros((len(scale), len(scale))), np.zeros_like(centred)
-        for part, in_x in self._centred_members(n):
-            gamma = density[part, None] * (in_x @ centred) / n
-            hessian += gamma.T @ gamma / m
-            influence -= in_x.T @ (below[part, None] * gamma / m)
-            in_x *= errors <= at[part, None]
-            influence += in_x.T @ (gamma / m)
+        masses = (self.sizes if self.weights is None else self.masses) / n
+        gamma = density[:, None] * sum(in_x @ centred[rows] for rows, in_x in self._members(n)) / n
+        hessian, levels = gamma.T @ gamma / m, below[:, None] * gamma / m
+        # A row's term is the mean over the points of gamma (1(e <= at) - below) (in_x - share).
+        ascending = np.argsort(at)
+        later = np.pad((masses[:, None] * gamma / m)[ascending], ((0, 1), (0, 0)))[::-1].cumsum(
+            axis=0
+        )
+        influence = masses @ levels - later[::-1][np.searchsorted(at[ascending], errors)]
+        for rows, in_x in self._members(n):
+            influence[rows] -= in_x.T @ levels
+            in_x *= errors[rows] <= at[:, None]
+            influence[rows] += in_x.T @ gamma / m
         terms = np.linalg.lstsq(hessian, influence.T, rcond=1e-14)[0] / scale[:, None]
         terms *= weights
         if design.independent:
@@ -146,16 +152,12 @@ class ErrorDependence:
         totals = design.totals(terms * restoring_scales(leverage) ** 2)
         return totals @ totals.T / n**2
 
-    def _centred_members(self, n: int) -> Iterator[tuple[slice, FloatArray]]:
-        step = max(1, 2**16 // n)
-        for start in range(0, len(self.rows), step):
-            part = slice(start, start + step)
-            packed = self.members[part].astype("<u8", copy=False).view(np.uint8)
-            inside = np.unpackbits(packed, axis=1, count=n, bitorder="little")
-            yield (
-                part,
-                inside - (self.sizes if self.weights is None else self.masses)[part, None] / n,
-            )
+    def _members(self, n: int) -> Iterator[tuple[slice, FloatArray]]:
+        """For each stretch of 64 rows: whether they lie in the points' sets, points by rows."""
+        for word, start in enumerate(range(0, n, 64)):
+            packed = self.members[:, [word]].astype("<u8", order="C").view(np.uint8)
+            inside = np.unpackbits(packed, axis=1, count=min(64, n - start), bitorder="little")
+            yield slice(start, start + 64), inside.astype(float)
 
 
 def marginal_bounds(codes: Codes, rows: IntArray) -> IntArray:

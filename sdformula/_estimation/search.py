@@ -92,6 +92,13 @@ def descend(model: Model, start: FloatArray, steps: FloatArray) -> Minimum:
     return Minimum(start + steps @ result.x, float(result.fun), bool(result.success), evaluations)
 
 
+def smoothed_criterion(model: Model, start: FloatArray) -> float:
+    """The criterion where its first-order condition holds, with no search among its small steps."""
+    steps = model.steps(start)
+    root = gauss_newton(lambda offset: model.process(start + steps @ offset), steps.shape[1])
+    return mean_square(model.process(start if root is None else start + steps @ root))
+
+
 def nelder_mead(process: Process, offset: FloatArray, tolerance: float) -> Any:
     from scipy.optimize import minimize
 

@@ -18,9 +18,11 @@ from .._sampling import Design, IndependentRows
 from .._types import FloatArray
 from .criteria import ErrorDependence
 from .models import ErrorModel, IndexModel
-from .search import Minimum, mean_square, minimise
+from .search import Minimum, mean_square, minimise, smoothed_criterion
 from .user_models import UserTripleModel
 
+#: From this many parameters a whole search for every draw would take minutes.
+MANY_PARAMETERS = 6
 NOT_REFITTED = (
     "The draws take the parameters as known. They were chosen to make the dependence small, so "
     "the test rejects a true model less often than its level."
@@ -42,6 +44,10 @@ class ShuffledErrors:
         if not model.additive:
             return np.array([mean_square(model.dependence(each)) for each in shuffled])
         samples = (model.with_errors(self.params, each) for each in shuffled)
+        if len(self.params) >= MANY_PARAMETERS:
+            # Smoothed criteria are ranked, on the scale of the sample's own minimum.
+            ratio = mean_square(model.process(self.params)) / smoothed_criterion(model, self.params)
+            return ratio * np.array([smoothed_criterion(each, self.params) for each in samples])
         return np.array([minimise(each, self.params, self.restarts).criterion for each in samples])
 
 

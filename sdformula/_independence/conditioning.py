@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._sampling import Design
+from .._sampling.thinning import ALL_ROWS_UP_TO, KEPT_ROWS
 from .._types import FloatArray, IntArray
 from .rectangles import (
     Codes,
@@ -122,6 +123,27 @@ class Sorted:
         ties = run_edges([stratum, *(variable.values for variable in triple.continuous)])
         design = Design(np.ones(triple.n)) if design is None else design.take(order)
         return cls(triple, order, stratum, run_edges([stratum]), ties, design)
+
+    def thinned(self, generator: np.random.Generator) -> "Sorted | None":
+        """Where Z is discrete, a random part of a large sample has the same null distribution.
+
+        It must keep enough of the uncommon values on each side, and enough rows in a typical cell.
+        """
+        triple, sizes = self.triple, np.diff(self.edges).astype(float)
+        if triple.n <= ALL_ROWS_UP_TO or triple.continuous:
+            return None
+        commonest = max(
+            np.unique(v.values, return_counts=True)[1].max() for v in triple.y + triple.x
+        )
+        needs = (
+            KEPT_ROWS / triple.n,
+            2000 / max(triple.n - commonest, 1),
+            200 * triple.n / (sizes @ sizes),
+        )
+        if max(needs) > 0.5:
+            return None
+        rows = self.design.independent_rows().shuffle(generator)[: int(max(needs) * triple.n)]
+        return Sorted.of(triple.with_variables([v.take(rows) for v in triple.variables]))
 
     def runs(self, at: Sequence[FloatArray], m: int) -> tuple[Codes, Codes]:
         """The rows [first, last) in each point's stratum and interval of the first continuous Z."""

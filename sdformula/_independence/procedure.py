@@ -134,8 +134,12 @@ def by_rectangles(
     process, window = measure.observed()
     bootstrap = LocalBootstrap.of(rows, k, options.neighbors, options.kernel, generator)
     if options.refit is None:
-        task = RectangleDraws(fastest(rows, measure), bootstrap, options.statistic)
-        draws = resampler.run(task, draws_per_block(n + task.measure.work / 128, 128))
+        drawn, own, shuffles = rows, measure, bootstrap
+        if isinstance(points, int) and (few := rows.thinned(generator)):
+            drawn, own = few, RectangleMeasure(few, Anchors.draw(few, points, generator))
+            shuffles = LocalBootstrap.of(few, k, None, options.kernel, generator)
+        task = RectangleDraws(fastest(drawn, own), shuffles, options.statistic)
+        draws = resampler.run(task, draws_per_block(own.n + task.measure.work / 128, 128))
     else:
         refitted = RefitDraws(rows, variables, bootstrap, points, options.statistic, options.refit)
         draws = resampler.run(refitted, draws_per_block(16 * n, 8))

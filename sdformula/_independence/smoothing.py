@@ -5,7 +5,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from .._types import FloatArray
 from .checks import MOST_FITTED_ROWS, leading_scores, smoothing_bias
@@ -75,6 +74,8 @@ def choose_neighbors(rows: Sorted, given: int | None) -> tuple[int | None, float
 
 def spline_means(rows: Sorted, responses: list[FloatArray]) -> FloatArray:
     """Cubic splines in Z, up to a constant in each stratum, in as many pieces as pay their way."""
+    from scipy.interpolate import BSpline
+
     n = rows.triple.n
     chosen = np.arange(0, n, -(-n // MOST_FITTED_ROWS))
     values, stratum = rows.triple.continuous[0].values, rows.stratum[chosen]

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from .._errors import DataError
 from .._kernels import window_sums
@@ -19,6 +18,7 @@ from .._resampling import (
     simulated_pvalue,
 )
 from .._sampling import Design, IndependentRows
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .._types import FloatArray, IntArray
 from .limits import limit_law
 from .options import FORMULAS, Options
@@ -30,6 +30,7 @@ from .windows import Windows, column_ranks
 MAX_TABLE_ENTRIES = 400_000_000
 #: Steps of work in one kernel call, some tens of milliseconds.
 BATCH_WORK = 2**26
+_THINNED_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,8 @@ def find_neighbours(x: FloatArray) -> Neighbours:
     if x.shape[1] == 1:
         values, cells = np.unique(x[:, 0], return_inverse=True)
         return Neighbours(cells, np.append(np.arange(1, len(values)), len(values) - 2))
+    from scipy.spatial import KDTree
+
     distinct, cells = np.unique(column_ranks(x), axis=0, return_inverse=True)
     return Neighbours(cells.ravel(), KDTree(distinct).query(distinct, k=[2])[1][:, 0])
 
@@ -277,6 +280,8 @@ def _null_draws(
         return resampler.run(Largest(resamples), draws_per_block(2 * work, 128))
 
     all_rows = sum(len(s.stratum.y) for s in scans)
+    if all_rows > ALL_ROWS_UP_TO and options.definition.order == 1 and options.bandwidth is None:
+        return _thinned_orders(scans, options, resampler)
     tables = [tabulate(s.weights, len(s.stratum.y), all_rows) for s in scans]
     work = sum(table.weights.size for table in tables)
     if options.definition.order == 2:
@@ -298,3 +303,36 @@ def _null_draws(
     shortfall = best.statistic - draws
     tied = (shortfall > 0) & (shortfall <= rounding_error(best.weights, best.best))
     return np.where(tied, best.statistic, draws)
+
+
+def _thinned_orders(scans: list[Scan], options: Options, resampler: Resampler) -> FloatArray:
+    """The draws depend on the covariates' ranks alone, so evenly spaced rows can stand for them.
+
+    A walk of fewer steps falls short of its limit's peak by 0.58 of a step (Siegmund 1985), and
+    the draws get back what thinning takes in the narrowest windows.
+    """
+    tasks, work = [], 0
+    for each in scans:
+        x, weights, n = each.stratum.x, each.weights, len(each.stratum.y)
+        stride, used = max(n // _THINNED_ROWS, 1), weights.scales > 0
+        if x.shape[1] > 1 or np.unique(x[::stride]).size < min(
+            np.unique(x).size, _THINNED_ROWS / 2
+        ):
+            stride = 1  # a rare value must not vanish
+        if stride > 1:
+            weights = standardised_weights(x[::stride], each.windows, options.definition)
+        table = tabulate(weights, -(-n // stride), sum(len(s.stratum.y) for s in scans) // stride)
+        step = 1 / math.sqrt(np.median(np.diff(weights.starts)[used]))
+        orders = RandomOrders(table, IndependentRows(len(table.weights)))
+        tasks.append(_Raised(orders, 0.58 * step * (1 - stride**-0.5)))
+        work += table.weights.size
+    return resampler.run(Largest(tasks), min(max(2**27 // work, 1), 128))
+
+
+@dataclass(frozen=True)
+class _Raised:
+    task: RandomOrders
+    by: float
+
+    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+        return self.task(generator, size) + self.by

@@ -5,6 +5,7 @@ Here each window's sum is divided by the outcome's own spread in that window, an
 the observed outcome. That is exact where the outcome is independent of the covariates.
 """
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from .._resampling import Resampler, draws_per_block
 from .._sampling import IndependentRows
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .._types import FloatArray, IntArray
 from .columns import Columns
 from .draws import Largest
@@ -68,14 +70,21 @@ class Permutations:
             scan.stratum.design.independent_rows(),
         )
 
-    def scores(self, arrangements: list[IntArray]) -> FloatArray:
-        """Windows by arrangements of the levels by columns."""
+    @functools.cached_property
+    def observed(self) -> IntArray:
+        return self.table(self.levels)
+
+    def table(self, levels: IntArray) -> IntArray:
+        """The rows in each cell and level."""
         n_cells, n_levels = self.weights.shape[1], len(self.parts) + 1
-        keys = self.cells * n_levels
-        tables = np.empty((n_cells, len(arrangements), n_levels - 1))
-        for j, levels in enumerate(arrangements):  # the top level is above every threshold
-            table = np.bincount(keys + levels, minlength=n_cells * n_levels)
-            tables[:, j] = table.reshape(n_cells, -1)[:, :-1]
+        return np.bincount(self.cells * n_levels + levels, minlength=n_cells * n_levels).reshape(
+            n_cells, -1
+        )
+
+    def scores(self, arrangements: list[IntArray]) -> FloatArray:
+        """Windows by tables by columns."""
+        n_cells, n_levels = arrangements[0].shape
+        tables = np.stack(arrangements, axis=1)[..., :-1].astype(float)  # the top is above them all
         sums, shares = (
             (matrix @ tables.reshape(n_cells, -1)).reshape(-1, n_levels - 1)
             for matrix in (self.weights, self.squares)
@@ -90,12 +99,17 @@ class Permutations:
         return z.round(9) - self.penalties[:, None]
 
     def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        shuffled = [self.levels[self.rows.shuffle(generator)] for _ in range(size)]
-        return self.scores(shuffled).max(axis=(0, 2))
+        if len(self.cells) > ALL_ROWS_UP_TO:
+            tables = self.rows.shuffled_tables(generator, size, self.observed)
+        else:
+            tables = [self.table(self.levels[self.rows.shuffle(generator)]) for _ in range(size)]
+        return self.scores(tables).max(axis=(0, 2))
 
     @property
     def work(self) -> float:
-        return len(self.cells) + (sum(self.weights.shape) + self.weights.nnz / 8) * len(self.parts)
+        return min(len(self.cells), ALL_ROWS_UP_TO) + (
+            sum(self.weights.shape) + self.weights.nnz / 8
+        ) * len(self.parts)
 
 
 def _cells(scan: Scan) -> IntArray:
@@ -118,7 +132,7 @@ def by_permutation(
     columns = Columns.of(y, options.definition)
     tasks, found = [Permutations.of(scan, columns, len(y)) for scan in scans], []
     for scan, task in zip(scans, tasks, strict=True):
-        scores = task.scores([task.levels])[:, 0]
+        scores = task.scores([task.observed])[:, 0]
         ends = columns.ends[scores.argmax(axis=1)]
         found.append(replace(scan, process=scores.max(axis=1), thresholds=ends))
     block_size = draws_per_block(max(task.work for task in tasks), 128)

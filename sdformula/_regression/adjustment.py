@@ -66,9 +66,10 @@ def distribution_basis(basis: Basis, outcome: Variable, design: Design, rows: in
     fit = (score - span.residuals(score)).round(10)
     degree = min(round(rows**0.25), rows // (2 * ROWS_PER_TERM) - span.width, 6)
     ranks = mid_ranks(fit, design.weights)
-    return extended(
-        basis, rank_polynomials(f"fit of {outcome.name}", ranks, max(degree, 0)), design.weights
-    )
+    span = Span.of(basis, design.weights, max(degree, 0))
+    for term in rank_polynomials(f"fit of {outcome.name}", ranks, degree):
+        span.append(term)
+    return span.basis()
 
 
 @dataclass(frozen=True)

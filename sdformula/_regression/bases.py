@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,10 +38,13 @@ class Span:
 
     @classmethod
     def of(cls, basis: Basis, weights: FloatArray, room: int) -> "Span":
-        """A copy of the basis, with room for this many more terms."""
-        span = cls(weights, len(basis.kept) + room)
+        """A copy of the basis with room for this many more terms, or with none the basis itself."""
+        span = cls(weights, len(basis.kept) + room if room else 0)
         span.kept, span.dropped = list(basis.kept), list(basis.dropped)
-        span.columns[:] = basis.columns.T
+        if room:
+            span.columns[:] = basis.columns.T
+        else:
+            span._columns = basis.columns.T
         return span
 
     @property
@@ -78,9 +81,12 @@ class Span:
 
 
 def orthonormal_basis(
-    regressors: Sequence[Variable], n: int, weights: FloatArray | None = None
+    regressors: Iterable[Variable], n: int, weights: FloatArray | None = None, most: int = 0
 ) -> Basis:
-    span = Span(np.ones(n) if weights is None else weights, len(regressors))
+    """With `most`, a bound on their number, the regressors may be made one at a time."""
+    if not most:
+        most = len(regressors := list(regressors))
+    span = Span(np.ones(n) if weights is None else weights, most)
     span.dropped = [regressor.name for regressor in regressors if not span.append(regressor)]
     return span.basis()
 
@@ -102,9 +108,9 @@ def legendre(ranks: FloatArray, degree: int) -> Iterator[FloatArray]:
         before, current = current, ((2 * power + 1) * u * current - power * before) / (power + 1)
 
 
-def rank_polynomials(name: str, ranks: FloatArray, degree: int) -> list[Variable]:
+def rank_polynomials(name: str, ranks: FloatArray, degree: int) -> Iterator[Variable]:
     columns = enumerate(legendre(ranks, degree), start=1)
-    return [Variable(f"rank({name})**{power}", column) for power, column in columns]
+    return (Variable(f"rank({name})**{power}", column) for power, column in columns)
 
 
 def power_series(covariates: Part, degree: int) -> list[Variable]:

@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from .._arguments import check_integer
 from .._errors import ArgumentError
@@ -95,6 +94,8 @@ class Resampler:
         if not self.progress or (self.progress == "auto" and not watched):
             yield lambda count: None
             return
+        from tqdm import tqdm
+
         delay = 2 if self.progress == "auto" else 0
         with tqdm(total=total, unit=f" {unit}", delay=delay, leave=False) as bar:
             yield bar.update

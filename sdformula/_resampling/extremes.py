@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from scipy.optimize import brentq
-
 
 @dataclass(frozen=True)
 class ExtremeValueLaw:
@@ -49,4 +47,6 @@ def level_of(shape: float, d: int) -> float:
     """The s past the peak at which `log_shape` has fallen to this."""
     if log_shape(peak(d), d) <= shape:
         return peak(d)
+    from scipy.optimize import brentq
+
     return float(brentq(lambda s: log_shape(s, d) - shape, peak(d), 50))

@@ -209,6 +209,18 @@ class IndependentRows:
         """Samples of n rows drawn with replacement, as an array of this shape by n."""
         return generator.integers(self.n, size=(*shape, self.n))
 
+    def shuffled_tables(
+        self, generator: np.random.Generator, size: int, table: IntArray
+    ) -> list[IntArray]:
+        """The table of counts after each shuffle of its columns' labels, without visiting rows."""
+        tables = np.zeros((size, *table.shape), np.intp)
+        for drawn in tables:
+            drawn[:, -1] = table.sum(axis=1)
+            for j, count in enumerate(table.sum(axis=0)[:-1]):
+                drawn[:, j] = generator.multivariate_hypergeometric(drawn[:, -1], count)
+                drawn[:, -1] -= drawn[:, j]
+        return list(tables)
+
     def reassign(
         self, generator: np.random.Generator, size: int, chances: FloatArray
     ) -> FloatArray:

@@ -8,7 +8,6 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtri, ndtri
 
 from .._types import FloatArray, IntArray
@@ -72,6 +71,8 @@ class Multipliers:
         return series.copy() if self.times is None else series.take(self.times, axis=1)
 
     def _smoothed(self, values: FloatArray) -> FloatArray:
+        from scipy.ndimage import uniform_filter1d
+
         length = self.block_length
         for _ in range(2):
             values = uniform_filter1d(values, length, axis=1, mode="constant")

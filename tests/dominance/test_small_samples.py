@@ -95,7 +95,9 @@ LARGE = partial(designs.two_sizes, treated=300, controls=30, shape="Pareto 1.5")
         (
             partial(designs.skewed_pair, n=50, spreads=(0.3, 1.4), sign=-1),
             "a + b ~ 1",
-            {"order": 2}, 1.2),
+            {"order": 2},
+            1.2,
+        ),
     ],
     ids=["order 2", "quantile", "lorenz", "pairs", "clusters", "garch", "skewed pair"],
 )

@@ -3,6 +3,8 @@
 import io
 import json
 import pickle
+import subprocess
+import sys
 import zipfile
 
 import pandas as pd
@@ -40,6 +42,18 @@ def assert_still_says(result, name):
     old = stored(f"{name}.txt").decode().replace("error 0;", "").splitlines()
     new = str(result).replace("none of them below the statistic;", "simulation ").splitlines()
     assert [line for line in new if line in old] == old
+
+
+def test_old_names_lead_to_their_classes_in_a_process_that_imported_nothing():
+    code = """
+import importlib, sys, sdformula
+assert "sdformula._dominance" not in sys.modules
+importlib.import_module("sdformula._design")
+for path, item in sdformula._stored.OLD_NAMES.items():
+    home, _, name = f"sdformula.{path}".rpartition(".")
+    assert getattr(importlib.import_module(home), name) is item, path
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_every_name_argument_and_flag_remains():

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,14 @@ class Grid:
     def counts(self, rows: BoolArray | FloatArray) -> FloatArray:
         """How many of these rows, or how much of these weights, each box holds."""
         return self.sums(np.ones((len(rows), 1), np.float32), rows[:, None].astype(float))[0, :, 0]
+
+    def take(self, rows: IntArray) -> "Grid":
+        """The same boxes, for some of the rows."""
+        first, second = (
+            replace(axis, sets=Sets(axis.sets.codes[rows], axis.sets.matrix, axis.sets.cumulative))
+            for axis in (self.first, self.second)
+        )
+        return Grid(first, second, self.peers)
 
     def penalties(self) -> FloatArray:
         """What a box's z must make up for the number of others like it."""

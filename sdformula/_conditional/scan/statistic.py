@@ -14,6 +14,7 @@ from ..._resampling import Resampler, draws_per_block
 from ..._sampling import Multipliers
 from ..._sampling.multipliers import in_lanes
 from ..._sampling.skewness import straightened
+from ..._sampling.thinning import can_thin, thin
 from ..._types import FloatArray
 from ..draws import MomentWeights
 from ..problem import Problem
@@ -24,6 +25,8 @@ from .terms import Terms
 _PILOT_DRAWS = 384
 #: Times the kurtosis: the rows at which a box's own variance counts as much as that of all rows.
 _BORROWED_ROWS = 20
+#: The smallest boxes need more rows than a sum over all of them does.
+_THINNED_ROWS = 80_000
 #: The score of a box that cannot count. It is finite, so that draws stay numbers.
 NEVER = -30.0
 
@@ -84,12 +87,26 @@ class Scan:
         drawn = (
             terms.own if terms.reassigned is None or not design.independent else terms.reassigned
         )
-        self.parts = [terms.tested * drawn.astype(np.float32)[:, None]]
+        #: The grids over the rows that the draws visit.
+        self.grids, tested = grids, terms.tested
+        thinned: list[Any] = [None] * len(grids)
+        if design.independent and problem.estimation is None and can_thin(design):
+            # Each column is standardised, so the rows of a rare tail count as much as the rest.
+            shares = np.einsum(
+                "ic,ic,c->i", tested, tested, 1 / (np.einsum("ic,ic->c", tested, tested) + 1e-30)
+            )
+            sizes, generator = drawn * np.sqrt(shares), Resampler(1, 0).generator("thinning")
+            kept = thin(design, sizes, generator, _THINNED_ROWS)
+            tested, drawn = tested[kept.rows], drawn[kept.rows] / np.sqrt(kept.chances)
+            self.grids, design = [grid.take(kept.rows) for grid in grids], kept.design
+            factors = np.column_stack([drawn, drawn**2])
+            thinned = [grid.sums(tested, factors)[1] for grid in self.grids]
+        self.parts = [tested * drawn.astype(np.float32)[:, None]]
         self.row_weights: Multipliers | MomentWeights = design.multipliers("signs")
         if problem.estimation is not None:
-            self.row_weights = MomentWeights.of(problem, terms.parts.T.astype(float), terms.scales)
+            self.row_weights = MomentWeights.of(problem, terms.tested.T.astype(float), terms.scales)
             self.parts = [np.ones((self.n, 1), np.float32)] * len(terms.columns)
-        self.block_size = LANES * draws_per_block(LANES * self.n * len(self.parts) / 2, 4)
+        self.block_size = LANES * draws_per_block(LANES * len(tested) * len(self.parts) / 2, 4)
 
         simulated: list[Any] = [None] * len(grids)
         if problem.estimation is not None or not design.independent:
@@ -100,8 +117,8 @@ class Scan:
         #: Each column's variance in all rows, and a variance below which all is rounding.
         self.totals, self.floor = whole[0], 1e-7 * whole.max(axis=0) + 1e-30
         self.boxes = [
-            self._boxes(grid, grid.sums(terms.tested, factors), given)
-            for grid, given in zip(grids, simulated, strict=True)
+            self._boxes(grid, grid.sums(terms.tested, factors), *given)
+            for grid, *given in zip(grids, simulated, thinned, strict=True)
         ]
         self.statistic = max(float(each.scores.max()) for each in self.boxes)
 
@@ -112,7 +129,7 @@ class Scan:
         scoring = [
             list(zip(split(each.scales), split(each.offsets), strict=True)) for each in self.boxes
         ]
-        task = BoxDraws([each.grid for each in self.boxes], self.parts, self.row_weights, scoring)
+        task = BoxDraws(self.grids, self.parts, self.row_weights, scoring)
         return resampler.run(task, self.block_size, total=total, stream="scan")
 
     def _pilot_variances(self, grids: list[Grid]) -> list[FloatArray]:
@@ -124,7 +141,10 @@ class Scan:
                 totals[j] += np.hstack(squares) / _PILOT_DRAWS
         return totals
 
-    def _boxes(self, grid: Grid, sums: FloatArray, simulated: FloatArray | None) -> Boxes:
+    def _boxes(
+        self, grid: Grid, sums: FloatArray, simulated: FloatArray | None, thinned: FloatArray | None
+    ) -> Boxes:
+        """The last two are the variances of the draws, where those do not follow from `sums`."""
         problem, rows = self.problem, grid.counts(np.ones(self.n, bool))
         total, own, *others = sums
         variance = drawn = own if simulated is None else simulated
@@ -153,6 +173,7 @@ class Scan:
         penalties[~usable] = np.inf
         # Boxes in which the null is clearly slack drop out of the draws.
         slack = clear_slack(z, self.n)
+        drawn = drawn if thinned is None else thinned
         scales = np.where(usable & (drawn > self.floor), np.maximum(drawn, self.floor) ** -0.5, 0)
         single = (
             each.astype(np.float32) for each in (errors, penalties, scales, slack - penalties)
@@ -166,7 +187,7 @@ class Scan:
         if not self.problem.design.weighted or terms.reassigned is None:
             return 1.0
         own, fresh = (
-            np.sum((each * terms.parts[:, 0]) ** 2) for each in (terms.own, terms.reassigned)
+            np.sum((each * terms.tested[:, 0]) ** 2) for each in (terms.own, terms.reassigned)
         )
         return float(own / max(fresh, 1e-300))
 
@@ -187,7 +208,7 @@ class Scan:
         """Each column's skewness and kurtosis, on the scale of one row."""
         found = np.zeros((2, len(self.terms.columns)))
         for j in range(found.shape[1]):
-            own = self.terms.own * self.terms.parts[:, j]
+            own = self.terms.own * self.terms.tested[:, j]
             totals = self.problem.design.totals((own - own.mean())[None])[0]
             totals /= max(float(np.linalg.norm(totals)), 1e-10)
             squares = totals * totals

@@ -1,8 +1,8 @@
 """Each row's moment at a few outcome columns, with what its variance and its draws need."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,12 +20,13 @@ _CHUNK = 2048
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Row i's moment in column c is factors[i] * parts[i, c] * scales[c]."""
+    """Row i's moment in column c is factors[i] * tested[i, c] * scales[c]."""
 
     columns: list[Column]
     scales: FloatArray
-    #: Rows by columns, and then by any thresholds that only the plot shows.
-    parts: NDArray[np.float32]
+    #: Rows by columns; and rows by the further columns, thresholds that only the plot shows.
+    tested: NDArray[np.float32]
+    further: NDArray[np.float16]
     factors: FloatArray
     #: A box's sum of moments, over its sum of these, estimates the difference there.
     exposure: FloatArray
@@ -33,20 +34,20 @@ class Terms:
     #: groups also as it would be with the groups assigned afresh.
     own: FloatArray
     reassigned: FloatArray | None
-    #: Each threshold's place in `parts`.
+    #: Each threshold's column.
     thresholds: dict[float, int]
 
-    @functools.cached_property
-    def tested(self) -> NDArray[np.float32]:
-        return np.ascontiguousarray(self.parts[:, : len(self.columns)])
+    def part(self, column: int) -> NDArray[Any]:
+        beyond = column - len(self.columns)
+        return self.tested[:, column] if beyond < 0 else self.further[:, beyond]
 
     def values(self, column: int) -> FloatArray:
         """The rows' moments, in the outcome's units. A positive sum speaks against the null."""
-        return self.factors * self.parts[:, column] * self.scales[column]
+        return self.factors * self.part(column) * self.scales[column]
 
     def noise(self, column: int) -> FloatArray:
         """The same for a standard error."""
-        return self.own * self.parts[:, column] * self.scales[column]
+        return self.own * self.part(column) * self.scales[column]
 
 
 def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
@@ -85,11 +86,12 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
     else:
         scales = np.max([np.abs(raw(rows)).max(axis=0) for rows in chunks], axis=0)
     scales[scales == 0] = 1  # single precision has a narrow range, so each column is scaled
-    parts = np.empty((n, len(scales)), np.float32)
+    tested = np.empty((n, len(columns)), np.float32)
+    further = np.empty((n, len(scales) - len(columns)), np.float16)
     for rows in chunks:
-        parts[rows] = residuals(rows) / scales
+        tested[rows], further[rows] = np.hsplit(residuals(rows) / scales, [len(columns)])
     shown = dict(zip(thresholds.tolist(), places, strict=True))
-    return Terms(columns, scales, parts, factors, exposure, own, reassigned, shown)
+    return Terms(columns, scales, tested, further, factors, exposure, own, reassigned, shown)
 
 
 def _less_fit(
