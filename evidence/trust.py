@@ -14,7 +14,7 @@ from . import selection_designs as selection
 from .adjustment import DECILES, title
 from .studies import study
 
-SAMPLES, DRAWS = 400, 99
+SAMPLES, DRAWS, LIMIT = 400, 99, 0.075
 #: Each method's heading, the question whose formula it takes, its function and its options.
 METHODS = {
     "Order 1": ("groups", sd.dominance_test, {}),
@@ -180,9 +180,9 @@ def verdict(null, name, data):
     return found.pvalue <= 0.05, bool(found.warnings)
 
 
-def rates(options, name, null, count):
+def rates(options, name, null, count, methods=None):
     """By method: the share of rejections, and of warnings or refusals."""
-    methods = null.methods()
+    methods = methods or null.methods()
 
     def once(generator):
         data = null.simulate(generator)
@@ -192,8 +192,17 @@ def rates(options, name, null, count):
     return dict(zip(methods, shares.tolist(), strict=True))
 
 
+def confirmed(options, name, null, count, found):
+    """A rate above the limit gets three times as many samples again, and all of them count."""
+    high = [method for method, (size, _) in found.items() if size > LIMIT]
+    more = rates(options, f"{name}, again", null, 3 * count, high) if high else {}
+    return found | {
+        each: np.average([found[each], more[each]], 0, [1, 3]).tolist() for each in more
+    }
+
+
 def cell(size, warned):
-    text = f"{100 * size:.1f}" if size <= 0.075 else f"**{100 * size:.1f}**"
+    text = f"{100 * size:.1f}" if size <= LIMIT else f"**{100 * size:.1f}**"
     return f"{text} ({warned:.0%})" if warned >= 0.02 else text
 
 
@@ -203,11 +212,12 @@ def level(options):
     for section, nulls in SECTIONS.items():
         rows.append([f"*{section}*", *[""] * len(METHODS)])
         for name, null in list(nulls.items())[: 1 if options.quick else None]:
-            found = rates(options, name, null, count)
+            found = confirmed(options, name, null, count, rates(options, name, null, count))
             rows.append([name, *(cell(*found[each]) if each in found else "" for each in METHODS)])
     note = (
         f"{count} samples of each design, with {DRAWS} draws a test, so a true rate of 5 shows as "
-        "2.9 to 7.1 nineteen times in twenty. Samples have about 500 rows unless the design says "
-        "otherwise. The conditional test uses 4 directions and `grid=40`."
+        f"2.9 to 7.1 nineteen times in twenty. A rate above 7.5 was given {3 * count:,} more "
+        "samples, and is shown for all of them together. Samples have about 500 rows unless the "
+        "design says otherwise. The conditional test uses 4 directions and `grid=40`."
     )
     return Table(("Null design", *METHODS), rows, note)

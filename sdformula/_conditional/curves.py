@@ -9,7 +9,7 @@ import numpy as np
 
 from .._formula import Variable
 from .._plotting import BLUE, GREY, RED, Panel, layer, panel, spacing_for_tail
-from .._ranks import mass_ranks, mid_ranks
+from .._ranks import dense_ranks, mass_ranks, mid_ranks
 from .._regression.thresholds import Column
 from .._report import describe_range, number
 from .._types import FloatArray
@@ -43,11 +43,11 @@ class _Cells:
 
     def __init__(self, problem: Problem, terms: Terms, covariate: Variable) -> None:
         self.covariate, self.terms = covariate, terms
-        values, cell, counts = np.unique(covariate.values, False, True, True)
+        values, cell = np.unique(covariate.values), dense_ranks(covariate.values)[0]
         bins = np.arange(len(values))
         if len(values) > _MOST_BINS:  # narrow where the groups overlap
             share = np.bincount(cell, terms.exposure) / terms.exposure.sum()
-            places = mass_ranks(0.8 * share + 0.2 * counts / len(cell))
+            places = mass_ranks(0.8 * share + 0.2 * np.bincount(cell) / len(cell))
             bins = np.unique((places * _MOST_BINS).astype(int), return_inverse=True)[1]
         self.bin, firsts = bins[cell], np.flatnonzero(np.diff(bins, prepend=-1))
         self.ticks = {

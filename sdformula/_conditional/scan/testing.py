@@ -48,6 +48,10 @@ class MultiscaleScan:
         scope = f"at every value of {', '.join(covariate.name for covariate in covariates)}"
         settings: dict[str, Any] = {} if assignment is None else dict(assignment.settings)
         notes = [] if assignment is None else list(assignment.notes)
+        doubts, scores = (
+            ([], None) if assignment is None else (assignment.doubts, assignment.scores)
+        )
+        del assignment  # its basis is most of a large sample's memory
         named = options.index if isinstance(options.index, str) else None
         most_bins = options.grid if isinstance(options.grid, int) else None
         if named == "projections":
@@ -62,7 +66,6 @@ class MultiscaleScan:
                 "the seed. location['covariate_means'] describes those rated highest."
             )
         else:
-            scores = None if assignment is None else assignment.scores
             indexes = indexes or choose_indexes(
                 sample, options.index, 1, problem.design.weights, resampler, scores
             )
@@ -100,7 +103,7 @@ class MultiscaleScan:
                 "n_columns": len(terms.columns),
             },
             notes=notes,
-            doubts=[] if assignment is None else assignment.doubts,
+            doubts=doubts,
         )
 
 
