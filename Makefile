@@ -2,14 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard csrc/*)
+HAS_R := $(shell command -v Rscript)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint sanitize packages benchmarks evidence clean
+.PHONY: demo r test lint sanitize packages benchmarks evidence clean
 
 demo: .venv/demo
 	$(BIN)/sdformula demo --plot demo.png
 
-test: .venv/dev
+# All that an R user needs: R, reticulate, and both halves of the package. It ends with a trial.
+r: .venv/demo
+	sh tools/install_r.sh
+	$(BIN)/python -m sdformula.r --install
+	Rscript -e 'invisible(sdformula::pava(1)); cat("Ready. In R, run: library(sdformula)\n")'
+
+test: .venv/dev $(if $(HAS_R),.venv/rpy2)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/dev
@@ -51,6 +58,13 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable '.[plot,examples]'
 	touch $@
 
-.venv/dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@ .venv/demo
+# The package is installed by now, so this adds its extras without building it again.
+.venv/dev: .venv/demo
+	$(BIN)/pip install --quiet 'sdformula[dev]'
+	touch $@
+
+# In ABI mode rpy2 builds without R's headers and the libraries that R was linked with.
+.venv/rpy2: | .venv/demo
+	RPY2_CFFI_MODE=ABI $(BIN)/pip install --quiet \
+		"$$($(BIN)/python -c 'from sdformula.r._embedded import fitting_rpy2; print(fitting_rpy2())')"
+	touch $@

@@ -35,20 +35,21 @@ extensions = [
 ]
 
 
-class BuildWithR(build_py):
-    """Put the R package inside the wheel, where sdformula.r finds it."""
+class BuildWithSources(build_py):
+    """Put the R package and csrc/ inside the wheel, for sdformula.r and sdformula._kernels."""
 
     def run(self):
         super().run()
         if not self.editable_mode:
-            target = Path(self.build_lib, "sdformula", "r", "r_bridge")
-            shutil.rmtree(target, ignore_errors=True)
-            shutil.copytree("r_bridge", target, ignore=shutil.ignore_patterns("tests", ".*"))
+            for package, folder in (("r", "r_bridge"), ("_kernels", "csrc")):
+                target = Path(self.build_lib, "sdformula", package, folder)
+                shutil.rmtree(target, ignore_errors=True)
+                shutil.copytree(folder, target, ignore=shutil.ignore_patterns("tests", ".*"))
 
 
 setup(
     options={"build_ext": {"parallel": os.cpu_count()}},
-    cmdclass={"build_py": BuildWithR},
+    cmdclass={"build_py": BuildWithSources},
     ext_modules=cythonize(
         extensions,
         build_dir="build/checked" if CHECKED else "build/cython",

@@ -10,17 +10,22 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 KINDS = ("wheel", "sdist", "git")
 
-CHECK = """
-import math, pathlib, sys
+INSTALLED = """
+import pathlib, sys
 import sdformula as sd
 
 package = pathlib.Path(sd.__file__).parent
 assert package.is_relative_to(sys.prefix), package
 assert (package / "py.typed").exists() and list(package.glob("_kernels/*.pyi"))
-assert list(package.glob("r/**/*.R")), "the R functions are missing"
+assert list(package.glob("r/r_bridge/R/*.R")), "the R functions are missing"
+"""
+EXAMPLE = """
+import math
+import sdformula as sd
+
 result = sd.conditional_dominance_test("earn ~ age | treat", sd.datasets.nsw(), rng=1)
 assert math.isclose(result.statistic, 0.0081416053, rel_tol=1e-7), result.statistic
-print(result.summary())
+print(repr(result))
 """
 
 
@@ -43,7 +48,7 @@ def check(kind: str) -> None:
         scripts = folder / "env" / ("Scripts" if sys.platform == "win32" else "bin")
         for command in (
             [scripts / "pip", "install", "--quiet", "--no-compile", *requirements(kind, folder)],
-            [scripts / "python", "-I", "-c", CHECK],
+            [scripts / "python", "-I", "-c", INSTALLED + EXAMPLE],
             [scripts / "sdformula", "--version"],
         ):
             subprocess.run(command, check=True, cwd=folder)

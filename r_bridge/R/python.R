@@ -16,18 +16,14 @@ connect_reticulate <- function() {
       'Install it with: install.packages("reticulate")'
     )
   }
-  # reticulate takes the fallback only where the user has chosen no Python.
-  recorded <- recorded_python()
-  if (!is.null(recorded) && !nzchar(Sys.getenv("RETICULATE_PYTHON_FALLBACK"))) {
-    Sys.setenv(RETICULATE_PYTHON_FALLBACK = recorded)
-    on.exit(Sys.unsetenv("RETICULATE_PYTHON_FALLBACK"))
+  python <- chosen_python()
+  if (is.null(python) && !is.null(python <- recorded_python())) {
+    # Any weaker hint loses to RStudio's fallback, or to an environment in the working folder.
+    Sys.setenv(RETICULATE_PYTHON = python)
+    on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
   }
-  # Debian's reticulate takes any folder with a pyproject.toml for a Poetry project.
-  quiet <- function(each) {
-    if (grepl("Poetry", conditionMessage(each), fixed = TRUE)) invokeRestart("muffleWarning")
-  }
-  import <- function() withCallingHandlers(reticulate::import("sdformula"), warning = quiet)
-  package <- tryCatch(import(), error = function(error) {
+  package <- tryCatch(import_module("sdformula"), error = function(error) {
+    check_reticulate_fits(python)
     reason <- strsplit(conditionMessage(error), "\n", fixed = TRUE)[[1]][1]
     refuse("dependency", "The Python package sdformula cannot be loaded (", reason, ").", advice())
   })
@@ -38,7 +34,54 @@ connect_reticulate <- function() {
       package$`__version__`, ".", advice()
     )
   }
-  reticulate::import("sdformula.r._calls")$exchange
+  import_module("sdformula.r._calls")$exchange
+}
+
+import_module <- function(name) {
+  expected <- function(each) {
+    # Debian's reticulate takes any folder with a pyproject.toml for a Poetry project, and the
+    # failure of its own script is explained by check_reticulate_fits().
+    if (grepl("Poetry|config[.]py", conditionMessage(each))) invokeRestart("muffleWarning")
+  }
+  sys <- withCallingHandlers(reticulate::import("sys", convert = FALSE), warning = expected)
+  # reticulate puts the working folder first, where a clone named sdformula would hide the package.
+  path <- reticulate::py_get_attr(sys, "path")
+  folders <- reticulate::py_to_r(path)
+  reticulate::py_set_attr(sys, "path", as.list(folders[nzchar(folders)]))
+  on.exit(reticulate::py_set_attr(sys, "path", path))
+  reticulate::import(name)
+}
+
+# The Python that the user has asked reticulate for, or NULL.
+chosen_python <- function() {
+  named <- Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV"))
+  # reticulate has no public record of use_python(), use_virtualenv() and use_condaenv().
+  required <- get0(".globals", asNamespace("reticulate"))$required_python_version
+  chosen <- c(named[nzchar(named)], required)
+  if (length(chosen)) chosen[[1]]
+}
+
+# Before version 1.34, reticulate needs a module that Python 3.12 removed.
+check_reticulate_fits <- function(python) {
+  reticulate <- utils::packageVersion("reticulate")
+  if (reticulate >= "1.34" || reticulate::py_available()) {
+    return(invisible())
+  }
+  if (is.null(python)) {
+    python <- Sys.which("python3")
+  } else if (dir.exists(python)) {
+    python <- file.path(python, if (.Platform$OS.type == "windows") "Scripts" else "bin", "python")
+  }
+  said <- tryCatch(system2(python, "--version", stdout = TRUE), condition = function(each) "")
+  version <- numeric_version(sub("^Python ([0-9]+[.][0-9]+).*", "\\1", said[1]), strict = FALSE)
+  if (isTRUE(version >= "3.12")) {
+    refuse(
+      "dependency", "reticulate ", format(reticulate), " is too old for Python ", format(version),
+      " (", python,
+      '). Update it with install.packages("reticulate") and restart R, or set sdformula up with ',
+      "an older Python: make clean && make r PYTHON=python3.11"
+    )
+  }
 }
 
 # The Python that ran `python -m sdformula.r --install`, if it is still there.

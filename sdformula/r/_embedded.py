@@ -33,12 +33,20 @@ def start(arguments: Sequence[str] | None = None) -> Any:
     return rinterface
 
 
-def _rpy2_advice(error: Exception) -> str:
-    r_version = run_r("-e", "cat(format(getRversion()))").split()[-1]
+def _r_version() -> str:
+    return run_r("-e", "cat(format(getRversion()))").split()[-1]
+
+
+def fitting_rpy2() -> str:
+    """The requirement for an rpy2 that works with the installed R."""
     # rpy2 3.6 calls R_getVar, which came with R 4.5.
-    recent = tuple(map(int, r_version.split(".")[:2])) >= (4, 5)
-    pip = f"{shlex.quote(sys.executable)} -m pip"
-    install = f'{pip} install --no-cache-dir "{"rpy2>=3.6" if recent else "rpy2==3.5.17"}"'
+    recent = tuple(map(int, _r_version().split(".")[:2])) >= (4, 5)
+    return "rpy2>=3.6" if recent else "rpy2==3.5.17"
+
+
+def _rpy2_advice(error: Exception) -> str:
+    r_version, pip = _r_version(), f"{shlex.quote(sys.executable)} -m pip"
+    install = f'{pip} install --no-cache-dir "{fitting_rpy2()}"'
     try:
         installed = importlib.metadata.version("rpy2")
     except importlib.metadata.PackageNotFoundError:

@@ -12,7 +12,7 @@ from .._errors import DependencyError
 _NO_R = (
     "R was not found: Rscript is not on the PATH, nor under R_HOME. Install R with "
     "'sudo apt install r-base-core r-base-dev' (Debian, Ubuntu), 'brew install r' (macOS) or from "
-    "https://cran.r-project.org, or set R_HOME to the folder that 'R RHOME' prints."
+    "the R project's site, or set R_HOME to the folder that 'R RHOME' prints."
 )
 
 # Paths arrive as arguments, never as code.
