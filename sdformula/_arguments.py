@@ -118,14 +118,6 @@ def refuse_y_range(limits: tuple[float, float], name: str, values: Any) -> NoRet
     )
 
 
-def refuse_x_range(held: int, needed: int, name: str, values: Any) -> NoReturn:
-    """Say that `x_range` holds too few rows."""
-    raise EmptyRangeError(
-        f"Too few rows: x_range holds {held} of the rows, and the test needs {needed}. {name!r} "
-        f"runs {describe_range(np.min(values), np.max(values))}."
-    )
-
-
 class _Unchanged(float):
     """A default that can be told from the same number typed by the user."""
 

@@ -18,7 +18,7 @@ target : {"distribution", "lorenz", "quantile"}
     Compare distribution functions; Lorenz curves, where the null is that the dominant one is
     no more unequal; or quantiles, where it is that none of the dominant one's is lower.
 x_range : (low, high) or None
-    Test only over these values of the covariate. Rows outside are set aside.
+    Test only over these values, or dates, of the covariate. Rows outside are set aside.
 y_range : (low, high) or None
     Compare the distributions only at outcomes in this range. Every row is kept.
 probs : array_like or None

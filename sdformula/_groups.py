@@ -142,8 +142,21 @@ def is_paired(sample: Sample) -> bool:
         raise FormulaError(
             "Compare one outcome between two groups, as in 'earn ~ age | treat', or two outcomes "
             f"on the same rows, as in 'after + before ~ age'; got {sample.formula!r}."
+            f"{bar_advice(sample)}"
         )
     return shape == (2, False)
+
+
+def bar_advice(sample: Sample) -> str:
+    """Where the groups were written as a covariate, as t.test takes them, how to mend that."""
+    if len(sample.outcomes) != 1 or sample.conditions or not sample.covariates:
+        return ""
+    group = min(sample.covariates.factors, key=lambda variable: len(variable.cells()[1]))
+    rest = "..." if len(sample.covariates.factors) > 1 else "1"
+    return (
+        f" If {group.name!r} marks the groups, put it after a bar, as in "
+        f"'{sample.outcomes[0].name} ~ {rest} | {group.name}'."
+    )
 
 
 def read_pair(sample: Sample, treated: Any = None, dominant: Any = None) -> list[Variable]:

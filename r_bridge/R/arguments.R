@@ -43,48 +43,109 @@ uses_columns <- function(expression, columns) {
   any(vapply(as.list(operands), uses_columns, NA, columns))
 }
 
-# The arguments of a function that takes a formula and data. `caller` is the environment and
-# `written` the call in which the user gave them.
-model_arguments <- function(given, call, caller, written) {
-  formula <- given$formula$value()
-  data <- if (!is.null(given[["data"]])) given[["data"]]$value()
-  frame <- new_frame(data)
+# The arguments of a function that takes a formula and data. `caller` is the environment in which
+# the user gave them, and `groups` says whether the formula's bar marks groups.
+model_arguments <- function(given, call, caller, groups) {
+  first <- formula_and_data(given)
+  formula <- first$formula
+  frame <- new_frame(first$data)
+  given <- given[setdiff(names(given), c("formula", "data"))]
   per_row <- given[intersect(names(given), row_arguments)]
   mentioned <- unlist(lapply(per_row, function(argument) all.vars(argument$expression)))
-  if (inherits(formula, "formula")) {
-    read_columns(frame, c(all.vars(formula), mentioned))
+  used <- if (is.character(formula)) names_in(formula) else all.vars(formula)
+  read_columns(frame, c(used, mentioned))
+
+  values <- Map(function(name, argument) {
+    expression <- argument$expression
+    if (!name %in% row_arguments || !uses_columns(expression, frame$names)) {
+      return(argument$value())
+    }
+    # What came through another function's dots was written where the formula was.
+    direct <- is.character(formula) || any(vapply(as.list(call$written), identical, NA, expression))
+    env <- if (direct) caller else environment(formula)
+    if (name == "cluster" && is_call_to(expression, ":")) {
+      return(stats::as.formula(call("~", expression), env))
+    }
+    evaluate(expression, frame, env)
+  }, names(given), given)
+
+  design <- design_columns(frame, given, values)
+  arguments <- list(formula = formula)
+  if (!is.character(formula)) {
+    formula <- plain_formula(restore_names(formula, frame$names), groups)
     call$formula <- enc2utf8(deparse1(formula))
-    arguments <- list(formula = translate_formula(frame, formula))
-  } else if (is.character(formula) && length(formula) == 1) {
-    words <- regmatches(formula, gregexpr("`[^`]*`|[[:alnum:]_.]+", formula))[[1]]
-    read_columns(frame, c(gsub("`", "", words), mentioned))
-    arguments <- list(formula = formula)
-  } else {
+    arguments$formula <- translate_formula(frame, formula, design)
+  }
+  if (!is.null(values[["subset"]])) {
+    frame$rows <- chosen_rows(frame, values[["subset"]])
+  }
+  for (name in setdiff(names(values), "subset")) {
+    arguments[name] <- list(model_argument(frame, name, values[[name]], given[[name]]$expression))
+  }
+  if (!is.null(frame$survey)) {
+    from_survey <- survey_arguments(frame, names(Filter(Negate(is.null), values)))
+    arguments[names(from_survey)] <- from_survey
+    call$notes <- survey_notes(frame$survey)
+  }
+  bare <- bare_names(frame, arguments$formula)
+  warn_of_groups(frame$data, bare$after_bar)
+  arguments <- with_labels(arguments, frame, bare, design)
+  arguments$data <- frame_reference(frame, call)
+  call$rows <- row_labels(frame)
+  arguments
+}
+
+# The first two arguments, which a pipe gives in the other order.
+formula_and_data <- function(given) {
+  is_formula <- function(x) {
+    is_text <- is.character(x) && length(x) == 1
+    inherits(x, "formula") || (is_text && grepl(".~.", x) && !file.exists(x))
+  }
+  formula <- given$formula$value()
+  data <- if (!is.null(given[["data"]])) given[["data"]]$value()
+  if (is_formula(data) && !is_formula(formula)) {
+    return(list(formula = data, data = formula))
+  }
+  if (!inherits(formula, "formula") && !(is.character(formula) && length(formula) == 1)) {
     refuse(
       "formula", "The formula comes first, as in earn ~ age | treat; got ", class(formula)[1], "."
     )
   }
+  list(formula = formula, data = data)
+}
 
-  value_of <- function(name) {
-    expression <- given[[name]]$expression
-    if (!name %in% row_arguments || !uses_columns(expression, frame$names)) {
-      return(given[[name]]$value())
+# The columns that say how rows were sampled or parameters estimated, and so are no covariates.
+design_columns <- function(frame, given, values) {
+  named_by <- function(name) {
+    value <- values[[name]]
+    if (inherits(value, "formula")) {
+      all.vars(value)
+    } else if (uses_columns(given[[name]]$expression, frame$names)) {
+      all.vars(given[[name]]$expression)
+    } else if (is.character(value) && length(value) <= length(frame$names)) {
+      read_columns(frame, value)
+      c(value, if (name == "cluster") trimws(unlist(strsplit(value, ":", fixed = TRUE))))
     }
-    # What came through another function's dots was written where the formula was.
-    direct <- is.character(formula) || any(vapply(as.list(written), identical, NA, expression))
-    eval(expression, frame$data, if (direct) caller else environment(formula))
   }
-  if (!is.null(given[["subset"]]) && !is.null(subset <- value_of("subset"))) {
-    frame$rows <- chosen_rows(frame, subset)
-  }
-  for (name in setdiff(names(given), c("formula", "data", "subset"))) {
-    arguments[name] <- list(model_argument(frame, name, value_of(name), given[[name]]$expression))
-  }
-  arguments$data <- frame_reference(frame, call)
-  if (inherits(arguments$data, "reference") && length(frame$sources)) {
-    # Python must know whether an index reads other variables than the covariates do.
-    attr(arguments$data, "computed") <- enc2utf8(names(frame$sources))
-    attr(arguments$data, "sources") <- enc2utf8(unlist(frame$sources, use.names = FALSE))
+  design <- intersect(names(given), c("weights", "cluster", "jacobian", "influence"))
+  c(unlist(lapply(design, named_by)), survey_columns(frame$survey))
+}
+
+# Labelled groups and covariates cross as categories, unless an option measures along them.
+with_labels <- function(arguments, frame, bare, design) {
+  measuring <- c("x_range", "bandwidth", "points", "rectangles", "model", "refit")
+  in_units <- !all(vapply(arguments[measuring], function(x) is.null(x) || is.character(x), NA))
+  terms <- if (in_units) intersect(bare$terms, bare$after_bar) else bare$terms
+  frame$by_label <- setdiff(terms, design)
+  group <- bare$after_bar[1]
+  for (name in intersect(c("treated", "dominant"), names(arguments))) {
+    if (group %in% names(frame$columns) && !is.null(arguments[[name]])) {
+      column <- frame$columns[[group]]
+      if (group %in% frame$by_label) {
+        column <- suppressWarnings(as_categories(column, group))
+      }
+      arguments[[name]] <- group_label(column, arguments[[name]])
+    }
   }
   arguments
 }
@@ -121,6 +182,9 @@ formula_argument <- function(frame, name, formula) {
   terms <- expand_terms(frame, right, environment(formula))
   if (name == "propensity") {
     return(paste("~", terms_text(terms)))
+  }
+  if (name == "cluster" && length(terms) == 1) {
+    return(paste(unlist(terms), collapse = ":"))
   }
   if (!length(terms) || any(lengths(terms) > 1)) {
     refuse(

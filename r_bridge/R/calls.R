@@ -1,8 +1,13 @@
 # One call to Python. sdformula/r/_calls.py is the other half.
 
 # What a call collects on its way: the R functions that Python may call back, and their conditions.
-new_call <- function(written, functions = list()) {
-  list2env(list(written = written, functions = functions, warnings = list()), parent = emptyenv())
+# A method's call starts from its `result`.
+new_call <- function(written, result = NULL) {
+  call <- list(
+    written = written, warnings = list(), functions = as.list(attr(result, "functions")),
+    state = attr(result, "state"), spelling = attr(result, "spelling")
+  )
+  list2env(call, parent = emptyenv())
 }
 
 # The body of every exported function: call the Python function of that name.
@@ -10,28 +15,31 @@ call_function <- function(name) {
   formals <- formals(sys.function(sys.parent()))
   call <- new_call(sys.call(sys.parent()))
   given <- given_arguments(parent.frame(), formals)
-  arguments <- if ("formula" %in% names(formals)) {
-    model_arguments(given, call, parent.frame(2), call$written)
-  } else {
-    lapply(given, function(argument) argument$value())
-  }
-  arguments <- with_defaults(adapt_functions(arguments), formals)
-  around <- if (is.function(arguments[["simulate"]])) keeping_generator else identity
-  around(ask_python(call, name, arguments))
+  caller <- parent.frame(2)
+  in_utf8({
+    arguments <- if ("formula" %in% names(formals)) {
+      model_arguments(given, call, caller, groups = "propensity" %in% names(formals))
+    } else {
+      lapply(given, function(argument) argument$value())
+    }
+    arguments <- with_defaults(adapt_functions(arguments), formals)
+    around <- if (is.function(arguments[["simulate"]])) keeping_generator else identity
+    around(ask_python(call, name, arguments))
+  })
 }
 
 # The body of every method: call the method of that name on the result's Python object.
 call_method <- function(name, result) {
   formals <- formals(sys.function(sys.parent()))[-1]
-  call <- new_call(sys.call(sys.parent()), attr(result, "functions"))
+  call <- new_call(sys.call(sys.parent()), result)
   given <- given_arguments(parent.frame(), formals)
   arguments <- lapply(given, function(argument) argument$value())
   arguments <- with_defaults(arguments, formals, any(lengths(call$functions) > 0))
-  ask <- function(size = NULL) ask_python(call, name, arguments, attr(result, "state"), size)
+  ask <- function(size = NULL) ask_python(call, name, arguments, size)
   if (name != "plot") {
-    return(ask())
+    return(in_utf8(ask()))
   }
-  draw_plot(ask)
+  in_utf8(draw_plot(ask))
   invisible(result)
 }
 
@@ -46,15 +54,18 @@ with_defaults <- function(arguments, formals, calls_r = any(vapply(arguments, is
   arguments
 }
 
-ask_python <- function(call, name, arguments, state = NULL, size = NULL) {
+ask_python <- function(call, name, arguments, size = NULL) {
   arguments <- Map(plain_value, arguments, names(arguments), list(call))
   request <- list(
-    name = name, arguments = arguments, formula = call$formula, state = state, size = size
+    name = name, arguments = arguments, formula = call$formula, state = call$state,
+    spelling = call$spelling, notes = call$notes, size = size
   )
-  reply <- unserialize(python_exchange()(pack(request), function(message) call_back(call, message)))
+  reply <- unpack(python_exchange()(pack(request), function(message) call_back(call, message)))
 
   from_python <- function(problem, kind) {
-    new_condition(problem$message, problem$class, kind, brief(call$written))
+    condition <- new_condition(problem$message, problem$class, kind, brief(call$written))
+    condition$python_class <- problem$python_class
+    condition
   }
   warnings <- c(call$warnings, lapply(reply$warnings, from_python, "warning"))
   for (each in warnings[!duplicated(lapply(warnings, conditionMessage))]) {
@@ -70,11 +81,15 @@ ask_python <- function(call, name, arguments, state = NULL, size = NULL) {
   if (!is.null(reply$error)) {
     stop(from_python(reply$error, "error"))
   }
-  finish_result(reply$value, call)
+  finish_result(reply$value, call, name)
 }
 
 pack <- function(value) {
   serialize(value, NULL, xdr = FALSE, version = 2)
+}
+
+unpack <- function(message) {
+  rapply(unserialize(message), long_integers, "sdformula_digits", how = "replace")
 }
 
 # The call without its arguments, which under do.call() hold all the data.
@@ -93,7 +108,7 @@ call_back <- function(call, message) {
     tryInvokeRestart("muffleWarning")
   }
   run <- function() {
-    request <- unserialize(message)
+    request <- unpack(message)
     value <- do.call(call$functions[[request[[1]]]], request[-1])
     list(plain_value(as_columns(value), "The value of a function", call))
   }

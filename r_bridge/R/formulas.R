@@ -1,44 +1,6 @@
 # R evaluates a formula's variables and expands its terms. Python gets the variables as columns,
 # named as they were written, and a formula that only joins those names.
 
-# The columns of one call: the data's own, and those computed from them.
-new_frame <- function(data) {
-  frame <- new.env(parent = emptyenv())
-  if (is.matrix(data)) {
-    data <- as.data.frame(data)
-  } else if (is.character(data) && length(data) == 1) {
-    frame$path <- path.expand(data)
-    data <- structure(list(), names = character())
-  }
-  if (!is.null(data) && !is.environment(data) && !(is.list(data) && !is.null(names(data)))) {
-    refuse(
-      "data", "data must be a data frame, a named list of columns or a path; got ",
-      class(data)[1], "."
-    )
-  }
-  frame$data <- data
-  frame$columns <- if (is.list(data)) as.list(data) else list()
-  single <- vapply(frame$columns, function(x) is.matrix(x) && ncol(x) == 1, NA) # as from scale()
-  frame$columns[single] <- lapply(frame$columns[single], function(x) x[, 1])
-  frame$names <- names(frame$columns)
-  frame$sources <- list()
-  frame$n <- if (is.data.frame(data)) nrow(data)
-  frame
-}
-
-# Of a file only the columns that are used are read, so that a fault in another does not matter.
-read_columns <- function(frame, wanted) {
-  wanted <- setdiff(wanted, frame$sought)
-  if (is.null(frame$path) || !length(wanted)) {
-    return(invisible())
-  }
-  arguments <- list(path = frame$path, wanted = as.list(wanted))
-  file <- ask_python(new_call(quote(read_table())), "file_columns", arguments)
-  frame$sought <- c(frame$sought, wanted)
-  frame$names <- union(if (length(frame$names)) frame$names else file$names, names(file$columns))
-  frame$data[names(file$columns)] <- frame$columns[names(file$columns)] <- file$columns
-}
-
 label_of <- function(expression) {
   if (is.name(expression)) as.character(expression) else deparse1(expression)
 }
@@ -51,31 +13,6 @@ is_call_to <- function(expression, operators) {
 quote_name <- function(name) {
   plain <- grepl("^[A-Za-z][A-Za-z0-9_]*$", name, perl = TRUE)
   ifelse(plain, name, paste0("`", gsub("([`\\\\])", "\\\\\\1", name), "`"))
-}
-
-check_length <- function(frame, values, label) {
-  if (is.null(frame$n)) {
-    frame$n <- NROW(values)
-  }
-  if (NROW(values) != frame$n) {
-    refuse(
-      "data", label, " has ", NROW(values), ngettext(NROW(values), " value", " values"),
-      ", but the data have ", frame$n, " rows."
-    )
-  }
-}
-
-# Keep values under a name that no other column has, and return the name.
-add_column <- function(frame, label, values) {
-  check_length(frame, values, label)
-  while (label %in% c(frame$names, names(frame$columns))) {
-    if (identical(frame$columns[[label]], values)) {
-      return(label)
-    }
-    label <- paste0(label, "'")
-  }
-  frame$columns[[label]] <- values
-  label
 }
 
 # Evaluate one variable, and return the names of its columns: several for poly() or cbind().
@@ -91,7 +28,7 @@ add_variable <- function(frame, expression, env) {
   if (is.call(expression) && identical(get0("lag", env, mode = "function"), stats::lag)) {
     env <- list2env(list(lag = lag_rows), parent = env)
   }
-  values <- tryCatch(eval(expression, frame$data, env), error = function(error) {
+  values <- tryCatch(evaluate(expression, frame, env, strict = TRUE), error = function(error) {
     refuse("formula", "Cannot evaluate ", label, ": ", conditionMessage(error))
   })
   keep <- function(label, values) {
@@ -104,6 +41,13 @@ add_variable <- function(frame, expression, env) {
   }
   labels <- if (ncol(values) == 1) label else paste0(label, "[", seq_len(ncol(values)), "]")
   vapply(seq_along(labels), function(j) keep(labels[j], values[, j, drop = TRUE]), "")
+}
+
+evaluate <- function(expression, frame, env, strict = FALSE) {
+  if (is.environment(frame$data)) {
+    return(eval(expression, with_label_comparisons(frame$data, strict)))
+  }
+  eval(expression, frame$data, with_label_comparisons(env, strict))
 }
 
 # The variables that an expression reads, apart from constants.
@@ -178,11 +122,10 @@ expand_terms <- function(frame, part, env, others = character()) {
 
 warn_of_bare_powers <- function(part) {
   if (is_call_to(part, "^") && is.name(part[[2]]) && !identical(part[[2]], quote(.))) {
-    message <- paste0(
-      "In a formula ", deparse1(part), " is just ", deparse1(part[[2]]), ". For the power write I(",
-      deparse1(part), ")."
+    doubt(
+      NULL, "In a formula ", deparse1(part), " is just ", deparse1(part[[2]]),
+      ". For the power write I(", deparse1(part), ")."
     )
-    warning(new_condition(message, NULL, "warning"))
   } else if (is_call_to(part, c("+", "-", "*", ":", "/", "("))) {
     lapply(as.list(part)[-1], warn_of_bare_powers)
   }
@@ -197,67 +140,84 @@ terms_text <- function(terms) {
   if (length(each)) paste(each, collapse = " + ") else "1"
 }
 
-# `outcomes ~ covariates | conditions` as text for Python.
-translate_formula <- function(frame, formula) {
+# The one or two parts of the right side. update() treats `x | group` as one term, and so writes
+# (x | group) + z. Where the bar marks `groups`, z can only be another covariate.
+right_parts <- function(right, groups) {
+  right <- without_brackets(right)
+  if (is_call_to(right, "|")) {
+    return(as.list(right)[-1])
+  }
+  terms <- lapply(summands(right), without_brackets)
+  barred <- which(vapply(terms, is_call_to, NA, "|"))
+  if (length(barred) != 1) {
+    return(list(right))
+  }
+  add <- function(first) Reduce(function(a, b) call("+", a, b), terms[-barred], first)
+  bar <- terms[[barred]]
+  if (!groups) {
+    refuse(
+      "formula", "In ", deparse1(right), ", as update() writes it, the new terms could belong on ",
+      "either side of '|'. Write ", deparse1(call("|", add(bar[[2]]), bar[[3]])), " or ",
+      deparse1(call("|", bar[[2]], add(bar[[3]]))), "."
+    )
+  }
+  list(add(bar[[2]]), bar[[3]])
+}
+
+without_brackets <- function(expression) {
+  while (is_call_to(expression, "(")) {
+    expression <- expression[[2]]
+  }
+  expression
+}
+
+# The formula as it is read: with its bar, if it has one, outermost.
+plain_formula <- function(formula, groups) {
   if (length(formula) != 3) {
     refuse("formula", "The formula needs terms on both sides of '~', as in earn ~ age | treat.")
   }
+  parts <- right_parts(formula[[3]], groups)
+  if (length(parts) == 2) {
+    formula[[3]] <- call("|", parts[[1]], parts[[2]])
+  }
+  formula
+}
+
+# `outcomes ~ covariates | conditions` as text for Python. A dot leaves out the `design` columns.
+translate_formula <- function(frame, formula, design) {
   env <- environment(formula)
   left <- formula[[2]]
-  right <- formula[[3]]
-  # update() puts brackets around a side that holds a bar.
-  while (is_call_to(right, "(")) {
-    right <- right[[2]]
-  }
-  parts <- if (is_call_to(right, "|")) as.list(right)[-1] else list(right)
+  parts <- right_parts(formula[[3]], FALSE)
   outcomes <- paste(quote_name(outcome_names(frame, left, env)), collapse = " + ")
   texts <- vapply(seq_along(parts), function(j) {
-    elsewhere <- unlist(lapply(c(left, parts[-j]), all.vars))
+    elsewhere <- c(unlist(lapply(c(left, parts[-j]), all.vars)), design)
     terms_text(expand_terms(frame, parts[[j]], env, setdiff(frame$names, elsewhere)))
   }, "")
   paste(outcomes, "~", paste(texts, collapse = " | "))
 }
 
-# The positions that subset= chooses. As in subset(), NA chooses no row.
-chosen_rows <- function(frame, subset) {
-  if (is.null(frame$n)) {
-    frame$n <- max(0, lengths(frame$columns))
-  }
-  if (is.logical(subset)) {
-    if (length(subset) != 1) {
-      check_length(frame, subset, "subset")
-    }
-    return(which(rep_len(subset, frame$n)))
-  }
-  if (is.character(subset)) {
-    subset <- match(subset, rownames(frame$data))
-  }
-  valid <- is.numeric(subset) && !anyNA(subset) && all(abs(subset) <= frame$n)
-  if (!valid || (any(subset < 0) && any(subset > 0))) {
-    refuse("argument", "subset must be a condition, or the numbers or names of rows of the data.")
-  }
-  seq_len(frame$n)[subset]
+# The names in a formula's text, without their back-ticks.
+names_in <- function(text) {
+  words <- unlist(regmatches(text, gregexpr("`(\\\\.|[^`])*`|[[:alnum:]_.]+", text)))
+  gsub("\\\\(.)", "\\1", gsub("^`|`$", "", as.character(words)))
 }
 
-take_rows <- function(frame, values) {
-  if (is.null(frame$rows)) {
-    return(values)
+# The names that stand alone as terms right of '~', and after the bar. Others are used as numbers.
+bare_names <- function(frame, text) {
+  pieces <- regmatches(text, gregexpr("`(\\\\.|[^`])*`|[[:alnum:]_.]+|\\S", text))[[1]]
+  in_call <- pieces == "(" & grepl("[[:alnum:]_.]$", c("", utils::head(pieces, -1)))
+  inside <- logical(length(pieces))
+  depth <- 0
+  for (j in seq_along(pieces)) {
+    depth <- depth + (in_call[j] || (depth > 0 && pieces[j] == "("))
+    inside[j] <- depth > 0
+    depth <- max(depth - (pieces[j] == ")"), 0)
   }
-  whole <- rep(list(TRUE), max(length(dim(values)) - 1, 0))
-  if (!length(whole)) {
-    return(values[frame$rows])
-  }
-  do.call(`[`, c(list(values, frame$rows), whole, drop = FALSE))
-}
-
-# The frame as Python's `data`. A column crosses only if Python asks for it.
-frame_reference <- function(frame, call) {
-  labels <- c(frame$names, setdiff(names(frame$columns), frame$names), character())
-  fetch <- function(position) {
-    label <- labels[position]
-    read_columns(frame, setdiff(label, names(frame$columns)))
-    check_length(frame, frame$columns[[label]], label)
-    plain_column(take_rows(frame, frame$columns[[label]]), label)
-  }
-  reference(call, fetch, columns = enc2utf8(labels))
+  right <- cumsum(pieces == "~") > 0 & !inside
+  computed <- frame$sources[names(frame$sources) != unlist(frame$sources)]
+  numbers <- c(names_in(pieces[!right]), unlist(strsplit(as.character(computed), "\n")))
+  list(
+    terms = setdiff(c(names_in(pieces[right]), if ("." %in% pieces) frame$names), numbers),
+    after_bar = names_in(pieces[right & cumsum(pieces == "|" & right) > 0])
+  )
 }

@@ -115,3 +115,8 @@ new_condition <- function(message, classes, kind, call = NULL) {
 refuse <- function(cause, ...) {
   stop(new_condition(paste0(...), paste0("sdformula_", cause, "_error"), "error"))
 }
+
+# Likewise a warning; its `kind` may be NULL.
+doubt <- function(kind, ...) {
+  warning(new_condition(paste0(...), sprintf("sdformula_%s_warning", kind), "warning"))
+}

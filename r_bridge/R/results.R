@@ -1,12 +1,24 @@
 # Results are lists of their Python attributes. The attribute "state" holds the Python object,
 # pickled, for their methods.
 
-finish_result <- function(value, call) {
+# The functions that return a table, with the class that gives it tidy() and glance().
+table_classes <- c(compare = "sdformula_comparison", rejection_rates = "sdformula_rates")
+
+finish_result <- function(value, call, name) {
   if (is.data.frame(value) && !is.null(attr(value, "formula")) && !is.null(call$formula)) {
     attr(value, "formula") <- call$formula
   }
+  if (name %in% names(table_classes)) {
+    class(value) <- c(table_classes[[name]], "data.frame")
+  }
+  if (length(call$notes) && (is.data.frame(value) || is.null(value[["notes"]]))) {
+    message(call$notes) # this result does not print notes
+  }
   if (!inherits(value, "sdformula_result")) {
     return(value)
+  }
+  if (inherits(value, "sdformula_independence_fit")) {
+    attr(value, "rows") <- call$rows
   }
   kept <- call$functions
   kept[!seq_along(kept) %in% attr(value, "functions")] <- list(NULL)
@@ -23,8 +35,8 @@ finish_result <- function(value, call) {
 
 # A method of the Python object, with arguments that need no translation.
 ask_result <- function(result, name, ...) {
-  call <- new_call(sys.call(sys.parent()), attr(result, "functions"))
-  ask_python(call, name, list(...), attr(result, "state"))
+  call <- new_call(sys.call(sys.parent()), result)
+  in_utf8(ask_python(call, name, list(...)))
 }
 
 print.sdformula_result <- function(x, ...) {
@@ -38,7 +50,7 @@ as_summary <- function(text) {
 }
 
 print.sdformula_summary <- function(x, ...) {
-  writeLines(x)
+  in_utf8(writeLines(x))
   invisible(x)
 }
 
@@ -60,16 +72,39 @@ vcov.sdformula_independence_fit <- function(object, ...) {
 }
 
 confint.sdformula_independence_fit <- function(object, parm, level = 0.95, ...) {
-  bounds <- ask_result(object, "conf_int", alpha = 1 - level)
+  bounds <- ask_result(object, "conf_int", alpha = alpha_of(level, "level"))
   tails <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3)
   intervals <- cbind(bounds$lower, bounds$upper)
   dimnames(intervals) <- list(names(object$params), paste(tails, "%"))
   if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 
-tidy.sdformula_independence_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
-  columns <- c(term = "term", estimate = "estimate", std.error = "se", statistic = "z")
-  columns <- c(columns, p.value = "pvalue", if (conf.int) c(conf.low = "lower", conf.high = "upper"))
-  table <- stats::setNames(as.data.frame(x, alpha = 1 - conf.level)[columns], names(columns))
-  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+residuals.sdformula_independence_fit <- function(object, ...) {
+  by_row(object, ask_result(object, "residuals"))
+}
+
+fitted.sdformula_independence_fit <- function(object, ...) {
+  by_row(object, ask_result(object, "fitted"))
+}
+
+# Values named by the rows of the data that were used, as lm() names them.
+by_row <- function(fit, found) {
+  labels <- attr(fit, "rows")
+  stats::setNames(found$values, if (is.null(labels)) found$rows else labels[found$rows])
+}
+
+# R's default methods would give NULL for these.
+residuals.sdformula_result <- function(object, ...) {
+  refuse("argument", "Only the result of fit_independence() has residuals.")
+}
+
+fitted.sdformula_result <- function(object, ...) {
+  refuse("argument", "Only the result of fit_independence() has fitted values.")
+}
+
+update.sdformula_result <- function(object, ...) {
+  refuse(
+    "argument", "A result does not keep its data. Call its function again, with a formula such ",
+    "as update(", object$formula, ", . ~ . + z)."
+  )
 }

@@ -9,7 +9,11 @@ plain_vector <- function(x, subject) {
     return(structure(as.integer(x), levels = labels, class = classes))
   }
   if (inherits(x, c("Date", "POSIXt"))) {
-    return(structure(as.double(as.POSIXct(x)), class = "POSIXct"))
+    return(structure(as.double(as.POSIXct(x)), class = "POSIXct", tzone = time_zone(x)))
+  }
+  if (inherits(x, "integer64")) {
+    # Its doubles hold the bits of the integers, which would merge if they were converted.
+    return(structure(as.vector(unclass(x)), dim = dim(x), class = "integer64"))
   }
   if (!typeof(x) %in% c("logical", "integer", "double", "character")) {
     refuse(
@@ -18,27 +22,44 @@ plain_vector <- function(x, subject) {
     )
   }
   if (is.character(x)) {
-    x <- as.vector(unclass(x))
+    x <- value_codes(x)
     labels <- unique(x)
     labels <- labels[!is.na(labels)]
     return(structure(match(x, labels), levels = enc2utf8(labels)))
   }
   shape <- if (length(dim(x)) > 1) dim(x)
   if (is.object(x)) {
-    # A class may have its own missing codes (haven) and its own storage (bit64).
+    # A class may have its own missing codes.
     absent <- as.vector(is.na(x))
-    x <- if (inherits(x, "integer64")) as.double(x) else unclass(x)
+    x <- value_codes(x)
     x[absent] <- NA
   }
-  if (!is.null(attributes(x))) {
+  if (!is.null(attributes(x)) || !is.null(shape)) {
     attributes(x) <- if (!is.null(shape)) list(dim = shape)
   }
   x
 }
 
+# The zone in which R shows a time. A date has none.
+time_zone <- function(x) {
+  if (inherits(x, "Date")) {
+    return(NULL)
+  }
+  zone <- c(attr(x, "tzone")[1], Sys.getenv("TZ"))
+  if (any(nzchar(zone))) zone[nzchar(zone)][1] else suppressWarnings(Sys.timezone())
+}
+
+# Python sends integers that a double would round as their digits.
+long_integers <- function(digits) {
+  digits <- unclass(digits)
+  if (requireNamespace("bit64", quietly = TRUE)) bit64::as.integer64(digits) else digits
+}
+
 # One value for each row: Python keeps it an array, even of length one.
 plain_column <- function(x, subject) {
-  if (is.data.frame(x)) {
+  if (is.data.frame(x) && length(x) == 1 && is.object(x[[1]])) {
+    x <- x[[1]] # as.matrix() would lose its class
+  } else if (is.data.frame(x)) {
     x <- as.matrix(x)
   }
   structure(list(plain_vector(x, subject)), class = "column")

@@ -51,7 +51,7 @@ close to the mean of its rows (the weighted mean, with \code{weights}). Give it 
 series.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
 at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
-\item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
+\item{x_range}{Test only over these values, or dates, of the covariate. Rows outside are set aside.}
 \item{grid}{Use every distinct value of the covariate, or this many quantile bins. "auto" is exact
 up to 100,000 rows times directions, then uses 256.}
 \item{index}{How to reduce several covariates: "projections" (the mean statistic over random

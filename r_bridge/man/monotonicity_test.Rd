@@ -50,7 +50,7 @@ and takes windows of many widths at once, so it finds narrow and wide violations
 below any threshold does not rise. To find a widening spread, add calibration="multiplier".}
 \item{points}{The centres of the windows (a row for each, with several covariates), or how many to
 space evenly along each covariate. By default they span the data. Needs a numeric bandwidth.}
-\item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
+\item{x_range}{Test only over these values, or dates, of the covariate. Rows outside are set aside.}
 \item{y_range}{Compare the distributions only at outcomes in this range. Every row is kept.}
 \item{kernel}{The weights within a window. Choices: \code{"epanechnikov"}, \code{"biweight"}.}
 \item{variance}{With a numeric bandwidth, standardise by the triple sum or by a kernel density

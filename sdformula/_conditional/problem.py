@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arguments import check_range, listing, refuse_x_range
+from .._arguments import check_range, listing
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._groups import (
@@ -16,6 +16,7 @@ from .._groups import (
     read_pair,
     with_coded_outcomes,
 )
+from .._ranges import Ends, check_x_range, inside_range, refuse_x_range
 from .._regression.learners import Learner
 from .._regression.propensity import PropensityChoice
 from .._sampling import Design, read_design, without_zero_weights
@@ -51,7 +52,7 @@ class Problem:
     names: tuple[str, ...]
     #: The order of dominance; 0 for means and moments.
     order: int = 0
-    x_range: tuple[float, float]
+    x_range: Ends
     y_range: tuple[float, float] = check_range("y_range", None)
     groups: Groups | None = None
     choice: PropensityChoice = field(default_factory=lambda: PropensityChoice("series"))
@@ -93,7 +94,7 @@ def dominance_problem(
     learner: Learner | None,
 ) -> Problem:
     """`sides` are the arguments `treated` and `dominant`; `ranges` are `x_range` and `y_range`."""
-    x_range, y_range = check_range("x_range", ranges[0]), check_range("y_range", ranges[1])
+    x_range, y_range = check_x_range(ranges[0]), check_range("y_range", ranges[1])
     paired = is_paired(everything)
     needs = {0: "target='mean'", 1: None if ranges[1] is None else "y_range="}
     everything = with_coded_outcomes(everything, needs.get(order, f"order={order}"))
@@ -150,7 +151,7 @@ def inequality_problem(
             f"Write up to {MAX_MOMENTS} moments on the left and covariates on the right, with no "
             f"'|', as in 'm1 + m2 ~ x'; got {everything.formula!r}."
         )
-    limits = check_range("x_range", x_range)
+    limits = check_x_range(x_range)
     sample, notes = _rows_in_range(everything, x_range)
     design = read_design(sample, block_length)
     settings: dict[str, Any] = {"x_range": None if x_range is None else limits}
@@ -195,7 +196,7 @@ def _estimation(everything: Sample, sample: Sample, block_length: int) -> Estima
 
 def _rows_in_range(sample: Sample, x_range: Any) -> tuple[Sample, list[str]]:
     """Keep the rows of positive weight inside `x_range`, before anything is fitted."""
-    low, high = check_range("x_range", x_range)
+    ends = check_x_range(x_range)
     sample, notes = without_zero_weights(sample)
     sample.require_rows(MIN_ROWS, MAX_ROWS)
     constant = {v.name for v in sample.covariates.factors if not np.ptp(v.values)}
@@ -210,10 +211,9 @@ def _rows_in_range(sample: Sample, x_range: Any) -> tuple[Sample, list[str]]:
         raise ArgumentError(
             "x_range needs a single covariate; with several, choose the rows by subset=."
         )
-    x = covariates[0].numbers("With x_range, the covariate")
-    inside = (x >= low) & (x <= high)
+    inside = inside_range(covariates[0], ends)
     if inside.sum() < MIN_ROWS:
-        refuse_x_range(inside.sum(), MIN_ROWS, covariates[0].name, x)
+        refuse_x_range(inside.sum(), MIN_ROWS, covariates[0])
     if not inside.all():
         notes.append(f"Rows outside x_range left out: {(~inside).sum():,}.")
     sample = sample.take(inside)

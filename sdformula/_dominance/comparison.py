@@ -11,7 +11,7 @@ from .._arguments import check_between, listing
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._glossary import with_shared_options
-from .._groups import group_variable, with_coded_outcomes
+from .._groups import bar_advice, group_variable, with_coded_outcomes
 from .._regression.learners import read_learner
 from .._report import json_ready, number
 from .._resampling import Resampler, simulated_pvalue
@@ -221,6 +221,7 @@ def _labels(sample: Sample, n_resamples: int) -> tuple[Any, ...]:
         raise FormulaError(
             "Compare one outcome between groups, as in 'earn ~ 1 | region', or several outcomes "
             f"on the same rows, as in 'a + b + c ~ 1'; got {sample.formula!r}."
+            f"{bar_advice(sample)}"
         )
     if sample.conditions:
         labels = group_variable(sample).cells()[1]

@@ -272,8 +272,7 @@ class PotentialOutcomes:
             One panel. By default "cdf" and "qte", or for a binary outcome "mean"; and with
             covariates "overlap".
         """
-        kinds = self._kinds() if kind is None else [check_choice("kind", kind, _PLOTS)]
-        return draw_panels([self._panel(each) for each in kinds], ax, self._subject())
+        return draw_panels(self._panels(kind), ax, self._subject())
 
     def __str__(self) -> str:
         return self.summary()
@@ -323,6 +322,10 @@ class PotentialOutcomes:
         treated, control = self.group_sizes
         table["group"] = np.repeat([treated, control, f"({treated}) - ({control})"], len(positions))
         return table
+
+    def _panels(self, kind: str | None) -> list[Panel]:
+        kinds = self._kinds() if kind is None else [check_choice("kind", kind, _PLOTS)]
+        return [self._panel(each) for each in kinds]
 
     def _panel(self, kind: str) -> Panel:
         fit = self._fit

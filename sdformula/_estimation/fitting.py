@@ -157,6 +157,7 @@ def fit_independence(
         _estimates=estimates,
         _covariance=matrix,
         _z=z,
+        _rows=sample.rows,
         _specification=Specification(
             restriction,
             minimum,

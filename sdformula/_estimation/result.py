@@ -12,7 +12,7 @@ from .._arguments import check_between
 from .._report import FrozenDict, Report, describe_settings, json_ready
 from .._resampling import Resampler
 from .._result import TestResult
-from .._types import FloatArray, Progress, Rng, Workers
+from .._types import FloatArray, IntArray, Progress, Rng, Workers
 from .._version import __version__
 from .specification import Specification
 
@@ -63,6 +63,8 @@ class IndependenceFit:
     #: The z statistics, where they are not the estimates over their standard errors.
     _z: FloatArray | None = None
     _specification: Specification
+    #: Where each row that was used stands in the user's data.
+    _rows: IntArray | None = None
 
     def __post_init__(self) -> None:
         vars(self)["settings"] = FrozenDict(self.settings)

@@ -12,6 +12,7 @@ import pandas as pd
 from .._arguments import check_between, check_choice, check_integer, check_range, is_number, listing
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample, Variable
+from .._ranges import as_date, check_x_range, inside_range
 from .._types import FloatArray
 from .statistic import KERNELS, Definition
 from .windows import MAX_COVARIATES, MAX_POINTS
@@ -135,8 +136,9 @@ def check_options(
     if definition.order == 2 or definition.y_range != OPEN:
         outcome.numbers("With order=2 or y_range, the outcome")
     for covariate, ends in zip(covariates, x_ranges, strict=True):
-        if widths is not None or ends != OPEN:
+        if widths is not None or (ends != OPEN and not covariate.is_time):
             covariate.numbers("With a numeric bandwidth or x_range, the covariate")
+        inside_range(covariate, ends)  # refuses dates for numbers before the points meet them
     checked_points = _check_points(points, names, x_ranges)
     return Options(directions, widths, checked_points, x_ranges, calibration, definition)
 
@@ -167,12 +169,14 @@ def _for_each(option: str, value: Any, names: list[str], *, partial: bool = Fals
 def _check_x_ranges(value: Any, names: list[str]) -> tuple[tuple[float, float], ...]:
     if isinstance(value, pd.Series) and set(value.index) <= set(names):
         value = value.to_dict()
-    elif isinstance(value, np.ndarray | pd.Series):
-        value = value.tolist()
-    if isinstance(value, Sequence) and all(end is None or is_number(end) for end in value):
-        return (check_range("x_range", value),) * len(names)
+    elif isinstance(value, np.ndarray | pd.Series | pd.Index):
+        value = list(value) if value.dtype.kind == "M" else value.tolist()
+    if isinstance(value, Sequence) and all(
+        end is None or end is pd.NaT or is_number(end) or as_date(end) for end in value
+    ):
+        return (check_x_range(value),) * len(names)
     each = _for_each("x_range", value, names, partial=True)
-    return tuple(check_range("x_range", ends) for ends in each)
+    return tuple(check_x_range(ends) for ends in each)
 
 
 def _check_points(

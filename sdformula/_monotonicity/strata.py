@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import listing, refuse_x_range, refuse_y_range
+from .._arguments import listing, refuse_y_range
 from .._errors import DataError
 from .._formula import Sample
 from .._formula.variables import combinations
 from .._kernels import window_weights
 from .._report import one_or_all
+from .._ranges import inside_range, refuse_x_range
 from .._sampling import Design
 from .._types import FloatArray, IntArray
 from .options import Options
@@ -46,10 +47,10 @@ def restrict(sample: Sample, options: Options) -> Sample:
     """Keep the rows inside `x_range`: the null says nothing of the others."""
     covariates = sample.covariates.variables()
     inside = np.ones(sample.nobs, dtype=bool)
-    for covariate, (low, high) in zip(covariates, options.x_ranges, strict=True):
-        inside &= (low <= covariate.values) & (covariate.values <= high)
+    for covariate, ends in zip(covariates, options.x_ranges, strict=True):
+        inside &= inside_range(covariate, ends)
         if inside.sum() < 3 and not inside.all():
-            refuse_x_range(inside.sum(), 3, covariate.name, covariate.values)
+            refuse_x_range(inside.sum(), 3, covariate)
     if not inside.all():
         sample = sample.take(inside)
     sample.require_rows(3, MAX_ROWS[min(len(covariates), 3) - 1])

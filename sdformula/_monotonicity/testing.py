@@ -75,7 +75,7 @@ def monotonicity_test(
         The centres of the windows (a row for each, with several covariates), or how many to space
         evenly along each covariate. By default they span the data. Needs a numeric bandwidth.
     x_range : (low, high), one for each covariate, or None
-        Test only over these values of the covariate. Rows outside are set aside.
+        Test only over these values, or dates, of the covariate. Rows outside are set aside.
     kernel : {"epanechnikov", "biweight"}
         The weights within a window.
     variance : {"ustat", "density"}

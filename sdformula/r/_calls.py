@@ -7,18 +7,21 @@ import io
 import pickle
 import re
 import threading
+import types
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import ArgumentError, SDFormulaError, SDFormulaWarning
 from .._formula.frames import Frame
 from .._result import TestResult
-from . import _surface
+from . import _extras, _surface
 from ._drawing import record_plot
+from ._spelling import Speller
 from ._values import column, from_r, to_r
 from ._wire import INTEGER, LIST, RAW, Vector, named_list, read, text, write
 
@@ -29,17 +32,18 @@ def exchange(request: Any, callback: Callable[[bytearray], Any]) -> bytearray:
     Nothing is raised, since neither bridge carries an exception's class and message intact.
     """
     reply: dict[str, Vector | None]
+    call = _Call(callback)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SDFormulaWarning)
         try:
-            reply = {"value": _Call(callback).answer(read(request).named())}
+            reply = {"value": call.answer(read(request).named())}
         except _FailedInR:
             reply = {}
         except KeyboardInterrupt:
             reply = {"interrupted": text("yes")}
         except Exception as error:
-            reply = {"error": _condition(error)}
-    reply["warnings"] = Vector(LIST, [_condition(each.message) for each in caught])
+            reply = {"error": call.condition(error)}
+    reply["warnings"] = Vector(LIST, [call.condition(each.message) for each in caught])
     return write(named_list(reply))
 
 
@@ -53,19 +57,6 @@ def _file_columns(path: str, wanted: list[str]) -> dict[str, Any]:
     }
 
 
-def _condition(problem: Any) -> Vector:
-    """The message, and for a DataError the class "sdformula_data_error"."""
-    message = str(problem)
-    if not isinstance(problem, SDFormulaError | SDFormulaWarning):
-        message = f"{type(problem).__name__}: {message}"
-    classes = [
-        "sdformula" + re.sub("([A-Z])", r"_\1", kind.__name__).lower()
-        for kind in type(problem).__mro__
-        if kind.__module__ == SDFormulaError.__module__ and "SDFormula" not in kind.__name__
-    ]
-    return named_list({"message": text(message), "class": text(*classes)})
-
-
 class _FailedInR(BaseException):
     """An R function failed. R keeps the condition, so no `except Exception` may catch this."""
 
@@ -76,25 +67,68 @@ class _Call:
         self.thread = threading.get_ident()
         #: The formula as the R user wrote it, where R translated it.
         self.formula: str | None = None
+        #: The same as Python got it.
+        self.translated = ""
+        #: What R has to add to the result's notes.
+        self.notes: tuple[str, ...] = ()
+        self.speller = Speller()
 
     def answer(self, request: dict[str, Any]) -> Vector | None:
-        name = request["name"].values[0]
+        name, given = request["name"].values[0], request["arguments"].named()
+        self.speller.spare(request["arguments"])
+        self.speller.spare(request["spelling"])
+        self.speller.python_terms = "formula" in given and request["formula"] is None
+        if request["notes"] is not None:
+            self.notes = tuple(request["notes"].values)
+        function = self._function(name, request["state"])
+        arguments = self._arguments(function, given)
         if request["formula"] is not None:
-            self.formula = request["formula"].values[0]
-        if request["state"] is None:
-            function = _file_columns if name == "file_columns" else _surface.functions()[name]
-        else:
-            state = b"".join(piece.values for piece in request["state"].values)
-            unpickler = _Unpickler(io.BytesIO(state))
-            unpickler.call = self
-            function = getattr(unpickler.load(), name)
-        arguments = self._arguments(function, request["arguments"].named())
+            self.formula, self.translated = request["formula"].values[0], arguments["formula"]
+            self.speller.literal.discard(self.translated)
+            self.speller.spare(request["formula"])
         if name == "plot":
-            return self.to_r(record_plot(function, arguments, request["size"].values))
-        return self.to_r(function(**arguments))
+            value = self.to_r(record_plot(function, arguments, request["size"].values))
+        else:
+            value = self.to_r(function(**arguments))
+        # Data are never respelled, nor is a result that release 0.1.0 saved without its spelling.
+        if "formula" in given or request["spelling"] is not None:
+            self.speller.logicals(value)
+        return value
+
+    def condition(self, problem: Any) -> Vector:
+        """The message, and for a DataError the class "sdformula_data_error"."""
+        message = str(problem)
+        if self.formula is not None:
+            message = message.replace(f"got {self.translated!r}", f"got {self.formula}")
+        if isinstance(problem, SDFormulaError | SDFormulaWarning):
+            message = self.speller.message(message)
+        elif isinstance(problem, MemoryError):
+            message = f"There is not enough memory. {message}".strip()
+        elif not isinstance(problem, Warning):
+            message = f"Python failed unexpectedly: {message}"
+        classes = [
+            "sdformula" + re.sub("([A-Z])", r"_\1", kind.__name__).lower()
+            for kind in type(problem).__mro__
+            if kind.__module__ == SDFormulaError.__module__ and "SDFormula" not in kind.__name__
+        ]
+        python_class = text(type(problem).__name__)
+        return named_list(
+            {"message": text(message), "class": text(*classes), "python_class": python_class}
+        )
+
+    def _function(self, name: str, state: Vector | None) -> Callable[..., Any]:
+        if state is None:
+            return _file_columns if name == "file_columns" else _surface.functions()[name]
+        unpickler = _Unpickler(io.BytesIO(b"".join(piece.values for piece in state.values)))
+        unpickler.call = self
+        result = unpickler.load()
+        if name in _extras.METHODS:
+            return types.MethodType(_extras.METHODS[name], result)
+        return getattr(result, name)
 
     def _arguments(self, function: Any, given: dict[str, Any]) -> dict[str, Any]:
         arrays = _array_parameters(getattr(function, "__func__", function))
+        _surface.check_names(function, given)
         arguments = {}
         for name, vector in given.items():
             if name in arrays and vector is not None and vector.type != LIST:
@@ -121,6 +155,7 @@ class _Call:
         reply = read(self.callback(write(request)))
         if reply is None:
             raise _FailedInR
+        self.speller.spare(reply)
         return reply.values[0]
 
     def to_r(self, value: Any) -> Vector | None:
@@ -131,24 +166,36 @@ class _Call:
             return Vector(INTEGER, [value.integers(2**31 - 1)])  # a seed for R's own generator
         if isinstance(value, _RFunction):
             return text("<function>")
+        if isinstance(value, pd.DataFrame) and "notes" in value.attrs:
+            value.attrs |= self._in_rs_words(value.attrs)
         name = _surface.result_classes().get(type(value))
         if name is None:
             return None
-        if self.formula is not None and hasattr(value, "formula"):
-            value = dataclasses.replace(value, formula=self.formula)
+        value = dataclasses.replace(value, **self._in_rs_words(vars(value)))
         # The whole object goes with the result, so that saveRDS keeps it and nothing needs freeing.
         state = _Pieces()
         pickler = _Pickler(state, pickle.HIGHEST_PROTOCOL)
         pickler.dump(value)
         items = {key: self.to_r(item) for key, item in _surface.attributes(value).items()}
-        attributes = {
+        attributes: dict[str, Vector | None] = {
             "class": text(name, "sdformula_result"),
             "state": Vector(LIST, state),
             "functions": Vector(INTEGER, sorted(pickler.functions)),
+            "spelling": text(*sorted(self.speller.literal)),
         }
-        if isinstance(value, TestResult):  # so that it prints without Python
+        if isinstance(value, TestResult):  # so that it prints and autoplots without Python
             attributes["summary"] = text(value.summary())
+            attributes["panels"] = self.to_r(_extras.layout(value._all_panels()))
         return named_list(items, attributes)
+
+    def _in_rs_words(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of a result's fields that R words otherwise."""
+        changed: dict[str, Any] = {
+            name: (*map(self.speller.message, fields[name]), *added)
+            for name, added in (("notes", self.notes), ("warnings", ()))
+            if name in fields
+        }
+        return changed | ({"formula": self.formula} if self.formula and "formula" in fields else {})
 
 
 @functools.cache

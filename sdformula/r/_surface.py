@@ -4,12 +4,15 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
 
 import sdformula
+
+from .._arguments import listing, suggestion
+from .._errors import ArgumentError
 
 
 @functools.cache
@@ -38,6 +41,18 @@ def methods(result_class: type) -> dict[str, Callable[..., Any]]:
         for name, item in inspect.getmembers(result_class, inspect.isfunction)
         if not name.startswith("_")
     }
+
+
+def check_names(function: Callable[..., Any], given: Iterable[str]) -> None:
+    """Refuse what came through a method's dots and is not among its arguments."""
+    known = [name for name in inspect.signature(function).parameters if name != "ax"]
+    for name in given:
+        if name not in known:
+            restyle = " To restyle a plot, use autoplot()." * (function.__name__ == "plot")
+            raise ArgumentError(
+                f"There is no argument {name!r}.{suggestion(name, known)} The options are: "
+                f"{listing(known, 30) or 'none'}.{restyle}"
+            )
 
 
 def attributes(result: Any) -> dict[str, Any]:

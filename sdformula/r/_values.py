@@ -1,7 +1,9 @@
 """R's vectors as Python's values, and back. r_bridge/R/values.R is the other half."""
 
+import contextlib
 import dataclasses
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -35,9 +37,15 @@ def column(vector: Vector) -> Any:
             return pd.Categorical.from_codes(codes, levels, ordered=vector.inherits("ordered"))
         return np.array([*levels, None], dtype=object)[codes]
     if vector.inherits("POSIXct"):
-        return pd.to_datetime(np.round(values * 1e6), unit="us")
+        return _times(values, vector.attribute("tzone"))
     shape = vector.attribute("dim")
-    if vector.type != DOUBLE:
+    if vector.inherits("integer64"):
+        values = values.view(np.int64)
+        absent = values == np.iinfo(np.int64).min
+        if absent.any():
+            exact = pd.arrays.IntegerArray(values, absent)
+            values = exact if shape is None else np.where(absent, np.nan, values)
+    elif vector.type != DOUBLE:
         absent = values == NA_INTEGER
         if not absent.any():
             values = values.astype(bool if vector.type == LOGICAL else np.int64)
@@ -46,6 +54,17 @@ def column(vector: Vector) -> Any:
         else:
             values = np.where(absent, np.nan, values)
     return values if shape is None else values.reshape(shape, order="F")
+
+
+def _times(seconds: Any, zone: list[str | None] | None) -> pd.DatetimeIndex:
+    """Dates, which have no zone, or times in theirs. An infinite one is missing, or an open end."""
+    times = pd.to_datetime(np.where(np.isinf(seconds), np.nan, np.round(seconds * 1e6)), unit="us")
+    if zone is None:
+        return times
+    times = times.tz_localize("UTC")
+    with contextlib.suppress(KeyError, ValueError):  # the instants hold in a zone that only R knows
+        times = times.tz_convert(zone[0] or "UTC")
+    return times
 
 
 def from_r(vector: Vector | None, other: Other) -> Any:
@@ -130,11 +149,20 @@ def _atomic(values: Any) -> Vector:
         seconds = (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(
             "1s"
         )
-        attributes = {"class": text("POSIXct", "POSIXt"), "tzone": text("UTC")}
+        zone = str(getattr(dtype, "tz", None))
+        named = re.fullmatch(r"[A-Za-z_]+/[-+\w/]+|[A-Z\d]+", zone)  # R has no fixed offsets
+        attributes = {"class": text("POSIXct", "POSIXt"), "tzone": text(zone if named else "UTC")}
         return dataclasses.replace(_atomic(seconds), attributes=attributes)
     if dtype.kind not in "biuf":
         labels = zip(np.asarray(values, dtype=object), absent, strict=True)
         return Vector(CHARACTER, [None if gone else str(label) for label, gone in labels])
+    present = values[~absent] if dtype.kind in "iu" else ()
+    if len(present) and max(int(present.max()), -int(present.min())) > 2**53:
+        digits = _atomic(pd.array(values).astype("string"))
+        fits = -(2**63) < int(present.min()) and int(present.max()) < 2**63
+        return dataclasses.replace(
+            digits, attributes={"class": text("sdformula_digits")} if fits else {}
+        )
     if not isinstance(values, np.ndarray):
         values = values.to_numpy(dtype=float, na_value=np.nan)
     if dtype.kind == "f" or (np.abs(values.astype(float)) >= 2**31).any():

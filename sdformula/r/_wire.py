@@ -40,7 +40,7 @@ class Vector:
 
 
 def text(*values: str | None) -> Vector:
-    return Vector(CHARACTER, values)
+    return Vector(CHARACTER, list(values))
 
 
 def named_list(items: dict[str, Vector | None], attributes: Any = ()) -> Vector:

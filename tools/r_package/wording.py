@@ -1,15 +1,12 @@
 """What the help pages say where R differs from Python. All but SPELLINGS is Rd."""
 
+from sdformula.r._spelling import NAMES, TERMS
+
 #: Patterns in a docstring, and their replacements.
 SPELLINGS = [
-    (r"\bNone\b", "NULL"),
-    (r"\bTrue\b", "TRUE"),
-    (r"\bFalse\b", "FALSE"),
-    (r"\binf\b", "Inf"),
+    *NAMES,
+    *TERMS,
     (r"\bNaN\b", "NA"),
-    (r"\*\*", "^"),
-    (r"\bC\(", "factor("),
-    (r"\bmapping\b", "named list"),
     (r"`attrs` holds", "Its attributes hold"),
     (r" Formulas run as Python code\.", ""),
     (r'``"([^"`]*~[^"`]*)"``', r"``\1``"),
@@ -17,9 +14,6 @@ SPELLINGS = [
     (r'\{"(\w+)": \((.*?)\)\}', r"list(\1 = c(\2))"),
     (r"``\(([^`]*, [^`]*)\)``", r"``c(\1)``"),
     (r"a tuple ``c\(", "a ``list("),
-    (r"\bdict\b", "named list"),
-    (r"`conf_int\(\)`", "`confint()`"),
-    (r"`test\(\)`", "`specification_test()`"),
 ]
 
 #: Descriptions that replace the docstring's, by "argument" or "function.argument".

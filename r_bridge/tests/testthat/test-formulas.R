@@ -106,7 +106,7 @@ test_that("a mistaken formula is explained", {
   expect_error(quick(earn ~ age | married | treat), "at most one '\\|'")
   expect_error(quick(earn ~ age + offset(re75) | treat), "offset")
   expect_error(quick(earn ~ I(1:3) | treat), "has 3 values")
-  expect_error(quick(men, earn ~ age | treat), "data must be")
+  expect_error(quick(earn ~ age | treat, 1:3), "data must be")
   expect_warning(quick(earn ~ age + age^2 | treat), "I\\(age\\^2\\)", class = "sdformula_warning")
 })
 

@@ -1,0 +1,88 @@
+"""`x_range`: a closed range of a covariate, between numbers or between dates."""
+
+import contextlib
+import datetime
+import math
+import re
+import reprlib
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ._arguments import check_range, is_number
+from ._errors import ArgumentError, DataError, EmptyRangeError
+from ._formula import Variable
+from ._report import describe_range
+from ._types import BoolArray
+
+#: Two numbers or two dates; an infinite number is an open end of either.
+Ends = tuple[Any, Any]
+
+
+def as_date(value: Any) -> pd.Timestamp | None:
+    """A date of any type, or text that starts with year-month-day; None for anything else."""
+    written = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
+    if written or isinstance(value, datetime.date | np.datetime64):
+        with contextlib.suppress(ValueError):
+            return None if pd.isna(date := pd.Timestamp(value)) else date
+    return None
+
+
+def check_x_range(value: Any) -> Ends:
+    """As `check_range`, but the ends may be dates."""
+    pair = isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index)
+    given = list(value) if pair and np.iterable(value) else []
+    dates = [as_date(end) for end in given]
+    if len(given) != 2 or not any(dates):
+        return check_range("x_range", value)
+    ends = -math.inf, math.inf
+    known = [date is not None for date in dates]
+    is_open = [
+        end is None or end is pd.NaT or end == far for end, far in zip(given, ends, strict=True)
+    ]
+    with contextlib.suppress(TypeError):  # a time with a zone cannot be ordered with one without
+        if all(np.logical_or(known, is_open)) and not (all(known) and dates[0] > dates[1]):
+            return dates[0] or ends[0], dates[1] or ends[1]
+    raise ArgumentError(
+        "x_range must be two dates, the earlier first, both with a time zone or both without; "
+        f"got {reprlib.repr([str(end) for end in given])}."
+    )
+
+
+def inside_range(covariate: Variable, ends: Ends) -> BoolArray:
+    """The rows whose covariate lies in the range. A date without a zone is read in the data's."""
+    dated = covariate.is_time and isinstance(covariate.levels[0], pd.Timestamp)
+    if all(map(is_number, ends)):
+        if ends == (-math.inf, math.inf):
+            return np.ones(len(covariate.values), bool)
+        if dated:
+            raise DataError(
+                f"{covariate.name!r} holds dates, so x_range needs dates too, such as "
+                f"'{covariate.levels[0].date()}'."
+            )
+        values = covariate.numbers("With x_range, the covariate")
+        return (ends[0] <= values) & (values <= ends[1])
+    if not dated:
+        raise ArgumentError(f"x_range holds dates, but {covariate.name!r} does not.")
+    levels = pd.DatetimeIndex(covariate.levels)
+    inside = np.ones(len(levels), bool)
+    for end, beyond in zip(ends, (np.less, np.greater), strict=True):
+        if is_number(end):
+            continue
+        if end.tz is None or levels.tz is None:  # compare what the clocks show
+            inside &= ~beyond(levels.tz_localize(None), end.tz_localize(None))
+        else:
+            inside &= ~beyond(levels, end.tz_convert(levels.tz))
+    return inside[covariate.values.astype(np.intp)]
+
+
+def refuse_x_range(held: int, needed: int, covariate: Variable) -> NoReturn:
+    """Say that `x_range` holds too few rows."""
+    low, high = covariate.values.min(), covariate.values.max()
+    if covariate.is_time:
+        low, high = covariate.label(low), covariate.label(high)
+    raise EmptyRangeError(
+        f"Too few rows: x_range holds {held} of the rows, and the test needs {needed}. "
+        f"{covariate.name!r} runs {describe_range(low, high)}."
+    )

@@ -1,0 +1,90 @@
+"""What R's usual methods need of a result, beyond its public attributes."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import check_choice
+from .._dominance import PotentialOutcomes
+from .._errors import ArgumentError
+from .._estimation import IndependenceFit
+from .._estimation.models import ErrorModel, IndexModel, LinearModel
+from .._plotting import Panel
+from .._types import FloatArray
+from . import _surface
+
+
+def layout(panels: list[Panel]) -> list[Panel]:
+    """A plot's panels with only the names of their tables, which a result has as its curves."""
+    return [each | {"curves": list(each["curves"])} for each in panels]
+
+
+def plot_data(result: Any, kind: str | None = None) -> dict[str, Any]:
+    """The layout and the curves that `autoplot` draws."""
+    subject = None
+    if isinstance(result, PotentialOutcomes):
+        panels, subject = result._panels(kind), result._subject()
+    else:
+        panels = result._all_panels()
+    # The first panel is the one that is drawn, so its tables win.
+    curves = {name: pd.DataFrame(t) for each in panels[::-1] for name, t in each["curves"].items()}
+    return {"panels": layout(panels), "curves": curves, "subject": subject}
+
+
+def estimates(
+    outcomes: PotentialOutcomes, kind: str | None, options: dict[str, Any] | list[Any]
+) -> pd.DataFrame:
+    """The table that the method named `kind` gives; by default, the effects."""
+    tables = [
+        name
+        for name, method in _surface.methods(PotentialOutcomes).items()
+        if inspect.signature(method).return_annotation is pd.DataFrame
+    ]
+    method = getattr(outcomes, "qte" if kind is None else check_choice("kind", kind, tables))
+    if isinstance(options, list) and options:
+        raise ArgumentError("Give further arguments by name.")
+    _surface.check_names(method, dict(options))
+    return method(**dict(options))
+
+
+def residuals(fit: IndependenceFit) -> dict[str, Any]:
+    """The errors at the estimate. They hold the intercept, which independence cannot identify."""
+    model = fit._specification.model
+    if not isinstance(model, ErrorModel):
+        other = " fitted() gives its index." if isinstance(model, IndexModel) else ""
+        raise ArgumentError(f"This model has no error term, and so no residuals.{other}")
+    if isinstance(model, LinearModel):
+        return _by_row(fit, model.y - _index(fit))
+    return _by_row(fit, model.errors(fit._estimates))
+
+
+def fitted(fit: IndependenceFit) -> dict[str, Any]:
+    """The outcome less its error; for an index model, the index."""
+    model = fit._specification.model
+    if isinstance(model, LinearModel | IndexModel):
+        return _by_row(fit, _index(fit))
+    if not (isinstance(model, ErrorModel) and model.additive):
+        raise ArgumentError(
+            "This model's function does not return the outcome less a function of the covariates, "
+            "so it has no fitted values."
+        )
+    # The function may as well return the fit less the outcome.
+    errors = model.errors(fit._estimates)
+    change = model.with_outcome(model.y + np.ptp(model.y)).errors(fit._estimates) - errors
+    return _by_row(fit, model.y - np.sign(change) * errors)
+
+
+def _index(fit: IndependenceFit) -> FloatArray:
+    return fit._estimates @ np.array([each.values for each in fit._specification.covariates])
+
+
+def _by_row(fit: IndependenceFit, values: FloatArray) -> dict[str, Any]:
+    return {"values": values, "rows": None if fit._rows is None else fit._rows + 1}
+
+
+METHODS: dict[str, Callable[..., Any]] = {
+    each.__name__: each for each in (plot_data, estimates, residuals, fitted)
+}
