@@ -20,7 +20,7 @@ from ._types import BoolArray
 Ends = tuple[Any, Any]
 
 
-def as_date(value: Any) -> pd.Timestamp | None:
+def _as_date(value: Any) -> pd.Timestamp | None:
     """A date of any type, or text that starts with year-month-day; None for anything else."""
     written = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
     if written or isinstance(value, datetime.date | np.datetime64):
@@ -29,21 +29,30 @@ def as_date(value: Any) -> pd.Timestamp | None:
     return None
 
 
+def is_end(value: Any) -> bool:
+    """Whether this can be one end of a range: a number, a date, or nothing."""
+    return is_number(value) or _is_absent(value) or _as_date(value) is not None
+
+
+def _is_absent(value: Any) -> bool:
+    no_time = isinstance(value, np.datetime64) and bool(np.isnat(value))
+    return value is None or value is pd.NaT or no_time
+
+
 def check_x_range(value: Any) -> Ends:
     """As `check_range`, but the ends may be dates."""
     pair = isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index)
     given = list(value) if pair and np.iterable(value) else []
-    dates = [as_date(end) for end in given]
+    dates = [_as_date(end) for end in given]
     if len(given) != 2 or not any(dates):
         return check_range("x_range", value)
-    ends = -math.inf, math.inf
-    known = [date is not None for date in dates]
-    is_open = [
-        end is None or end is pd.NaT or end == far for end, far in zip(given, ends, strict=True)
-    ]
+    low, high = (
+        far if _is_absent(end) or (is_number(end) and end == far) else date
+        for end, date, far in zip(given, dates, (-math.inf, math.inf), strict=True)
+    )
     with contextlib.suppress(TypeError):  # a time with a zone cannot be ordered with one without
-        if all(np.logical_or(known, is_open)) and not (all(known) and dates[0] > dates[1]):
-            return dates[0] or ends[0], dates[1] or ends[1]
+        if low is not None and high is not None and not (all(dates) and low > high):
+            return low, high
     raise ArgumentError(
         "x_range must be two dates, the earlier first, both with a time zone or both without; "
         f"got {reprlib.repr([str(end) for end in given])}."

@@ -46,6 +46,9 @@ read_columns <- function(frame, wanted) {
   }
   arguments <- list(path = frame$path, wanted = as.list(wanted))
   file <- ask_python(new_call(quote(read_table())), "file_columns", arguments)
+  for (name in names(file$codes)) {
+    attr(file$columns[[name]], "labels") <- file$codes[[name]]
+  }
   frame$sought <- c(frame$sought, wanted)
   frame$names <- union(if (length(frame$names)) frame$names else file$names, names(file$columns))
   frame$data[names(file$columns)] <- frame$columns[names(file$columns)] <- file$columns

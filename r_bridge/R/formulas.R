@@ -112,7 +112,7 @@ expand_terms <- function(frame, part, env, others = character()) {
   if (any(vapply(variables, is_call_to, NA, c("|", "||", "~")))) {
     refuse(
       "formula", "A formula takes one '~' and at most one '|', as in earn ~ age | treat. ",
-      "For 'or', write I(a | b)."
+      "For 'or', write I(a | b). If update() made this formula, write it out instead."
     )
   }
   needed <- rowSums(used) > 0
@@ -177,8 +177,13 @@ plain_formula <- function(formula, groups) {
     refuse("formula", "The formula needs terms on both sides of '~', as in earn ~ age | treat.")
   }
   parts <- right_parts(formula[[3]], groups)
-  if (length(parts) == 2) {
+  if (length(parts) == 2 && !is_call_to(formula[[3]], "|")) {
     formula[[3]] <- call("|", parts[[1]], parts[[2]])
+    # update(f, . ~ . - x) returns f unchanged, and nothing in it shows that.
+    message(
+      "The formula is read as ", deparse1(formula), ". update() cannot remove a term beside '|'; ",
+      "for that, write the formula out."
+    )
   }
   formula
 }

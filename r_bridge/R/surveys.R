@@ -34,10 +34,16 @@ survey_arguments <- function(frame, given) {
       "pass the design's $variables as data."
     )
   }
+  # The user's own column serves where it says the same, so that the result names it.
+  column <- function(values, source, same, label) {
+    own <- length(source) == 1 && source %in% frame$names && same(frame$columns[[source]], values)
+    if (own) source else add_column(frame, label, values)
+  }
   arguments <- list()
   weights <- 1 / as.vector(design$prob) # 0 for the rows that subset() has set aside
   if (any(weights != weights[1])) {
-    arguments$weights <- add_column(frame, "survey weights", weights)
+    same <- function(a, b) is.numeric(a) && isTRUE(all(abs(unclass(a) - b) <= 1e-12 * b))
+    arguments$weights <- column(weights, names(design$allprob), same, "survey weights")
   }
   units <- design$cluster[[1]]
   strata <- design$strata[[1]]
@@ -45,7 +51,8 @@ survey_arguments <- function(frame, given) {
     units <- interaction(strata, units, drop = TRUE) # they are numbered within each stratum
   }
   if (anyDuplicated(units)) {
-    arguments$cluster <- add_column(frame, "survey clusters", units)
+    same <- function(a, b) identical(match(unclass(a), unclass(a)), match(b, b))
+    arguments$cluster <- column(units, names(design$cluster)[1], same, "survey clusters")
   }
   arguments
 }

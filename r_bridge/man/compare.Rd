@@ -41,8 +41,9 @@ compare(
 \arguments{
 \item{formula}{\code{earn ~ 1 | region} or \code{earn ~ age | region} for two or more groups, or
 \code{a + b + c ~ 1} for two or more outcomes on the same rows.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{alpha}{The family-wise level at which the verdicts are given.}
 \item{order}{The order of dominance: 1 for all who prefer more, 2 for those who also dislike risk.}
 \item{target}{Compare distribution functions; Lorenz curves, where the null is that the dominant one

@@ -42,8 +42,9 @@ conditional_dominance_test(
 \arguments{
 \item{formula}{\code{earn ~ age | treat} compares two groups, and \code{after + before ~ age} two
 outcomes on the same rows (the null is that the first dominates).}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
 defined by one or two covariates, with the clearest violation.}
 \item{order}{The order of dominance, from 1 to 10.}

@@ -33,8 +33,9 @@ conditional_independence_test(
 \arguments{
 \item{formula}{\code{y ~ x | z}. Each of the three may be several variables joined by \code{+}. With
 no \code{|} part this is a test of independence.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{method}{"rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators
 of Y and of X, each less its mean over the row's neighbours in one continuous Z. "series" multiplies
 features of Y and of X, each less its regression on Z, and suits many Z. "auto" takes "rectangle"

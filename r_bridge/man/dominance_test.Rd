@@ -8,13 +8,12 @@ Test that one distribution dominates another, adjusting for covariates
 The null is that the dominant group's potential outcome stochastically dominates the other's (Donald
 and Hsu 2014), given that the covariates account for selection into the groups. Without covariates
 this is the test of Barrett and Donald (2003). A small p-value is evidence against dominance; a
-large one does not prove it. For evidence that dominance holds, take \code{null="non-dominance"}.
+large one does not prove it.
 }
 \usage{
 dominance_test(
   formula,
   data,
-  null = "dominance",
   order = 1,
   target = "distribution",
   y_range = NULL,
@@ -31,7 +30,6 @@ dominance_test(
   learner = NULL,
   variance = "auto",
   grid = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -39,17 +37,16 @@ dominance_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 )
 }
 \arguments{
 \item{formula}{\code{earn ~ age + educ | treat} adjusts for covariates, \code{earn ~ 1 | treat} does
 not, and \code{y1 + y2 ~ 1} compares two outcomes on the same rows.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
-\item{null}{With "non-dominance" a small p-value shows that the dominant group does dominate, over
-\code{y_range} or \code{probs}: by default from the pooled 10\% to the 90\% quantile. Choices:
-\code{"dominance"}, \code{"non-dominance"}.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{order}{The order of dominance: 1 for all who prefer more, 2 for those who also dislike risk.}
 \item{target}{Compare distribution functions; Lorenz curves, where the null is that the dominant one
 is no more unequal; or quantiles, where it is that none of the dominant one's is lower. Choices:
@@ -63,8 +60,8 @@ integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
 gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
 Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
 \code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
-\item{population}{Whose potential outcomes to describe: everyone's, or those of one group. Choices:
-\code{"all"}, \code{"treated"}, \code{"control"}.}
+\item{population}{Whose potential outcomes to describe: everyone's, or those of the treated.
+Choices: \code{"all"}, \code{"treated"}.}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
 \item{dominant}{The group, or the paired outcome, that dominates under the null; by default the
 treated group, or the first outcome.}
@@ -75,8 +72,8 @@ the terms as they are. Also "series" (a logit of degree 2 unless \code{degree} i
 column's name or values.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
-\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] and fit again: for the treated
-those above it, and for the controls those below. This changes the population.}
+\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
+and fit again. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
@@ -88,12 +85,10 @@ distribution functions where its standard errors are at most 5\% larger than the
 \item{grid}{The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
 takes 256 quantiles where there are covariates and more than 5,000 rows. Choices: \code{"auto"},
 \code{"exact"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
-joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
-formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
+column may be named without quotes, or by a one-sided formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
 \item{n_resamples}{The number of random draws.}
@@ -104,11 +99,12 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 }
 \value{
-An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the ranges in
-which dominance is shown to fail. Its \code{settings} hold the grid, any dropped terms and, under
-"overlap", the range of the score and each group's effective rows and largest weight.
+An object of class \code{\link{sdformula_test_result}}. Its \code{settings} hold the grid, any
+dropped terms and, under "overlap", the range of the score and each group's effective rows and
+largest weight.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

@@ -29,8 +29,9 @@ fit_independence(
 \arguments{
 \item{formula}{\code{y ~ x1 + x2}. Categories become dummies. There is never an intercept, which
 independence cannot identify.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{model}{"linear": y - x'b is independent of x. "index": y is independent of x given x'b, for
 any link and any heteroskedasticity along the index; b has length 1. A function \code{model(params,
 data)} gets an array of parameters and a data frame of the formula's variables. It returns the

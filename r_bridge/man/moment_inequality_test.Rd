@@ -37,8 +37,9 @@ moment_inequality_test(
 \arguments{
 \item{formula}{\code{m ~ x}, \code{I(cost - price) ~ x1 + x2} or \code{m1 + m2 ~ x}. Several moments
 are each divided by their standard deviation, and the largest statistic counts.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
 defined by one or two covariates, with the clearest violation.}
 \item{jacobian}{Where m depends on p estimated parameters, its derivative in them: a row for each

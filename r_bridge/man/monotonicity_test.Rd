@@ -40,8 +40,9 @@ monotonicity_test(
 \arguments{
 \item{formula}{\code{y ~ x}; \code{y ~ x1 + x2} for covariates that move together; \code{y ~ x | z +
 w} with z and w held fixed, discrete or not; \code{y ~ lag(y)} for a Markov series.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{direction}{What the null claims. Give several as a sequence, or as a named list by name.
 Choices: \code{"increasing"}, \code{"decreasing"}.}
 \item{bandwidth}{Half the width of a window, in the covariate's units. "adaptive" works on the ranks

@@ -3,8 +3,9 @@
 \alias{coef.sdformula_independence_fit}
 \alias{vcov.sdformula_independence_fit}
 \alias{confint.sdformula_independence_fit}
-\alias{tidy.sdformula_independence_fit}
-\title{Estimates, their covariance and their intervals}
+\alias{residuals.sdformula_independence_fit}
+\alias{fitted.sdformula_independence_fit}
+\title{Estimates, intervals and residuals}
 \description{
 R's usual methods for what \code{fit_independence} returns.
 }
@@ -15,17 +16,21 @@ R's usual methods for what \code{fit_independence} returns.
 
 \method{confint}{sdformula_independence_fit}(object, parm, level = 0.95, ...)
 
-\method{tidy}{sdformula_independence_fit}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{residuals}{sdformula_independence_fit}(object, ...)
+
+\method{fitted}{sdformula_independence_fit}(object, ...)
 }
 \arguments{
-\item{object, x}{The fit.}
+\item{object}{The fit.}
 \item{parm}{The names or positions of the parameters; by default all.}
-\item{level, conf.level}{The coverage of the normal intervals.}
-\item{conf.int}{Whether to add the intervals.}
+\item{level}{The coverage of the normal intervals.}
 \item{...}{Ignored.}
 }
 \value{
-A named vector, a matrix, a matrix with a row for each parameter, and a table with broom's columns.
+\code{coef} gives a named vector, and \code{vcov} and \code{confint} a matrix with a row for each
+parameter. \code{residuals} and \code{fitted} give a value for each row used, named by that row.
+Independence cannot identify an intercept, so it stays in the residuals. An index model has no
+residuals, and its fitted values are the index.
 }
 \examples{
 set.seed(1)
@@ -36,4 +41,5 @@ fit <- fit_independence(y ~ x, data, model = errors, start = c(power = 1))
 coef(fit)
 vcov(fit)
 confint(fit, level = 0.9)
+plot(fitted(fit), residuals(fit))
 }

@@ -29,15 +29,18 @@ Without \code{rng}, the seed is drawn from R's generator, so \code{set.seed} rep
 result's \code{seed}, passed as \code{rng}, repeats it in R or in Python.
 }
 \section{Errors and warnings}{
-They have Python's messages. An error has the class \code{sdformula_error} and, by its cause,
+They have Python's messages, in R's spelling. An error has the class \code{sdformula_error} and, by its cause,
 \code{sdformula_formula_error}, \code{sdformula_data_error}, \code{sdformula_argument_error} or
 \code{sdformula_dependency_error}. A warning has the class \code{sdformula_warning} and one
 for its kind, such as \code{sdformula_overlap_warning} for Python's \code{OverlapWarning}.
 }
 \section{Finding Python}{
 The first call starts Python through reticulate. It takes the one that you chose with
-\code{RETICULATE_PYTHON} or \code{reticulate::use_python}, or else the one that ran
-\code{python -m sdformula.r --install}, or else reticulate's default.
+\code{RETICULATE_PYTHON} or \code{reticulate::use_python}, or else the one that \code{make r} or
+\code{python -m sdformula.r --install} recorded, or else reticulate's default.
+}
+\seealso{
+\link{sdformula-tidy} and \link{sdformula-autoplot}, for tables and ggplots of any result.
 }
 \examples{
 set.seed(1)

@@ -58,7 +58,7 @@ take them as known, which is conservative.}
 }
 }
 \section{Components}{
-\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint} and \code{broom::tidy} take it. It holds:
+\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint}, \code{residuals}, \code{fitted} and \code{broom::tidy} take it. It holds:
 \describe{
 \item{params, bse}{The estimates and their standard errors, by term.}
 \item{restriction, normalisation}{In words: what identifies the parameters, and how what it leaves

@@ -41,7 +41,8 @@ regions(x, ...)
 \describe{
 \item{critical_value}{The value that the statistic must exceed to reject at level \code{alpha}. It
 is infinite where there are too few draws to reject at that level.}
-\item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python.}
+\item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python. For a
+ggplot, see \link{sdformula-autoplot}.}
 \item{regions}{The places where the null fails, all true at once with confidence 1 - \code{alpha}. A
 region has a low and a high column for each number that bounds it and a label for each category,
 then \code{outcome_low}, \code{outcome_high}, its \code{rows}, the estimated \code{difference}, an

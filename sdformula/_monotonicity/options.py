@@ -12,7 +12,7 @@ import pandas as pd
 from .._arguments import check_between, check_choice, check_integer, check_range, is_number, listing
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample, Variable
-from .._ranges import as_date, check_x_range, inside_range
+from .._ranges import check_x_range, inside_range, is_end
 from .._types import FloatArray
 from .statistic import KERNELS, Definition
 from .windows import MAX_COVARIATES, MAX_POINTS
@@ -171,9 +171,7 @@ def _check_x_ranges(value: Any, names: list[str]) -> tuple[tuple[float, float], 
         value = value.to_dict()
     elif isinstance(value, np.ndarray | pd.Series | pd.Index):
         value = list(value) if value.dtype.kind == "M" else value.tolist()
-    if isinstance(value, Sequence) and all(
-        end is None or end is pd.NaT or is_number(end) or as_date(end) for end in value
-    ):
+    if isinstance(value, Sequence) and all(map(is_end, value)):
         return (check_x_range(value),) * len(names)
     each = _for_each("x_range", value, names, partial=True)
     return tuple(check_x_range(ends) for ends in each)

@@ -11,8 +11,8 @@ from .._errors import DataError
 from .._formula import Sample
 from .._formula.variables import combinations
 from .._kernels import window_weights
-from .._report import one_or_all
 from .._ranges import inside_range, refuse_x_range
+from .._report import one_or_all
 from .._sampling import Design
 from .._types import FloatArray, IntArray
 from .options import Options

@@ -17,10 +17,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import ArgumentError, SDFormulaError, SDFormulaWarning
-from .._formula.frames import Frame
 from .._result import TestResult
 from . import _extras, _surface
 from ._drawing import record_plot
+from ._paths import file_columns, system_path
 from ._spelling import Speller
 from ._values import column, from_r, to_r
 from ._wire import INTEGER, LIST, RAW, Vector, named_list, read, text, write
@@ -45,16 +45,6 @@ def exchange(request: Any, callback: Callable[[bytearray], Any]) -> bytearray:
             reply = {"error": call.condition(error)}
     reply["warnings"] = Vector(LIST, [call.condition(each.message) for each in caught])
     return write(named_list(reply))
-
-
-def _file_columns(path: str, wanted: list[str]) -> dict[str, Any]:
-    """Those of the wanted names that a file has as columns, and its header in their spelling."""
-    frame = Frame(path)
-    found = {position: name for name in wanted for position in frame.find(name)}
-    return {
-        "names": [found.get(position, name) for position, name in enumerate(frame.names)],
-        "columns": {name: frame.column(name) for name in wanted if frame.find(name)},
-    }
 
 
 class _FailedInR(BaseException):
@@ -118,7 +108,7 @@ class _Call:
 
     def _function(self, name: str, state: Vector | None) -> Callable[..., Any]:
         if state is None:
-            return _file_columns if name == "file_columns" else _surface.functions()[name]
+            return file_columns if name == "file_columns" else _surface.functions()[name]
         unpickler = _Unpickler(io.BytesIO(b"".join(piece.values for piece in state.values)))
         unpickler.call = self
         result = unpickler.load()
@@ -135,6 +125,8 @@ class _Call:
                 arguments[name] = column(vector)
             else:
                 arguments[name] = from_r(vector, self.reference)
+        if "path" in arguments:
+            arguments["path"] = system_path(arguments["path"])
         return arguments
 
     def reference(self, vector: Vector) -> Any:
@@ -213,6 +205,9 @@ class _RFunction:
     call: _Call
     #: Its position in R's list of this call's functions.
     index: int
+
+    def __repr__(self) -> str:
+        return "a function"
 
     def __call__(self, *arguments: Any) -> Any:
         value = from_r(self.call.run(self.index, arguments), self.call.reference)

@@ -12,6 +12,7 @@ import sdformula
 from .._arguments import check_choice
 from .._conditional.assignment import fit_assignment
 from .._conditional.problem import dominance_problem
+from .._conditional.scan.terms import outcome_terms
 from .._errors import DataError, FormulaError, SDFormulaWarning
 from .._formula import read_sample
 from .._groups import is_paired, read_groups, read_pair
@@ -68,6 +69,76 @@ class Case:
                 formula, data, weights=weights, grid="exact", n_resamples=1, rng=0, **options
             )
         return np.array([result.statistic])
+
+
+class ScanCase(Case):
+    """The scan's statistic. `z` is a second covariate, of categories."""
+
+    @property
+    def formula(self) -> str:
+        right = "x + z" if "z" in self.inputs else "x"
+        return f"y + other ~ {right}" if "other" in self.inputs else f"y ~ {right} | dominant"
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return {name: values for name, values in self.inputs.items() if name not in OPTIONS}
+
+    @property
+    def weights(self) -> str | None:
+        return None if np.ptp(self.inputs["weights"]) == 0 else "weights"
+
+    def for_r(self) -> dict[str, Any]:
+        """R takes the terms that were selected for the two regressions, and fits both itself."""
+        if "dominant" not in self.inputs:
+            return self.inputs
+        sample = read_sample(self.formula, self.data, per_row={"weights": self.weights})
+        choice = PropensityChoice(self.inputs["propensity"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SDFormulaWarning)
+            problem = dominance_problem(sample, 1, (None, None), choice, (None, None), None, None)
+            fit = fit_assignment(problem, None)
+        assert fit is not None
+        assert fit.effect is not None
+        exposure = problem.design.weights * fit.chances * (1 - fit.chances)
+        terms = outcome_terms(problem, fit, exposure)
+        return self.inputs | {"propensity_terms": fit.effect.basis, "outcome_terms": terms}
+
+    def answer(self) -> FloatArray:
+        names = ["order", "target", *(["propensity"] if "dominant" in self.inputs else [])]
+        options = {name: self.inputs[name] for name in names}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SDFormulaWarning)
+            result = sdformula.conditional_dominance_test(
+                self.formula,
+                self.data,
+                method="scan",
+                weights=self.weights,
+                n_resamples=1,
+                rng=0,
+                **options,
+            )
+        return np.array([result.statistic])
+
+
+def built_in_scans() -> list[Case]:
+    """Seeded problems in which a subgroup loses: with ties, weights, and one or two covariates."""
+    generator, cases = np.random.default_rng(2018), []
+    variations: list[dict[str, Any]] = [
+        {},
+        {"order": 2},
+        {"target": "mean", "propensity": "probit"},
+    ]
+    for options, paired, two in itertools.product(variations, (False, True), (False, True)):
+        n = 700 if paired else 300
+        x, z = generator.random(n).round(1 if two else 4), generator.choice(["a", "b", "c"], n)
+        first = np.ones(n, bool) if paired else generator.random(n) < 0.3 + 0.3 * x
+        y, other = x - generator.exponential(size=(2, n))
+        y += first * np.where((x > 0.55) & (x < 0.85) & ((z == "b") | (not two)), -1.5, 0.3)
+        weights = generator.uniform(0.5, 2, n) if generator.random() < 0.5 else np.ones(n)
+        inputs = {"x": x, "y": y.round(2), "weights": weights, **OPTIONS, **options}
+        inputs |= {"other": other} if paired else {"dominant": first}
+        cases.append(ScanCase("scan", inputs | ({"z": z} if two else {})))
+    return list(cases)
 
 
 def built_in_cases() -> list[Case]:
@@ -140,4 +211,5 @@ def cases_from_data(
             f"R would need {thresholds:,} fits, one for each distinct outcome, of {knots:,} values "
             f"each; the limit is {MAX_FITTED_VALUES:,} values in all. Use a random subsample."
         )
-    return [*cases, Case("conditional_dominance_test", inputs | options | second)]
+    inputs |= options | second
+    return [*cases, Case("conditional_dominance_test", inputs), ScanCase("scan", inputs)]

@@ -10,12 +10,14 @@ import pandas as pd
 from .._arguments import check_between
 from .._errors import ArgumentError
 from .._types import Data, FloatArray, PerRow
-from ._cases import OPTIONS, Case, built_in_cases, cases_from_data
+from ._cases import OPTIONS, Case, built_in_cases, built_in_scans, cases_from_data
 from ._embedded import raw, start
 from ._values import to_r
 from ._wire import write
 
 PACKAGES = ("isotone", "Iso", "fdrtool", "stats")
+#: The scan holds its terms in single precision, so it can agree no more closely than this.
+SCAN_TOLERANCE = 1e-5
 
 #: An answer from R, and the size of the numbers that it was computed from.
 Reference = tuple[FloatArray, float]
@@ -35,17 +37,18 @@ def crosscheck(
     ties: Literal["mid", "max"] = "mid",
     tolerance: float = 1e-10,
 ) -> pd.DataFrame:
-    """Compare `pava`, `concave_majorant` and the conditional dominance statistic with R.
+    """Compare `pava`, `concave_majorant` and the conditional dominance statistics with R.
 
     Each is computed again in R on ``isotone::gpava``, Iso, fdrtool and ``stats::isoreg``; for the
-    statistic that includes the ranks, the propensity score and the moments.
+    paper's statistic that includes the ranks, the propensity score and the moments. The scan's
+    statistic is computed in base R, which takes from sdformula only the regressions' terms.
 
     Parameters
     ----------
     formula : str or None
         None takes built-in cases, with weights, ties and both directions. "y ~ x" checks the
         monotone fits and the majorant of your own data, and "y ~ x | treat" or "y1 + y2 ~ x" the
-        statistic too.
+        statistics too.
     data : DataFrame, mapping or path
         At most 20,000 rows. For the statistic, distinct outcomes times distinct values of the
         covariate may come to 5 million.
@@ -54,7 +57,8 @@ def crosscheck(
     order, target, treated, dominant, propensity, center, ties
         As for `sdformula.conditional_dominance_test`.
     tolerance : float
-        The largest relative difference that counts as agreement.
+        The largest relative difference that counts as agreement. For the scan, which works in
+        single precision, it is at least 1e-5.
 
     Returns
     -------
@@ -71,16 +75,17 @@ def crosscheck(
     elif options != OPTIONS or any(x is not None for x in (data, weights, treated, dominant)):
         raise ArgumentError("Give a formula with your data and options, such as 'y ~ x | treat'.")
     else:
-        cases = built_in_cases()
+        cases = built_in_cases() + built_in_scans()
     references = References()
     answers = {case: case.answer() for case in cases}
     rows = []
     for function in dict.fromkeys(case.function for case in cases):
-        for package in PACKAGES:
+        allowed = max(tolerance, SCAN_TOLERANCE) if function == "scan" else tolerance
+        for package in ["base"] if function == "scan" else PACKAGES:
             version = references.version(package)
             chosen = [case for case in cases if version and case.function == function]
             found = compared((answers[case], references.answer(package, case)) for case in chosen)
-            status = "agrees" if found["relative"] <= tolerance else "differs"
+            status = "agrees" if found["relative"] <= allowed else "differs"
             if not found["cases"]:
                 status = "not applicable" if version else "absent"
             names = {"function": function, "package": package, "version": version}
@@ -103,6 +108,7 @@ class References:
         self.base = start().baseenv
         # Under the base environment, nothing that the user has defined can change its meaning.
         private = self.base["new.env"](parent=self.base)
+        self.base["source"](str(Path(__file__).with_name("scan.R")), local=private)
         script = Path(__file__).with_name("references.R")
         self.solve = self.base["source"](str(script), local=private)[0]
 

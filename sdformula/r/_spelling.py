@@ -24,7 +24,7 @@ _PHRASES = [
     (r"\bnan\b", "NA"),
     (r"\bsd(formula)?\.(?=\w+_\w|compare|pava)", ""),
     (r" \(--[^()]*\)", ""),
-    (rf"\b(location|settings)\[({_HELD})\]", r"\1[[\2]]"),
+    (rf"\b(location|settings|rectangles)\[({_HELD})\]", r"\1[[\2]]"),
     (rf"Timestamp\(({_HELD})(, tz={_HELD})?\)", r"\1"),
     (r"\bnp\.\w+\(([-+\w.]+)\)", r"\1"),
     (r"\ba tuple \(", "a list("),
@@ -34,6 +34,15 @@ _PHRASES = [
     (r", (a positive number of threads) or a concurrent\.futures\.Executor", r" or \1"),
     (r"a result with a pvalue", "a result with a p.value"),
     (r"data\.groupby\(unit\)\[column\]\.shift\(\)", "dplyr's group_by() and lag()"),
+]
+#: Python's types, and its shortened pictures of arrays, where a message says what it got.
+_KINDS = [
+    (r"(int|float)", "a number"),
+    (r"bool", "a logical"),
+    (r"NoneType", "NULL"),
+    (r"array\(.*dtype=object\)", "text"),
+    (r"(Datetime|Timestamp\(').*\.\.\..*\)", "dates"),
+    (r"array\(.*\.\.\..*\)", "other values"),
 ]
 _QUOTED = r"""(?<![\w)\]])(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")(?!\w)"""
 _EXAMPLE = re.compile(r"'[^']*(~|\*\*)[^']*'")
@@ -62,6 +71,8 @@ class Speller:
                 text = re.sub(pattern, replacement, text)
             return _containers(text)
 
+        for pattern, words in _KINDS:
+            text = re.sub(rf"(?s)(?<=got ){pattern}(?=\.$)", words, text)
         return self._outside(text, respell, [_QUOTED])
 
     def logicals(self, vector: Vector | None) -> None:

@@ -156,19 +156,17 @@ def _atomic(values: Any) -> Vector:
     if dtype.kind not in "biuf":
         labels = zip(np.asarray(values, dtype=object), absent, strict=True)
         return Vector(CHARACTER, [None if gone else str(label) for label, gone in labels])
-    present = values[~absent] if dtype.kind in "iu" else ()
-    if len(present) and max(int(present.max()), -int(present.min())) > 2**53:
-        digits = _atomic(pd.array(values).astype("string"))
-        fits = -(2**63) < int(present.min()) and int(present.max()) < 2**63
-        return dataclasses.replace(
-            digits, attributes={"class": text("sdformula_digits")} if fits else {}
-        )
+    if dtype.kind in "iu" and not absent.all():
+        size = max(int(values.max()), -int(values.min()))
+        if size > 2**53:  # a double would round them
+            kind = {"class": text("sdformula_digits")} if size < 2**63 else {}
+            return dataclasses.replace(_atomic(pd.array(values).astype("string")), attributes=kind)
     if not isinstance(values, np.ndarray):
         values = values.to_numpy(dtype=float, na_value=np.nan)
     if dtype.kind == "f" or (np.abs(values.astype(float)) >= 2**31).any():
         return Vector(DOUBLE, np.where(absent, NA_DOUBLE, values) if absent.any() else values)
-    kind = LOGICAL if dtype.kind == "b" else INTEGER
-    return Vector(kind, np.where(absent, NA_INTEGER, values.astype(float)))
+    storage = LOGICAL if dtype.kind == "b" else INTEGER
+    return Vector(storage, np.where(absent, NA_INTEGER, values.astype(float)))
 
 
 def _data_frame(frame: pd.DataFrame, other: Other) -> Vector:

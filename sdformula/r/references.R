@@ -66,14 +66,25 @@ propensity_scores <- function(case, u, w) {
     series = stats::poly(u, degree),
     scale(case$x)
   )
-  family <- stats::quasibinomial(if (case$propensity == "probit") "probit" else "logit")
-  design <- cbind(rep(1, length(u)), terms)
+  binary_fit(cbind(rep(1, length(u)), terms), case$dominant, w, case$propensity)
+}
+
+binary_fit <- function(design, group, w, model) {
+  family <- stats::quasibinomial(if (model == "probit") "probit" else "logit")
   fit <- list(coefficients = NULL)
   # glm.fit stops on the deviance, which settles before the coefficients do.
   for (again in 1:20) {
-    fit <- stats::glm.fit(design, case$dominant, w, start = fit$coefficients, family = family)
+    fit <- stats::glm.fit(design, group, w, start = fit$coefficients, family = family)
   }
   fit$fitted.values
+}
+
+# The function of the outcome whose mean the null compares.
+integrated <- function(threshold, outcome, case) {
+  if (case$target == "mean") {
+    return(-outcome)
+  }
+  (outcome <= threshold) * (threshold - outcome)^(case$order - 1) / factorial(case$order - 1)
 }
 
 conditional_dominance_test <- function(package, case) {
@@ -84,20 +95,14 @@ conditional_dominance_test <- function(package, case) {
   ranks <- if (case$ties == "max") cumsum(mass) else cumsum(mass) - mass / 2
   paired <- is.null(case$dominant)
   residuals <- if (!paired) case$dominant - propensity_scores(case, ranks[cell], w)
-  g <- function(outcome, threshold) {
-    if (case$target == "mean") {
-      return(-outcome)
-    }
-    (outcome <= threshold) * (threshold - outcome)^(case$order - 1) / factorial(case$order - 1)
-  }
   # With ties = "max" the last rank is the knot 1, and its rows never count.
   inner <- seq_len(length(ranks) - (case$ties == "max"))
   knots <- c(0, ranks[inner], 1)
   gap <- size <- 0
   for (threshold in if (case$target == "mean") 0 else unique(c(case$y, case$other))) {
-    first <- g(case$y, threshold)
+    first <- integrated(threshold, case$y, case)
     moments <- if (paired) {
-      first - g(case$other, threshold)
+      first - integrated(threshold, case$other, case)
     } else {
       residuals * (first - case$center * mean(w * first))
     }
@@ -116,6 +121,6 @@ conditional_dominance_test <- function(package, case) {
 function(task, package, case) {
   list(
     pava = pava, concave_majorant = concave_majorant,
-    conditional_dominance_test = conditional_dominance_test
+    conditional_dominance_test = conditional_dominance_test, scan = scan_statistic
   )[[task]](package, case)
 }

@@ -16,6 +16,11 @@ def crosscheck_with_faults():
         return sdformula.r.crosscheck("y ~ x", {"x": [1, 2, 3, 4], "y": [1, 3, 2, 4]})
 
 
+def crosscheck_with_a_wrong_scan():
+    with mock.patch("sdformula._conditional.scan.boxes.scale_penalty", lambda b: 0.74 + 0 * b):
+        return sdformula.r.crosscheck("earn ~ age | treat", sd.datasets.nsw(), target="mean")
+
+
 def evaluate(code):
     """Run R code as a notebook would, with pandas' conversions switched on."""
     from rpy2 import robjects

@@ -63,6 +63,17 @@ def test_live_packages_agree(table, package):
     assert rows["version"].str.match(r"\d+\.\d+").all()
 
 
+def test_the_scan_agrees_with_plain_r(table):
+    (row,) = table[table["function"] == "scan"].to_dict("records")
+    assert (row["package"], row["status"], row["cases"]) == ("base", "agrees", 12)
+    assert row["difference"] < 1e-6
+
+
+def test_a_scan_with_another_penalty_differs(with_rpy2):
+    table = with_rpy2(embedded.crosscheck_with_a_wrong_scan).set_index(["function", "package"])
+    assert table.loc[("scan", "base"), "status"] == "differs"
+
+
 def test_isoreg_runs_only_where_there_are_no_weights(table):
     rows = table[table["package"] == "stats"].set_index("function")
     assert rows.loc["pava", "status"] == "agrees"
@@ -78,6 +89,7 @@ def test_own_data(needs, with_rpy2, nsw):
     rows = table[table["package"].isin(["Iso", "fdrtool"])]
     assert list(rows["function"].unique()) == FUNCTIONS
     assert set(rows["status"]) == {"agrees"}
+    assert list(table.loc[table["function"] == "scan", "status"]) == ["agrees"]
 
 
 def test_a_wrong_answer_differs_and_an_absent_package_does_not_pass(with_rpy2):
@@ -110,4 +122,4 @@ def test_a_series_that_extends_itself_still_agrees(needs, with_rpy2):
     data = cutoff(np.random.default_rng(0), 400, strength=1.5)
     assert sd.conditional_dominance_test("y ~ x | d", data, target="mean").settings["added_terms"]
     table = with_rpy2(crosscheck, "y ~ x | d", data, target="mean")
-    assert set(table.loc[table["package"] == "Iso", "status"]) == {"agrees"}
+    assert set(table.loc[table["package"].isin(["Iso", "base"]), "status"]) == {"agrees"}

@@ -11,6 +11,22 @@ def test_saved_results_print_as_they_did(run, library):
     assert not done.stderr
 
 
+def test_saved_results_have_the_methods_that_came_later(needs, run, library):
+    needs("broom", "ggplot2")
+    code = """
+    library(sdformula)
+    pdf(NULL)
+    results <- Filter(Negate(is.data.frame), readRDS(commandArgs(TRUE)))
+    for (each in results) print(ggplot2::autoplot(each))
+    cat(sapply(results, function(each) broom::glance(each)$nobs == each$nobs))
+    cat("", length(residuals(results$fit)) == results$fit$nobs)
+    cat("", identical(broom::tidy(results$outcomes)$estimate, qte(results$outcomes)$estimate))
+    """
+    done = run(rscript(), "-e", code.strip(), FOLDER / "0.1.0" / "results.rds", R_LIBS=library)
+    assert done.stdout.split() == ["TRUE"] * 10
+    assert not done.stderr
+
+
 def test_a_saved_test_prints_tidies_and_has_its_curves_without_python(
     needs, run, library, tmp_path
 ):

@@ -23,8 +23,9 @@ ARGUMENTS = {
     "row.names": "Ignored.",
     "optional": "Ignored.",
     "data": (
-        "A data frame, a tibble, a named list of columns, or the path of a file for "
-        r"\code{read_table}. Variables that are not in it come from the formula's environment."
+        r"A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file "
+        r"for \code{read_table}. Variables that are not in it come from the formula's environment. "
+        "It may come first, as from a pipe."
     ),
     "subset": (
         r"The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}."
@@ -54,13 +55,14 @@ _BARE = "A column may be named without quotes, or by a one-sided formula."
 ADDITIONS = {"weights": _BARE, "cluster": _BARE, "jacobian": _BARE, "influence": _BARE}
 
 METHODS = {
-    "plot": "Draws the result on the current graphics device. It needs matplotlib in Python.",
+    "plot": "Draws the result on the current graphics device. It needs matplotlib in Python. "
+    r"For a ggplot, see \link{sdformula-autoplot}.",
 }
 
 COMPONENTS = {
     "sdformula_independence_fit": (
-        r"\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint} and "
-        r"\code{broom::tidy} take it. It holds:"
+        r"\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint}, "
+        r"\code{residuals}, \code{fitted} and \code{broom::tidy} take it. It holds:"
     ),
     "sdformula_test_result": (
         r"It is an \code{htest}, with \code{p.value}, \code{alternative} and \code{data.name}, so "

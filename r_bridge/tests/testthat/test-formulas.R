@@ -39,7 +39,48 @@ test_that("variables and functions come from the formula's environment", {
   expect_same(quick(formula), quick(earn ~ I(2 * age) | treat))
   result <- with(men, dominance_test(earn ~ age | treat, dominant = 0, n_resamples = 9, rng = 1))
   expect_same(result, quick(earn ~ age | treat))
-  expect_same(quick(update(earn ~ age | treat, re78 ~ .)), result)
+  expect_same(suppressMessages(quick(update(earn ~ age | treat, re78 ~ .))), result)
+})
+
+test_that("a dot leaves out the columns that say how rows were sampled, as in Python", {
+  few <- with(men, data.frame(earn, age, treat, w = education, site = seq_along(age) %% 60))
+  wanted <- quick("earn ~ . | treat", few, weights = "w", cluster = "site")
+  expect_same(wanted, quick(earn ~ age | treat, few, weights = w, cluster = site))
+  expect_same(quick(earn ~ . | treat, few, weights = w, cluster = site), wanted)
+  expect_same(quick(earn ~ . | treat, few, weights = "w", cluster = ~site), wanted)
+  expect_same(quick(earn ~ . | treat, few, weights = w / 2, cluster = "site"), wanted, 1e-12)
+  expect_same(quick("earn ~ . | treat", few, weights = w, cluster = site), wanted)
+})
+
+test_that("update() adds covariates, or the error says what to write", {
+  expect_message(quick(update(earn ~ age | treat, . ~ . - age)), "cannot remove a term")
+  result <- suppressMessages(quick(update(earn ~ age | treat, . ~ . + education + married)))
+  expect_same(result, quick(earn ~ age + education + married | treat))
+  expect_identical(result$formula, "earn ~ age + education + married | treat")
+  expect_error(
+    conditional_independence_test(update(earn ~ treat | age, . ~ . + re75), men),
+    "Write treat + re75 | age or treat | age + re75.",
+    fixed = TRUE
+  )
+  expect_error(update(result, . ~ . + re75), "Call its function again")
+})
+
+test_that("groups written as for t.test get the formula that works", {
+  for (test in c(dominance_test, potential_outcomes, compare, conditional_dominance_test)) {
+    expect_error(test(log1p(earn) ~ treat, men), "as in log1p(earn) ~ 1 | treat.", fixed = TRUE)
+  }
+})
+
+test_that("data may come first, as from a pipe", {
+  wanted <- quick(earn ~ age | treat, weights = education)
+  expect_same(quick(men, earn ~ age | treat, weights = education), wanted)
+  expect_same(quick(men, "earn ~ age | treat", weights = education), wanted)
+})
+
+test_that("a factor is not compared with what is none of its levels", {
+  men$sex <- factor(men$married, labels = c("m", "f"))
+  expect_same(quick(earn ~ I(sex == "f") | treat, men), quick(earn ~ married | treat))
+  expect_error(quick(earn ~ I(sex == 1) | treat, men), '1 is none of the levels, which are "m"')
 })
 
 test_that("lag takes the row before", {
@@ -54,8 +95,7 @@ test_that("any name is only a name", {
     "stop('evaluated')", "__import__('sys').exit()"
   )) {
     data <- setNames(men[c("earn", "age", "treat")], c("earn", name, "treat"))
-    if (!l10n_info()$`UTF-8` && name == "\u00e2ge") next
-    result <- quick(eval(bquote(earn ~ .(as.name(name)) | treat)), data)
+    result <- quick(eval(bquote(earn ~ .(suppressWarnings(as.name(name))) | treat)), data)
     expect_same(result, plain)
     expect_match(result$null_hypothesis, name, fixed = TRUE)
   }

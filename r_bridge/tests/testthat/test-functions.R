@@ -44,10 +44,34 @@ test_that("a fit has coef, vcov, confint and tidy", {
   expect_equal(confint(fit, level = 0.9), confint.default(fit, level = 0.9))
   expect_equal(confint(fit, "x"), confint.default(fit, "x"))
   expect_identical(nobs(fit), 60L)
+  expect_output(print(fit), "y ~ x + I(-z)", fixed = TRUE)
+  skip_if_not_installed("broom")
   tidied <- broom::tidy(fit, conf.int = TRUE)
   expect_identical(tidied$term, c("x", "I(-z)"))
   expect_equal(tidied$conf.low, unname(confint(fit)[, 1]))
-  expect_output(print(fit), "y ~ x + I(-z)", fixed = TRUE)
+  expect_identical(broom::glance(fit)$criterion, fit$criterion)
+  expect_error(broom::tidy(fit, conf.level = 95), "conf.level must be")
+})
+
+test_that("residuals and fitted values add up to the outcome, and name their rows", {
+  line$z[3] <- NA
+  rownames(line) <- paste0("unit", 1:60)
+  fit <- fit_independence(y ~ x + z, line, subset = x > 1.2)
+  used <- na.omit(line[line$x > 1.2, ])
+  expect_equal(fitted(fit), drop(as.matrix(used[c("x", "z")]) %*% coef(fit)))
+  expect_equal(residuals(fit), used$y - fitted(fit))
+  rownames(line) <- NULL
+  expect_named(resid(fit_independence(y ~ x + z, line)), as.character(c(1:2, 4:60)))
+
+  reversed <- function(params, data) params * data$x - data$y
+  fit <- fit_independence(y ~ x, line, model = reversed, start = 1, covariance = "none")
+  expect_equal(unname(fitted(fit)), coef(fit)[[1]] * line$x)
+  expect_equal(unname(residuals(fit)), coef(fit)[[1]] * line$x - line$y)
+
+  fit <- fit_independence(y ~ x + z, line[-3, ], model = "index", covariance = "none")
+  expect_equal(fitted(fit), drop(as.matrix(line[-3, c("x", "z")]) %*% coef(fit)))
+  expect_error(residuals(fit), "no error term")
+  expect_error(residuals(quick(earn ~ 1 | treat)), "Only the result of fit_independence")
 })
 
 test_that("a model may be an R function, and is kept with the fit", {

@@ -6,6 +6,7 @@ test_that("a test is an htest that prints, summarises and tidies", {
   expect_output(print(summary(result, alpha = 0.001)), "not rejected at the 0.1% level")
   expect_identical(critical_value(result, 0.1), sort(result$null_distribution)[900])
   expect_identical(data.frame(result)$pvalue, result$p.value)
+  skip_if_not_installed("broom")
   tidied <- broom::tidy(result)
   expect_identical(tidied$p.value, result$p.value)
   expect_identical(tidied$alternative, result$alternative_hypothesis)

@@ -94,6 +94,12 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
     return Terms(columns, scales, tested, further, factors, exposure, own, reassigned, shown)
 
 
+def outcome_terms(problem: Problem, assignment: Assignment, exposure: FloatArray) -> FloatArray:
+    """The columns on which g is regressed."""
+    outcome, rows = problem.sample.outcomes[0], int(4 * exposure.sum())
+    return distribution_basis(assignment.basis, outcome, problem.design, rows).columns
+
+
 def _less_fit(
     g: Callable[[slice], FloatArray],
     chunks: list[slice],
@@ -105,8 +111,7 @@ def _less_fit(
 
     What is left is orthogonal to the propensity's terms, so estimating q has no effect on the sums.
     """
-    outcome, rows = problem.sample.outcomes[0], int(4 * exposure.sum())
-    basis = distribution_basis(assignment.basis, outcome, problem.design, rows).columns
+    basis = outcome_terms(problem, assignment, exposure)
     inverse = np.linalg.pinv(weighted_gram(basis, exposure) * len(basis), 1e-10, hermitian=True)
     origin = g(slice(exposure.argmax(), exposure.argmax() + 1))
     slopes, size = np.zeros((basis.shape[1], origin.shape[1])), 0 * origin[0]
