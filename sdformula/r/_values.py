@@ -119,6 +119,11 @@ def to_r(value: Any, other: Other) -> Vector | None:
         value = [value]
     elif len({_kind(item) for item in value} - {None}) > 1 or not all(map(_is_scalar, value)):
         return Vector(LIST, [to_r(item, other) for item in value])
+    # A plot's layout holds hundreds of these, for which pandas is slow.
+    if value and all(type(item) is str for item in value):
+        return text(*value)
+    if value and all(type(item) is float and item == item for item in value):
+        return Vector(DOUBLE, value)
     kinds = {_kind(item) for item in value} - {None}
     return _atomic(pd.array(value) if kinds - {str} else np.array(value, dtype=object))
 
