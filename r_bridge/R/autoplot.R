@@ -20,7 +20,7 @@ autoplot.sdformula_potential_outcomes <- function(object, kind = NULL, ...) {
 autoplot.sdformula_independence_fit <- function(object, conf.level = 0.95, ...) {
   refuse_unused(...)
   table <- as.data.frame(object, alpha = alpha_of(conf.level, "conf.level"))
-  table$term <- factor(table$term, rev(table$term))
+  table$term <- for_drawing(factor(table$term, rev(table$term)))
   interval <- if (!all(is.na(table$se))) sprintf(", with %g%% interval", 100 * conf.level)
   ggplot2::ggplot(table, columns_as(x = "estimate", y = "term")) +
     ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
@@ -62,10 +62,11 @@ columns_as <- function(...) {
 }
 
 wrap <- function(text, width = 80) {
-  if (length(text)) in_utf8(paste(strwrap(text, width), collapse = "\n"))
+  if (length(text)) for_drawing(in_utf8(paste(strwrap(text, width), collapse = "\n")))
 }
 
 as_ggplot <- function(plot, position, subtitle) {
+  plot <- for_drawing(plot)
   titles <- vapply(plot$panels, `[[`, "", "title")
   if (!is.numeric(position) || length(position) != 1 || !position %in% seq_along(titles)) {
     refuse(

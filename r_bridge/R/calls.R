@@ -5,7 +5,8 @@
 new_call <- function(written, result = NULL) {
   call <- list(
     written = written, warnings = list(), functions = as.list(attr(result, "functions")),
-    state = attr(result, "state"), spelling = attr(result, "spelling")
+    state = attr(result, "state"), spelling = attr(result, "spelling"),
+    marked = attr(result, "marked")
   )
   list2env(call, parent = emptyenv())
 }
@@ -61,6 +62,9 @@ ask_python <- function(call, name, arguments, size = NULL) {
     spelling = call$spelling, notes = call$notes, size = size
   )
   reply <- unpack(python_exchange()(pack(request), function(message) call_back(call, message)))
+  if (name != "plot") {
+    reply <- as_given(reply, call)
+  }
 
   from_python <- function(problem, kind) {
     condition <- new_condition(problem$message, problem$class, kind, brief(call$written))

@@ -133,6 +133,7 @@ row_labels <- function(frame) {
 # The frame as Python's `data`. A column crosses only if Python asks for it.
 frame_reference <- function(frame, call) {
   labels <- c(frame$names, setdiff(names(frame$columns), frame$names), character())
+  note_marks(call, frame$names)
   fetch <- function(position) {
     label <- labels[position]
     read_columns(frame, setdiff(label, names(frame$columns)))
@@ -141,6 +142,7 @@ frame_reference <- function(frame, call) {
     if (label %in% frame$by_label) {
       values <- as_categories(values, label)
     }
+    note_marks(call, values)
     plain_column(take_rows(frame, values), label)
   }
   structure(

@@ -6,7 +6,7 @@ table_classes <- c(compare = "sdformula_comparison", rejection_rates = "sdformul
 
 finish_result <- function(value, call, name) {
   if (is.data.frame(value) && !is.null(attr(value, "formula")) && !is.null(call$formula)) {
-    attr(value, "formula") <- call$formula
+    attr(value, "formula") <- as_given(call$formula, call)
   }
   if (name %in% names(table_classes)) {
     class(value) <- c(table_classes[[name]], "data.frame")
@@ -20,6 +20,7 @@ finish_result <- function(value, call, name) {
   if (inherits(value, "sdformula_independence_fit")) {
     attr(value, "rows") <- call$rows
   }
+  attr(value, "marked") <- call$marked
   kept <- call$functions
   kept[!seq_along(kept) %in% attr(value, "functions")] <- list(NULL)
   attr(value, "functions") <- if (any(lengths(kept) > 0)) kept

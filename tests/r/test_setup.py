@@ -87,6 +87,10 @@ def test_names_are_intact_in_the_c_locale(run, library, tmp_path):
         rows <- do.call(paste, c(men, sep = ","))
         writeLines(c("收入,âge,arm", rows), "données.csv", useBytes = TRUE)
         show("données.csv")
+        for (name in c("année", "ann\\u00e9e")) {
+          fit <- fit_independence(dist ~ ., setNames(cars, c(name, "dist")), covariance = "none")
+          stopifnot(name == names(coef(fit)), name == data.frame(fit)$term)
+        }
         cat(Sys.getlocale("LC_CTYPE"))
         dominance_test(`收入` ~ `âgé` | arm, men)
         """,
