@@ -76,17 +76,17 @@ scan_z <- function(rows, part, factors, own, fresh, bounded, weighted) {
     mixed <- (2 * over_boxes((fresh * part)^2) + in_box) / 3
     variance <- if (bounded && !weighted) mixed else pmax(in_box, mixed)
   }
+  count <- colSums(rows)
+  standard <- own * part - mean(own * part)
+  standard <- standard / sqrt(mean(standard^2))
   if (!bounded) {
-    standard <- own * part - mean(own * part)
-    standard <- standard / sqrt(mean(standard^2))
     sizes <- (if (is.null(fresh)) own else fresh)^2
     typical <- sum((own * part)^2) * over_boxes(sizes) / sum(sizes)
     borrowed <- 20 * mean(standard^4)
-    count <- colSums(rows)
     variance <- pmax(variance, (count * in_box + borrowed * typical) / (count + borrowed))
   }
   z <- over_boxes(factors * part) / sqrt(variance)
-  if (!bounded && isTRUE(mean(standard^3) < 0)) {
+  if ((!bounded || weighted) && isTRUE(mean(standard^3) < 0)) {
     bend <- -mean(standard^3) / sqrt(count)
     z <- ifelse(z > 0, log1p(bend * abs(z)) / bend, z)
   }
