@@ -67,7 +67,7 @@ def describe_range(low: Any, high: Any) -> str:
 
     def end(value: Any) -> str:
         short = isinstance(value, float) and float(f"{value:g}") == value and abs(value) < 1e6
-        return f"{value:g}" if short else label_text(value)
+        return f"{value:g}" if short else number(value)
 
     if low == -math.inf:
         return "" if high == math.inf else f"up to {end(high)}"

@@ -77,7 +77,10 @@ model_arguments <- function(given, call, caller, groups) {
     arguments$formula <- translate_formula(frame, formula, design)
   }
   if (!is.null(values[["subset"]])) {
-    frame$rows <- chosen_rows(frame, values[["subset"]])
+    arguments$subset <- subset_argument(frame, values[["subset"]])
+    if (is.language(given$subset$expression)) {
+      call$subset <- enc2utf8(deparse1(given$subset$expression))
+    }
   }
   for (name in setdiff(names(values), "subset")) {
     arguments[name] <- list(model_argument(frame, name, values[[name]], given[[name]]$expression))

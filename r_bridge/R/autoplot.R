@@ -17,6 +17,14 @@ autoplot.sdformula_potential_outcomes <- function(object, kind = NULL, ...) {
   as_ggplot(plot, 1, plot$subject)
 }
 
+autoplot.sdformula_comparison <- function(object, panel = 1, ...) {
+  refuse_unused(...)
+  if (is.null(attr(object, "panels"))) {
+    refuse("argument", "autoplot() needs the whole result of compare(), not some of its columns.")
+  }
+  as_ggplot(attributes(object)[c("panels", "curves")], panel, attr(object, "formula"))
+}
+
 autoplot.sdformula_independence_fit <- function(object, conf.level = 0.95, ...) {
   refuse_unused(...)
   table <- as.data.frame(object, alpha = alpha_of(conf.level, "conf.level"))
@@ -69,17 +77,16 @@ as_ggplot <- function(plot, position, subtitle) {
   plot <- for_drawing(plot)
   titles <- vapply(plot$panels, `[[`, "", "title")
   if (!is.numeric(position) || length(position) != 1 || !position %in% seq_along(titles)) {
-    refuse(
-      "argument", "panel must be one of ",
-      toString(sprintf("%d (%s)", seq_along(titles), titles)), ', or "null" for the last.'
-    )
+    choices <- sprintf("%d (%s)", seq_along(titles), gsub("\n", " ", titles))
+    refuse("argument", "panel must be one of ", toString(choices), ".")
   }
   if (utils::packageVersion("ggplot2") < "3.4.0") {
     refuse("dependency", 'autoplot() needs ggplot2 3.4 or later: install.packages("ggplot2")')
   }
   panel <- plot$panels[[position]]
   layers <- lapply(panel$layers, layer_data, plot$curves, panel$ticks)
-  layers <- Filter(function(layer) nrow(layer$data) > 0, layers)
+  seen <- function(layer) nrow(layer$data) > 0 && !identical(layer$style[["marker"]], "")
+  layers <- Filter(seen, layers)
   layers <- with_series(layers)
   main <- layers[[which.max(vapply(layers, function(layer) nrow(layer$data), 0))]]
   filled <- vapply(layers, function(layer) look(layer)$aesthetic != "colour", NA)
@@ -157,8 +164,10 @@ axis_scale <- function(axis, ticks, spacing) {
   if (length(ticks)) {
     shown <- seq(1, length(ticks), by = ceiling(length(ticks) / 20))
     tilted <- axis == "x" && sum(nchar(names(ticks)[shown])) > 40
+    places <- as.double(unlist(ticks))
     return(scale(
-      breaks = as.double(unlist(ticks))[shown], labels = names(ticks)[shown], minor_breaks = NULL,
+      breaks = places[shown], labels = names(ticks)[shown], minor_breaks = NULL,
+      limits = function(own) range(own, places - 0.4, places + 0.4),
       guide = if (tilted) ggplot2::guide_axis(angle = 45) else ggplot2::waiver()
     ))
   }
@@ -172,6 +181,9 @@ axis_scale <- function(axis, ticks, spacing) {
     if (length(breaks) < length(inner) / 2) breaks <- inner # years, for one
     by_rank <- scales::trans_new("rank", between(spacing, places), between(places, spacing))
     breaks <- breaks[breaks >= min(spacing) & breaks <= max(spacing)]
-    scale(trans = by_rank, breaks = breaks, minor_breaks = NULL, expand = c(0.01, 0))
+    labels <- trimws(formatC(breaks, digits = 6, format = "fg"))
+    scale(
+      trans = by_rank, breaks = breaks, labels = labels, minor_breaks = NULL, expand = c(0.01, 0)
+    )
   }
 }

@@ -59,7 +59,7 @@ ask_python <- function(call, name, arguments, size = NULL) {
   arguments <- Map(plain_value, arguments, names(arguments), list(call))
   request <- list(
     name = name, arguments = arguments, formula = call$formula, state = call$state,
-    spelling = call$spelling, notes = call$notes, size = size
+    spelling = call$spelling, notes = call$notes, subset = call$subset, size = size
   )
   reply <- unpack(python_exchange()(pack(request), function(message) call_back(call, message)))
   if (name != "plot") {

@@ -92,10 +92,25 @@ warn_of_groups <- function(data, compared) {
   }
 }
 
+# subset= for Python: a condition as text, or a mask. Row numbers may repeat or reorder rows, and
+# then the frame hands its rows over in that order, with those left out at the end.
+subset_argument <- function(frame, subset) {
+  if (is.character(subset) && length(subset) == 1 && !subset %in% rownames(frame$data)) {
+    return(subset)
+  }
+  rows <- chosen_rows(frame, subset)
+  mask <- replace(logical(frame$n), rows, TRUE)
+  if (is.unsorted(rows, strictly = TRUE)) {
+    frame$rows <- c(rows, which(!mask))
+    mask <- seq_along(frame$rows) <= length(rows)
+  }
+  plain_column(mask, "subset")
+}
+
 # The positions that subset= chooses. As in subset(), NA chooses no row.
 chosen_rows <- function(frame, subset) {
   if (is.null(frame$n)) {
-    frame$n <- max(0, lengths(frame$columns))
+    frame$n <- max(0, vapply(frame$columns, NROW, 0))
   }
   if (is.logical(subset)) {
     if (length(subset) != 1) {

@@ -7,6 +7,7 @@ look <- function(layer) {
   own_scale <- layer$mark %in% c("cells", "tiles", "outlines")
   colour <- c(style[["color"]], "black")[1]
   dashes <- c("-" = "solid", "--" = "dashed", ":" = "dotted", "-." = "dotdash")
+  shapes <- c(s = 15, X = 4, x = 4, "^" = 2, v = 6, "." = 20)
   joined <- layer$mark != "line" || (!identical(style$linestyle, "") && nrow(layer$data) > 1)
   marker <- c(style[["marker"]], if (!joined) "o")
   list(
@@ -14,7 +15,7 @@ look <- function(layer) {
     colour = grDevices::adjustcolor(if (colour == "w") "black" else colour, c(style$alpha, 1)[1]),
     linetype = unname(dashes[c(intersect(style$linestyle, names(dashes)), "-")[1]]),
     joined = joined,
-    shape = if (is.null(marker)) NA_real_ else switch(marker[1], s = 15, X = , x = 4, 16)
+    shape = if (is.null(marker)) NA_real_ else c(shapes[names(shapes) == marker[1]], 16)[[1]]
   )
 }
 

@@ -5,9 +5,6 @@
 table_classes <- c(compare = "sdformula_comparison", rejection_rates = "sdformula_rates")
 
 finish_result <- function(value, call, name) {
-  if (is.data.frame(value) && !is.null(attr(value, "formula")) && !is.null(call$formula)) {
-    attr(value, "formula") <- as_given(call$formula, call)
-  }
   if (name %in% names(table_classes)) {
     class(value) <- c(table_classes[[name]], "data.frame")
   }
@@ -61,6 +58,10 @@ test_frame <- function(x) {
     statistic = unname(x$statistic), x[c("pvalue", "nobs", "n_dropped")],
     n_resamples = length(x$null_distribution), seed = x$seed
   )
+}
+
+plot.sdformula_comparison <- function(x, ...) {
+  if (...length() || is.null(attr(x, "state"))) NextMethod() else call_method("plot", x)
 }
 
 coef.sdformula_independence_fit <- function(object, ...) {

@@ -10,15 +10,12 @@ compare <- function(
   probs = NULL,
   statistic = "ks",
   recenter = "none",
-  population = "all",
   propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
   grid = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -26,7 +23,10 @@ compare <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  population = "all",
+  learner = NULL
 ) {
   call_function("compare")
 }
@@ -38,13 +38,11 @@ concave_majorant <- function(x, y) {
 conditional_dominance_test <- function(
   formula,
   data,
-  method = "majorant",
   order = 1,
   target = "distribution",
   treated = NULL,
   dominant = NULL,
   propensity = "series",
-  learner = NULL,
   center = TRUE,
   ties = "mid",
   x_range = NULL,
@@ -53,7 +51,6 @@ conditional_dominance_test <- function(
   index = "projections",
   n_directions = 64,
   recenter = NULL,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -61,7 +58,10 @@ conditional_dominance_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  method = "majorant",
+  learner = NULL
 ) {
   call_function("conditional_dominance_test")
 }
@@ -76,8 +76,6 @@ conditional_independence_test <- function(
   neighbors = NULL,
   kernel = "uniform",
   refit = NULL,
-  learner = NULL,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -85,7 +83,9 @@ conditional_independence_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  learner = NULL
 ) {
   call_function("conditional_independence_test")
 }
@@ -93,7 +93,6 @@ conditional_independence_test <- function(
 dominance_test <- function(
   formula,
   data,
-  null = "dominance",
   order = 1,
   target = "distribution",
   y_range = NULL,
@@ -107,10 +106,8 @@ dominance_test <- function(
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
   grid = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -118,7 +115,10 @@ dominance_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  null = "dominance",
+  learner = NULL
 ) {
   call_function("dominance_test")
 }
@@ -130,7 +130,6 @@ fit_independence <- function(
   start = NULL,
   covariance = "auto",
   restarts = 5,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -138,7 +137,8 @@ fit_independence <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 ) {
   call_function("fit_independence")
 }
@@ -146,17 +146,14 @@ fit_independence <- function(
 moment_inequality_test <- function(
   formula,
   data,
-  method = "majorant",
   jacobian = NULL,
   influence = NULL,
-  learner = NULL,
   ties = "mid",
   x_range = NULL,
   grid = "auto",
   index = "projections",
   n_directions = 64,
   recenter = NULL,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -164,7 +161,10 @@ moment_inequality_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  method = "majorant",
+  learner = NULL
 ) {
   call_function("moment_inequality_test")
 }
@@ -181,7 +181,6 @@ monotonicity_test <- function(
   kernel = "epanechnikov",
   variance = "ustat",
   calibration = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -189,7 +188,8 @@ monotonicity_test <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 ) {
   call_function("monotonicity_test")
 }
@@ -207,9 +207,7 @@ potential_outcomes <- function(
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -217,7 +215,9 @@ potential_outcomes <- function(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  learner = NULL
 ) {
   call_function("potential_outcomes")
 }
@@ -279,10 +279,6 @@ lorenz <- function(x, ...) {
   UseMethod("lorenz")
 }
 
-mean <- function(x, ...) {
-  UseMethod("mean")
-}
-
 qte <- function(x, ...) {
   UseMethod("qte")
 }
@@ -328,8 +324,8 @@ cdf.sdformula_potential_outcomes <- function(
   x,
   at = NULL,
   order = 1,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 ) {
   call_method("cdf", x)
@@ -339,7 +335,7 @@ density.sdformula_potential_outcomes <- function(x, at = NULL, bandwidth = NULL,
   call_method("density", x)
 }
 
-lorenz.sdformula_potential_outcomes <- function(x, probs = NULL, alpha = NULL, level = 0.95, ...) {
+lorenz.sdformula_potential_outcomes <- function(x, probs = NULL, level = 0.95, alpha = NULL, ...) {
   call_method("lorenz", x)
 }
 
@@ -351,15 +347,15 @@ plot.sdformula_potential_outcomes <- function(x, kind = NULL, ...) {
   call_method("plot", x)
 }
 
-qte.sdformula_potential_outcomes <- function(x, probs = NULL, alpha = NULL, level = 0.95, ...) {
+qte.sdformula_potential_outcomes <- function(x, probs = NULL, level = 0.95, alpha = NULL, ...) {
   call_method("qte", x)
 }
 
 quantile.sdformula_potential_outcomes <- function(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 ) {
   call_method("quantile", x)

@@ -19,15 +19,12 @@ compare(
   probs = NULL,
   statistic = "ks",
   recenter = "none",
-  population = "all",
   propensity = "auto",
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
   grid = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -35,7 +32,10 @@ compare(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  population = "all",
+  learner = NULL
 )
 }
 \arguments{
@@ -58,8 +58,6 @@ integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
 gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
 Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
 \code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
-\item{population}{With covariates, over whom each pair is compared: both its groups, its second, or
-its first. Choices: \code{"all"}, \code{"treated"}, \code{"control"}.}
 \item{propensity}{The model of the group given covariates, fitted for each pair: as for
 \code{dominance_test}, but not known probabilities.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
@@ -69,15 +67,12 @@ those above it, and for the controls those below. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
-\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
-the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}
 \item{grid}{The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
 takes 256 quantiles where there are covariates and more than 5,000 rows. Choices: \code{"auto"},
 \code{"exact"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -93,6 +88,12 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{population}{With covariates, over whom each pair is compared: both its groups, its second, or
+its first. Choices: \code{"all"}, \code{"treated"}, \code{"control"}.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 }
 \value{
 A numeric vector. A data frame with a \code{plot()}, and a row for each pair \code{first},

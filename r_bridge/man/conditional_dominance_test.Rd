@@ -13,13 +13,11 @@ is Delgado and Escanciano's (2013). To find a subgroup that was harmed while mos
 conditional_dominance_test(
   formula,
   data,
-  method = "majorant",
   order = 1,
   target = "distribution",
   treated = NULL,
   dominant = NULL,
   propensity = "series",
-  learner = NULL,
   center = TRUE,
   ties = "mid",
   x_range = NULL,
@@ -28,7 +26,6 @@ conditional_dominance_test(
   index = "projections",
   n_directions = 64,
   recenter = NULL,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -36,7 +33,10 @@ conditional_dominance_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  method = "majorant",
+  learner = NULL
 )
 }
 \arguments{
@@ -45,8 +45,6 @@ outcomes on the same rows (the null is that the first dominates).}
 \item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
 for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
 first, as from a pipe.}
-\item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
-defined by one or two covariates, with the clearest violation.}
 \item{order}{The order of dominance, from 1 to 10.}
 \item{target}{Compare whole conditional distributions, or only their means. Choices:
 \code{"distribution"}, \code{"mean"}.}
@@ -57,8 +55,6 @@ treated group, or the first outcome.}
 polynomials in their ranks, extended by steps and interactions where those move the answer),
 "logit", "probit", "constant", or a formula such as \code{~ age + educ}. Known probabilities are a
 number, a column's name or values.}
-\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
-the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{center}{Subtract the pooled mean from the groups' moment, which adds power. The paper does
 not.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
@@ -76,7 +72,6 @@ rows.}
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
 power where dominance is strict for most covariate values. For orders 1 and 2, and the mean.
 Choices: \code{"none"}, \code{"selective"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -92,6 +87,12 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
+defined by one or two covariates, with the clearest violation.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the subgroups in

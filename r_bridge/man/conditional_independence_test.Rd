@@ -18,8 +18,6 @@ conditional_independence_test(
   neighbors = NULL,
   kernel = "uniform",
   refit = NULL,
-  learner = NULL,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -27,7 +25,9 @@ conditional_independence_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  learner = NULL
 )
 }
 \arguments{
@@ -58,9 +58,6 @@ and for "residual" the square root of the number of rows, or fewer where Y and X
 \item{refit}{For variables built from estimated parameters. \code{refit(sample)} gets each bootstrap
 sample, a data frame with the formula's variables, estimates the parameters again and returns a data
 frame or named list of the variables that change.}
-\item{learner}{For "series": a machine learner whose cross-fitted predictions of Y and of X join the
-regressions. In Python also any scikit-learn regressor.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -76,6 +73,10 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{learner}{For "series": a machine learner whose cross-fitted predictions of Y and of X join the
+regressions. In Python also any scikit-learn regressor.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{settings} give the method, and its

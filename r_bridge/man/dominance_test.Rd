@@ -8,7 +8,7 @@ Test that one distribution dominates another, adjusting for covariates
 The null is that the dominant group's potential outcome stochastically dominates the other's (Donald
 and Hsu 2014), given that the covariates account for selection into the groups. Without covariates
 this is the test of Barrett and Donald (2003). A small p-value is evidence against dominance; a
-large one does not prove it.
+large one does not prove it. For evidence that dominance holds, take \code{null="non-dominance"}.
 }
 \usage{
 dominance_test(
@@ -27,7 +27,6 @@ dominance_test(
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
   grid = "auto",
   weights = NULL,
@@ -38,7 +37,9 @@ dominance_test(
   workers = NULL,
   progress = "auto",
   missing = "drop",
-  subset = NULL
+  subset = NULL,
+  null = "dominance",
+  learner = NULL
 )
 }
 \arguments{
@@ -60,8 +61,8 @@ integral of its square. Choices: \code{"ks"}, \code{"l1"}, \code{"l2"}.}
 gain power where the null is slack in places: Donald and Hsu's (2016) selective recentring, Linton,
 Song and Whang's (2010) contact set, and Hong and Li's (2018) numerical delta method. Choices:
 \code{"none"}, \code{"selective"}, \code{"contact"}, \code{"delta"}.}
-\item{population}{Whose potential outcomes to describe: everyone's, or those of the treated.
-Choices: \code{"all"}, \code{"treated"}.}
+\item{population}{Whose potential outcomes to describe: everyone's, or those of one group. Choices:
+\code{"all"}, \code{"treated"}, \code{"control"}.}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
 \item{dominant}{The group, or the paired outcome, that dominates under the null; by default the
 treated group, or the first outcome.}
@@ -72,13 +73,11 @@ the terms as they are. Also "series" (a logit of degree 2 unless \code{degree} i
 column's name or values.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
-\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
-and fit again. This changes the population.}
+\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] and fit again: for the treated
+those above it, and for the controls those below. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
-\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
-the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}
@@ -87,8 +86,9 @@ takes 256 quantiles where there are covariates and more than 5,000 rows. Choices
 \code{"exact"}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
-column may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
+joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
+formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
 \item{n_resamples}{The number of random draws.}
@@ -99,12 +99,18 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{null}{With "non-dominance" a small p-value shows that the dominant group does dominate, over
+\code{y_range} or \code{probs}: by default from the pooled 10\% to the 90\% quantile. Choices:
+\code{"dominance"}, \code{"non-dominance"}.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 }
 \value{
-An object of class \code{\link{sdformula_test_result}}. Its \code{settings} hold the grid, any
-dropped terms and, under "overlap", the range of the score and each group's effective rows and
-largest weight.
+An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the ranges in
+which dominance is shown to fail. Its \code{settings} hold the grid, any dropped terms and, under
+"overlap", the range of the score and each group's effective rows and largest weight.
 }
 \seealso{
 \link{sdformula-package}, for formulas, seeds and errors in R.

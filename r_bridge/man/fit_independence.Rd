@@ -15,7 +15,6 @@ fit_independence(
   start = NULL,
   covariance = "auto",
   restarts = 5,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -23,7 +22,8 @@ fit_independence(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 )
 }
 \arguments{
@@ -43,7 +43,6 @@ other models they compete with starts found from the data.}
 function of the covariates. "auto" takes it where it applies, and otherwise the bootstrap of rows.
 Choices: \code{"auto"}, \code{"sandwich"}, \code{"bootstrap"}, \code{"none"}.}
 \item{restarts}{The most times that Nelder-Mead starts again from its own result.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -58,6 +57,8 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
 }
 \value{
 An object of class \code{\link{sdformula_independence_fit}}. With \code{params}, \code{bse},

@@ -13,17 +13,14 @@ fails, use \code{method="scan"}.
 moment_inequality_test(
   formula,
   data,
-  method = "majorant",
   jacobian = NULL,
   influence = NULL,
-  learner = NULL,
   ties = "mid",
   x_range = NULL,
   grid = "auto",
   index = "projections",
   n_directions = 64,
   recenter = NULL,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -31,7 +28,10 @@ moment_inequality_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  method = "majorant",
+  learner = NULL
 )
 }
 \arguments{
@@ -40,16 +40,12 @@ are each divided by their standard deviation, and the largest statistic counts.}
 \item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
 for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
 first, as from a pipe.}
-\item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
-defined by one or two covariates, with the clearest violation.}
 \item{jacobian}{Where m depends on p estimated parameters, its derivative in them: a row for each
 row of the data, and p columns. For several moments, the p columns of each in turn, or an array of
 rows by moments by parameters. A column may be named without quotes, or by a one-sided formula.}
 \item{influence}{The estimator's influence function, with p columns: the estimate less the truth is
 close to the mean of its rows (the weighted mean, with \code{weights}). Give it with
 \code{jacobian}. A column may be named without quotes, or by a one-sided formula.}
-\item{learner}{The machine learner that fits \code{index="learned"}, in place of the selected
-series.}
 \item{ties}{Give tied covariates their mid-rank, or the paper's largest rank, under which the rows
 at the largest value never count. Choices: \code{"mid"}, \code{"max"}.}
 \item{x_range}{Test only over these values, or dates, of the covariate. Rows outside are set aside.}
@@ -63,7 +59,6 @@ coefficients in the covariates' own units. By default the scan takes the covaria
 \item{recenter}{"selective" lets the null draws keep the slack that the data clearly show. It adds
 power where the inequality holds strictly for most covariate values. Choices: \code{"none"},
 \code{"selective"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -79,6 +74,12 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{method}{"majorant" is the paper's statistic. "scan" looks for the subgroup, of any size and
+defined by one or two covariates, with the clearest violation.}
+\item{learner}{The machine learner that fits \code{index="learned"}, in place of the selected
+series.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the subgroups in

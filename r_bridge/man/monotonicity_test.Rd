@@ -26,7 +26,6 @@ monotonicity_test(
   kernel = "epanechnikov",
   variance = "ustat",
   calibration = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -34,7 +33,8 @@ monotonicity_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 )
 }
 \arguments{
@@ -62,7 +62,6 @@ each window and permutes the outcome. "multiplier" studentises local slopes, wit
 after the bar as controls. "auto" takes the last for continuous controls, weights, clusters or
 blocks, the second for a heavily tied outcome, and else the first. "bootstrap" resamples outcome and
 covariate apart. "refined" and "gumbel" are asymptotic formulas, and need a numeric bandwidth.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -78,6 +77,8 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{location} holds the strongest

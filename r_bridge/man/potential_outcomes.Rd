@@ -18,7 +18,6 @@ potential_outcomes(
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
   weights = NULL,
   cluster = NULL,
@@ -28,7 +27,8 @@ potential_outcomes(
   workers = NULL,
   progress = "auto",
   missing = "drop",
-  subset = NULL
+  subset = NULL,
+  learner = NULL
 )
 }
 \arguments{
@@ -37,8 +37,8 @@ does not.}
 \item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
 for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
 first, as from a pipe.}
-\item{population}{Whose potential outcomes to describe: everyone's, or those of the treated.
-Choices: \code{"all"}, \code{"treated"}.}
+\item{population}{Whose potential outcomes to describe: everyone's, or those of one group. Choices:
+\code{"all"}, \code{"treated"}, \code{"control"}.}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
 \item{propensity}{The model of P(treated | covariates). "auto" is a logit on the formula's terms,
 extended by curves, steps and interactions where those move the answer. "logit" and "probit" take
@@ -47,20 +47,19 @@ the terms as they are. Also "series" (a logit of degree 2 unless \code{degree} i
 column's name or values.}
 \item{degree}{Replace the terms by all products of the continuous covariates up to this degree,
 within each cell of the discrete ones (categories, and numbers with two values).}
-\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] (for the treated, above 1 - trim)
-and fit again. This changes the population.}
+\item{trim}{Drop the rows whose score is outside [trim, 1 - trim] and fit again: for the treated
+those above it, and for the controls those below. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
-\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
-the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
-\item{cluster}{Labels of clusters within which rows may be dependent: a column's name or values. A
-column may be named without quotes, or by a one-sided formula.}
+\item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
+joined as in "school:year", or values. A column may be named without quotes, or by a one-sided
+formula.}
 \item{block_length}{For a time series with its rows in time order, the reach of the dependent
 multipliers.}
 \item{n_resamples}{The number of random draws.}
@@ -71,10 +70,13 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 }
 \value{
-An object of class \code{\link{sdformula_potential_outcomes}}. Its methods \code{cdf},
+An object of class \code{\link{sdformula_potential_outcomes}}. Its methods \code{mean}, \code{cdf},
 \code{density}, \code{quantile}, \code{qte}, \code{lorenz} and \code{balance} return data frames.
 }
 \seealso{

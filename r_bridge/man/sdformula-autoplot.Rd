@@ -3,6 +3,7 @@
 \alias{autoplot.sdformula_test_result}
 \alias{autoplot.sdformula_potential_outcomes}
 \alias{autoplot.sdformula_independence_fit}
+\alias{autoplot.sdformula_comparison}
 \alias{autoplot.sdformula_rates}
 \title{Results as ggplots}
 \description{
@@ -17,12 +18,14 @@ replaces them.
 
 \method{autoplot}{sdformula_independence_fit}(object, conf.level = 0.95, ...)
 
+\method{autoplot}{sdformula_comparison}(object, panel = 1, ...)
+
 \method{autoplot}{sdformula_rates}(object, ...)
 }
 \arguments{
 \item{object}{The result.}
-\item{panel}{The number of a panel of \code{plot(object)}, from the left, or \code{"null"} for the
-null distribution.}
+\item{panel}{The number of a panel of \code{plot(object)}, from the left, or \code{"null"} for a
+test's null distribution.}
 \item{kind}{As for \code{plot}, such as \code{"qte"} or \code{"overlap"}. By default, its first panel.}
 \item{conf.level}{The coverage of the intervals.}
 \item{...}{Must be empty.}

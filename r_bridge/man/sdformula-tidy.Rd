@@ -35,7 +35,8 @@ and \code{as.data.frame}, which uses Python's.
 \arguments{
 \item{x}{The result.}
 \item{kind}{The method whose table you want, such as \code{"qte"}, \code{"cdf"} or
-\code{"balance"}. By default, the effects.}
+\code{"balance"}. By default \code{"qte"}; for a binary outcome \code{"mean"}, and for an ordered
+one \code{"cdf"}.}
 \item{conf.int}{Whether to include the intervals.}
 \item{conf.level}{Their coverage.}
 \item{row.names, optional}{Ignored.}

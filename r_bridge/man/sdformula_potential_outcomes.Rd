@@ -8,6 +8,7 @@
 \alias{density.sdformula_potential_outcomes}
 \alias{lorenz.sdformula_potential_outcomes}
 \alias{lorenz}
+\alias{mean.sdformula_potential_outcomes}
 \alias{plot.sdformula_potential_outcomes}
 \alias{qte.sdformula_potential_outcomes}
 \alias{qte}
@@ -20,7 +21,8 @@ The estimated distributions of an outcome with and without treatment
 The methods return data frames with a row for each \code{curve} ("treated", "control" and their
 "difference") and point. \code{estimate} has the standard error \code{se}, the pointwise interval
 from \code{lower} to \code{upper}, and a band from \code{uniform_lower} to \code{uniform_upper} that
-holds over all of that curve's points at once. Every call reuses the seed.
+holds over all of that curve's points at once. \code{group} names the curve by the data's labels.
+Every call reuses the seed.
 }
 \usage{
 balance(x, ...)
@@ -33,8 +35,8 @@ cdf(x, ...)
   x,
   at = NULL,
   order = 1,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
 
@@ -45,10 +47,12 @@ lorenz(x, ...)
 \method{lorenz}{sdformula_potential_outcomes}(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
+
+\method{mean}{sdformula_potential_outcomes}(x, alpha = NULL, level = 0.95, ...)
 
 \method{plot}{sdformula_potential_outcomes}(x, kind = NULL, ...)
 
@@ -57,16 +61,16 @@ qte(x, ...)
 \method{qte}{sdformula_potential_outcomes}(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
 
 \method{quantile}{sdformula_potential_outcomes}(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
 
@@ -75,18 +79,19 @@ qte(x, ...)
 \arguments{
 \item{x}{The result.}
 \item{...}{Options by name, where the method takes any.}
-\item{at}{In \code{cdf}: Outcome values; by default about 100 quantiles of the observed outcomes. In
-\code{density}: Outcome values; by default 200 that span the observed outcomes.}
+\item{at}{In \code{cdf}: Outcome values, or an ordered category's labels; by default about 100
+quantiles of the observed outcomes. In \code{density}: Outcome values; by default 200 that span the
+observed outcomes.}
 \item{order}{Integrate order - 1 times.}
-\item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{level}{The coverage itself, in place of \code{alpha}.}
+\item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{bandwidth}{The half-width of the biweight kernel; by default Silverman's rule, for each
 group.}
 \item{probs}{In \code{lorenz}: Shares of the population; by default 0, 0.05, ..., 1. In \code{qte,
 quantile}: Probabilities; by default 0.05, 0.1, ..., 0.95.}
-\item{kind}{One panel. By default "cdf", "qte" and, with covariates, "overlap". Choices:
-\code{"cdf"}, \code{"density"}, \code{"quantile"}, \code{"qte"}, \code{"lorenz"}, \code{"overlap"},
-\code{"balance"}.}
+\item{kind}{One panel. By default "cdf" and "qte", or for a binary outcome "mean"; and with
+covariates "overlap". Choices: \code{"mean"}, \code{"cdf"}, \code{"density"}, \code{"quantile"},
+\code{"qte"}, \code{"lorenz"}, \code{"overlap"}, \code{"balance"}.}
 \item{object}{The result.}
 }
 \value{
@@ -99,15 +104,16 @@ deviations of the term.}
 \item{density}{Both densities, corrected at the boundaries, and the difference; estimates only. Mass
 points are left out, so a density integrates to the share of the other outcomes.}
 \item{lorenz}{Both Lorenz curves, the share of the total that the lowest have, and the difference.}
+\item{mean}{Both means and their difference, the average effect; for a binary outcome, the risks.}
 \item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python. For a
 ggplot, see \link{sdformula-autoplot}.}
 \item{qte}{Quantile treatment effects: a row for each probability, with both quantiles. Mass points
 are marked as in \code{quantile}.}
 \item{quantile}{Both quantile functions and the difference. Where a quantile falls on a value that
-many rows share, such as zero earnings, the column \code{mass_point} is true, and the standard error
-and the bounds are missing. A uniform bound is infinite where the tail holds too few rows to give
-one.}
-\item{summary}{The design, the overlap and five quantile effects, as text.}
+many rows share, such as zero earnings or a test score, the column \code{mass_point} is true and the
+standard error is missing. Its bounds then come from the band of the distribution function. A bound
+is infinite where the tail holds too few rows to give one.}
+\item{summary}{The design, the overlap, the means and five quantile effects, as text.}
 }
 }
 \section{Components}{
@@ -120,6 +126,7 @@ one.}
 "largest_weight".}
 \item{scores, weights}{Each row's propensity score, and its weight in its group's estimates, with
 mean 1 in each group. They have a value for every row of the data, missing where it was not used.}
+\item{curves}{Data frames, by name, that hold all that \code{plot} draws by default.}
 \item{seed}{Passing it as \code{rng} repeats the bands.}
 \item{settings}{The options in force, with every choice that was made for you.}
 \item{notes, warnings}{What else a reader should know, and the reasons, if any, to doubt the

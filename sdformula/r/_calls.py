@@ -16,7 +16,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._dominance import Comparison
 from .._errors import ArgumentError, SDFormulaError, SDFormulaWarning
+from .._report import FrozenDict
 from .._result import TestResult
 from . import _extras, _surface
 from ._drawing import record_plot
@@ -61,6 +63,8 @@ class _Call:
         self.translated = ""
         #: What R has to add to the result's notes.
         self.notes: tuple[str, ...] = ()
+        #: The condition, as it was written, of which Python gets the mask.
+        self.subset: str | None = None
         self.speller = Speller()
 
     def answer(self, request: dict[str, Any]) -> Vector | None:
@@ -70,6 +74,9 @@ class _Call:
         self.speller.python_terms = "formula" in given and request["formula"] is None
         if request["notes"] is not None:
             self.notes = tuple(request["notes"].values)
+        if request["subset"] is not None:
+            self.subset = request["subset"].values[0]
+            self.speller.spare(request["subset"])
         function = self._function(name, request["state"])
         arguments = self._arguments(function, given)
         if request["formula"] is not None:
@@ -158,27 +165,40 @@ class _Call:
             return Vector(INTEGER, [value.integers(2**31 - 1)])  # a seed for R's own generator
         if isinstance(value, _RFunction):
             return text("<function>")
-        if isinstance(value, pd.DataFrame) and "notes" in value.attrs:
-            value.attrs |= self._in_rs_words(value.attrs)
+        if isinstance(value, Comparison):
+            return self._comparison(value)
         name = _surface.result_classes().get(type(value))
         if name is None:
             return None
         value = dataclasses.replace(value, **self._in_rs_words(vars(value)))
-        # The whole object goes with the result, so that saveRDS keeps it and nothing needs freeing.
-        state = _Pieces()
-        pickler = _Pickler(state, pickle.HIGHEST_PROTOCOL)
-        pickler.dump(value)
         items = {key: self.to_r(item) for key, item in _surface.attributes(value).items()}
-        attributes: dict[str, Vector | None] = {
-            "class": text(name, "sdformula_result"),
-            "state": Vector(LIST, state),
-            "functions": Vector(INTEGER, sorted(pickler.functions)),
-            "spelling": text(*sorted(self.speller.literal)),
-        }
+        attributes = {"class": text(name, "sdformula_result"), **self._state(value)}
         if isinstance(value, TestResult):  # so that it prints and autoplots without Python
             attributes["summary"] = text(value.summary())
             attributes["panels"] = self.to_r(_extras.layout(value._all_panels()))
         return named_list(items, attributes)
+
+    def _comparison(self, value: Comparison) -> Vector | None:
+        table = pd.DataFrame(value)
+        table.attrs = value.attrs | self._in_rs_words(value.attrs)
+        table.attrs |= {"curves": value.curves, "panels": _extras.layout(value._panels)}
+        vector = self.to_r(table)
+        assert vector is not None
+        vector.attributes.update(
+            self._state(_extras.Drawing(value._panels, table.attrs["formula"]))
+        )
+        return vector
+
+    def _state(self, value: Any) -> dict[str, Any]:
+        """The whole object goes with a result, so saveRDS keeps it and nothing needs freeing."""
+        state = _Pieces()
+        pickler = _Pickler(state, pickle.HIGHEST_PROTOCOL)
+        pickler.dump(value)
+        return {
+            "state": Vector(LIST, state),
+            "functions": Vector(INTEGER, sorted(pickler.functions)),
+            "spelling": text(*sorted(self.speller.literal)),
+        }
 
     def _in_rs_words(self, fields: Mapping[str, Any]) -> dict[str, Any]:
         """Those of a result's fields that R words otherwise."""
@@ -187,6 +207,8 @@ class _Call:
             for name, added in (("notes", self.notes), ("warnings", ()))
             if name in fields
         }
+        if self.subset and fields["settings"].get("subset") == "mask":
+            changed["settings"] = FrozenDict({**fields["settings"], "subset": self.subset})
         return changed | ({"formula": self.formula} if self.formula and "formula" in fields else {})
 
 

@@ -1,7 +1,8 @@
 """What R's usual methods need of a result, beyond its public attributes."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,23 @@ from .._dominance import PotentialOutcomes
 from .._errors import ArgumentError
 from .._estimation import IndependenceFit
 from .._estimation.models import ErrorModel, IndexModel, LinearModel
-from .._plotting import Panel
+from .._plotting import Panel, curves_of, draw_panels
 from .._types import FloatArray
 from . import _surface
 
 
-def layout(panels: list[Panel]) -> list[Panel]:
+@dataclass(frozen=True)
+class Drawing:
+    """What R keeps of a table that has a plot. Saved results name this class, so it must stay."""
+
+    panels: Sequence[Panel]
+    title: str
+
+    def plot(self, ax: Any = None) -> Any:
+        return draw_panels(self.panels, ax, self.title)
+
+
+def layout(panels: Sequence[Panel]) -> list[Panel]:
     """A plot's panels with only the names of their tables, which a result has as its curves."""
     return [each | {"curves": list(each["curves"])} for each in panels]
 
@@ -29,8 +41,7 @@ def plot_data(result: Any, kind: str | None = None) -> dict[str, Any]:
         panels, subject = result._panels(kind), result._subject()
     else:
         panels = result._all_panels()
-    # The first panel is the one that is drawn, so its tables win.
-    curves = {name: pd.DataFrame(t) for each in panels[::-1] for name, t in each["curves"].items()}
+    curves = curves_of(panels[::-1])  # the first panel is the one drawn, so its tables win
     return {"panels": layout(panels), "curves": curves, "subject": subject}
 
 
@@ -43,7 +54,8 @@ def estimates(
         for name, method in _surface.methods(PotentialOutcomes).items()
         if inspect.signature(method).return_annotation is pd.DataFrame
     ]
-    method = getattr(outcomes, "qte" if kind is None else check_choice("kind", kind, tables))
+    effects = "cdf" if outcomes._is_ordinal else "mean" if outcomes._is_binary else "qte"
+    method = getattr(outcomes, effects if kind is None else check_choice("kind", kind, tables))
     if isinstance(options, list) and options:
         raise ArgumentError("Give further arguments by name.")
     _surface.check_names(method, dict(options))

@@ -21,7 +21,7 @@ def help_pages() -> dict[str, str]:
 
 
 def _function_page(name: str, function: Callable) -> str:
-    docstring, arguments = read_docstring(function), formals(function)
+    docstring, arguments = read_docstring(function), formals(function, name)
     return _page(
         name,
         docstring,

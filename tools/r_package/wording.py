@@ -28,7 +28,8 @@ ARGUMENTS = {
         "It may come first, as from a pipe."
     ),
     "subset": (
-        r"The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}."
+        r"The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}. "
+        "A condition may also be text. The rows left out are counted in the result."
     ),
     "rng": (
         "A whole number as the seed, which gives Python's result for that seed. By default the "

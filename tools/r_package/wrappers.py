@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from sdformula.r import _surface
 
@@ -54,7 +55,8 @@ class Method:
 
     @property
     def formals(self) -> dict[str, str | None]:
-        own = {k: v for k, v in formals(self.function).items() if k not in ("self", "ax")}
+        own = formals(self.function, f"{self.generic}.{self.r_class}")
+        own = {name: default for name, default in own.items() if name not in ("self", "ax")}
         if self.generic == "as.data.frame":
             own = {"row.names": "NULL", "optional": "FALSE", **own}
         return {self.first: None, **own, "...": None}
@@ -93,13 +95,18 @@ def literal(value: object) -> str:
     raise TypeError(f"The default {value!r} has no spelling in R; teach it to {__name__}.literal.")
 
 
-def formals(function: Callable) -> dict[str, str | None]:
-    """Each argument's default in R, or None. A function of a formula gains R's `subset`."""
+def formals(function: Callable, name: str) -> dict[str, str | None]:
+    """Each argument's default in R, or None, for the R function of this name.
+
+    Released arguments keep their places, also those that Python takes by keyword only.
+    """
     found: dict[str, str | None] = {}
     for each in inspect.signature(function).parameters.values():
-        name = "..." if each.kind is each.VAR_KEYWORD else each.name
-        found[name] = None if each.default is each.empty else literal(each.default)
-    return found | ({"subset": "NULL"} if "formula" in found else {})
+        argument = "..." if each.kind is each.VAR_KEYWORD else each.name
+        found[argument] = None if each.default is each.empty else literal(each.default)
+    lines = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
+    released = dict(line.split(": ") for line in lines[1:]).get(name, "").split()
+    return {each: found[each] for each in released if each in found} | found
 
 
 def call_text(head: str, arguments: dict[str, str | None], width: int) -> str:
@@ -115,7 +122,7 @@ def wrappers() -> str:
 
     parts = [f"# {MARK}\n"]
     for name, function in _surface.functions().items():
-        parts.append(define(name, formals(function), f'call_function("{name}")'))
+        parts.append(define(name, formals(function, name), f'call_function("{name}")'))
     methods = [method for each in _surface.result_classes() for method in methods_of(each)]
     for generic in sorted({method.generic for method in methods} - set(GENERICS)):
         parts.append(define(generic, {"x": None, "...": None}, f'UseMethod("{generic}")'))

@@ -49,6 +49,17 @@ test_that("every kind of result and panel draws without complaint", {
   expect_identical(ggplot2::layer_scales(plots[[2]])$x$labels, c("a", "b", "c"))
 })
 
+test_that("a comparison draws each group's curve and its verdicts", {
+  table <- compare(earn ~ 1 | region, men, n_resamples = 99, rng = 1)
+  heights <- lapply(drawn(ggplot2::autoplot(table), "GeomStep"), `[[`, "y")
+  expect_length(heights, 3)
+  expect_identical(unlist(heights), attr(table, "curves")$estimates$estimate)
+  expect_identical(sum(sapply(drawn(ggplot2::autoplot(table, 2), "GeomPoint"), nrow)), 6L)
+  pdf(NULL)
+  on.exit(dev.off())
+  expect_identical(plot(table), table)
+})
+
 test_that("names and labels stay text", {
   men[["stop('x') $a_b$"]] <- men$earn
   men$arm <- c("alpha^2", "frac(1, 2)")[men$treat + 1]

@@ -123,6 +123,25 @@ test_that("subset takes a condition or rows, also through another function's dot
   expect_error(quick(earn ~ age | treat, subset = 1:1000), "subset must be")
 })
 
+test_that("subset is Python's: text works, and the rows left out are counted", {
+  result <- quick(earn ~ age | treat, subset = age < 30)
+  expect_identical(result$settings$subset, "age < 30")
+  expect_identical(result$settings$n_left_out, sum(men$age >= 30))
+  expect_same(quick(earn ~ age | treat, subset = "age < 30"), result)
+  rows <- c(400:20, 30:50)
+  result <- quick(earn ~ age | treat, subset = rows, weights = men$education)
+  expect_same(result, quick(earn ~ age | treat, men[rows, ], weights = education))
+  expect_identical(result$settings$n_left_out, 64L)
+})
+
+test_that("a:b clusters are the combinations", {
+  men$school <- seq_len(nrow(men)) %% 20
+  wanted <- quick("earn ~ 1 | treat", men, cluster = "school:region")
+  expect_identical(wanted$settings$n_clusters, 60L)
+  expect_same(quick(earn ~ 1 | treat, men, cluster = school:region), wanted)
+  expect_same(quick(earn ~ 1 | treat, men, cluster = ~ school:region), wanted)
+})
+
 test_that("clusters and propensities are columns, formulas or values", {
   men$site <- paste("site", seq_len(nrow(men)) %% 60)
   wanted <- quick("earn ~ 1 | treat", men, cluster = "site")

@@ -105,3 +105,24 @@ test_that("refit gets each bootstrap sample as a data frame", {
   moved <- run(function(sample) list(y = residuals(lm(y ~ x, sample))))
   expect_false(identical(moved$null_distribution, unchanged$null_distribution))
 })
+
+test_that("arguments keep the positions that release 0.1.0 gave them", {
+  for (test in c(dominance_test, conditional_dominance_test)) {
+    expect_identical(test(earn ~ age | treat, men, 2, n_resamples = 9, rng = 1)$settings$order, 2L)
+  }
+  outcomes <- potential_outcomes(earn ~ 1 | treat, men, n_resamples = 19)
+  expect_identical(qte(outcomes, 0.75, 0.9), qte(outcomes, 0.75, level = 0.9))
+})
+
+test_that("weights and clusters reach the other methods", {
+  line$w <- runif(60, 1, 2)
+  line$site <- rep(1:30, 2)
+  for (method in c(monotonicity_test, conditional_independence_test, fit_independence)) {
+    run <- function(formula, ...) {
+      suppressWarnings(method(formula, line[-2], ..., n_resamples = 9, rng = 1))
+    }
+    result <- run(y ~ ., weights = w, cluster = site)
+    expect_identical(result$settings, run("y ~ x", weights = "w", cluster = "site")$settings)
+    expect_identical(result$settings$n_clusters, 30L)
+  }
+})

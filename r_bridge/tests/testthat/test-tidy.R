@@ -23,6 +23,18 @@ test_that("potential outcomes give any of their tables", {
   expect_identical(c(glanced$score.min, glanced$score.max), range(outcomes$scores))
 })
 
+test_that("the default table suits the outcome", {
+  men$works <- men$earn > 0
+  risks <- potential_outcomes(works ~ 1 | treat, men, n_resamples = 19)
+  shares <- unname(rev(c(tapply(men$works, men$treat, mean))))
+  expect_equal(broom::tidy(risks)$estimate, c(shares, -diff(shares)))
+  expect_identical(as.data.frame(risks), mean(risks))
+  men$band <- cut(men$earn, c(-1, 0, 5000, Inf), c("none", "low", "high"), ordered_result = TRUE)
+  bands <- potential_outcomes(band ~ 1 | treat, men, n_resamples = 19)
+  expect_identical(as.data.frame(bands), cdf(bands))
+  expect_equal(cdf(bands, at = "none")$estimate[1:2], 1 - shares)
+})
+
 test_that("a comparison tidies to a row for each null", {
   table <- compare(earn ~ 1 | region, men, n_resamples = 99, rng = 1)
   tidied <- broom::tidy(table)
