@@ -26,10 +26,8 @@ show(
     order = 2, dominant = 0, weights = age, subset = married == 0, n_resamples = 49, rng = 1
   )
 )
-show(
-  "potential_outcomes",
-  qte(potential_outcomes(earn ~ age | treat, men, n_resamples = 49, rng = 1), c(0.6, 0.8))
-)
+effects <- qte(potential_outcomes(earn ~ age | treat, men, n_resamples = 49, rng = 1), c(0.6, 0.8))
+show("potential_outcomes", effects[names(effects) != "group"])
 show(
   "moment_inequality_test",
   moment_inequality_test(re75 - re78 ~ age + education, men, n_resamples = 49, rng = 1)

@@ -31,4 +31,5 @@ def test_every_export_is_a_function_a_result_or_an_error():
     for name in sd.__all__:
         item = getattr(sd, name)
         if callable(item) and not (inspect.isclass(item) and issubclass(item, Exception)):
-            assert name in _surface.functions() or item in _surface.result_classes()
+            is_table = item is sd.Comparison  # a data frame in R, with methods written by hand
+            assert name in _surface.functions() or item in _surface.result_classes() or is_table

@@ -7,7 +7,10 @@ from tests.release.calls import FOLDER
 def test_saved_results_print_as_they_did(run, library):
     release = FOLDER / "0.1.0"
     done = run(rscript(), FOLDER / "stored.R", "open", release / "results.rds", R_LIBS=library)
-    assert done.stdout == (release / "results.txt").read_text()
+    # A later version may print more lines and more columns, but must keep all that was there.
+    printed = iter(done.stdout.splitlines())
+    for line in (release / "results.txt").read_text().splitlines():
+        assert any(f"{now} ".startswith(f"{line} ") for now in printed), line
     assert not done.stderr
 
 

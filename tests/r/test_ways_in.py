@@ -52,9 +52,9 @@ def in_python(path):
             weights="age",
             **quick,
         ),
-        "potential_outcomes": sd.potential_outcomes("earn ~ age | treat", men, **quick).qte(
-            [0.6, 0.8]
-        ),
+        "potential_outcomes": sd.potential_outcomes("earn ~ age | treat", men, **quick)
+        .qte([0.6, 0.8])
+        .drop(columns="group"),
         "moment_inequality_test": sd.moment_inequality_test(
             "I(re75 - re78) ~ age + education", men, **quick
         ),
