@@ -6,7 +6,9 @@ plain_vector <- function(x, subject) {
     labels <- enc2utf8(levels(x))
     labels[is.na(labels)] <- "<NA>" # addNA() has made it a category like any other
     classes <- c(if (is.ordered(x)) "ordered", "factor")
-    return(structure(as.integer(x), levels = labels, class = classes))
+    codes <- unname(value_labels(x)[levels(x)])
+    codes <- if (is.numeric(codes) && !anyNA(codes)) as.double(codes)
+    return(structure(as.integer(x), levels = labels, class = classes, codes = codes))
   }
   if (inherits(x, c("Date", "POSIXt"))) {
     return(structure(as.double(as.POSIXct(x)), class = "POSIXct", tzone = time_zone(x)))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._columns import CODES
 from ._wire import (
     CHARACTER,
     DOUBLE,
@@ -34,7 +35,13 @@ def column(vector: Vector) -> Any:
         codes = np.where(values == NA_INTEGER, 0, values) - 1
         levels = vector.attribute("levels")
         if vector.inherits("factor"):
-            return pd.Categorical.from_codes(codes, levels, ordered=vector.inherits("ordered"))
+            factor = pd.Categorical.from_codes(codes, levels, ordered=vector.inherits("ordered"))
+            if "codes" not in vector.attributes:
+                return factor
+            labelled = pd.Series(factor)  # so that a formula or subset in text may use the codes
+            own = map(_scalar, vector.attribute("codes").tolist())
+            labelled.attrs[CODES] = dict(zip(levels, own, strict=True))
+            return labelled
         return np.array([*levels, None], dtype=object)[codes]
     if vector.inherits("POSIXct"):
         return _times(values, vector.attribute("tzone"))

@@ -67,6 +67,8 @@ test_that("labelled columns go by label or code, as their file does", {
     east <- quick(earn ~ I(region == 7) | treat)
     expect_same(run(earn ~ I(area == 7) | arm, source, dominant = 2), east)
     expect_same(run(earn ~ I(area == "east") | arm, source, dominant = 2), east)
+    expect_same(run("earn ~ I(area == 7) | arm", source, dominant = 2), east)
+    expect_identical(run(earn ~ area | arm, source, subset = "area != 2")$nobs, sum(men$region > 2))
     expect_identical(run(earn ~ 1 | arm, source, subset = area > 2)$nobs, sum(men$region > 2))
   }
   expect_same(run("earn ~ area | arm", data, dominant = 2), wanted)
