@@ -73,6 +73,19 @@ def test_a_reticulate_too_old_for_python_is_named_as_the_cause(run, library, tmp
     assert ("pip install" in done.stderr) != old
 
 
+def test_without_r_the_set_up_asks_apt_for_it_and_checks_the_outcome(run, tmp_path):
+    fakes = {"apt-get": 'echo "$@" >&2', "id": "echo 0"}
+    for name, body in fakes.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    for name in ("env", "tr"):
+        (tmp_path / name).symlink_to(shutil.which(name))
+    script = ROOT / "tools" / "install_r.sh"
+    done = run(shutil.which("sh"), script, "Iso", status=1, PATH=str(tmp_path))
+    assert "r-base-core r-cran-reticulate r-cran-iso\n" in done.stderr
+    assert done.stderr.endswith("could not be installed: reticulate Iso\n")
+
+
 def test_names_are_intact_in_the_c_locale(run, library, tmp_path):
     script = tmp_path / "script.R"
     script.write_text(
