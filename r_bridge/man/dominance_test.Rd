@@ -14,7 +14,6 @@ large one does not prove it. For evidence that dominance holds, take \code{null=
 dominance_test(
   formula,
   data,
-  null = "dominance",
   order = 1,
   target = "distribution",
   y_range = NULL,
@@ -28,10 +27,8 @@ dominance_test(
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
   grid = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -39,17 +36,18 @@ dominance_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  null = "dominance",
+  learner = NULL
 )
 }
 \arguments{
 \item{formula}{\code{earn ~ age + educ | treat} adjusts for covariates, \code{earn ~ 1 | treat} does
 not, and \code{y1 + y2 ~ 1} compares two outcomes on the same rows.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
-\item{null}{With "non-dominance" a small p-value shows that the dominant group does dominate, over
-\code{y_range} or \code{probs}: by default from the pooled 10\% to the 90\% quantile. Choices:
-\code{"dominance"}, \code{"non-dominance"}.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{order}{The order of dominance: 1 for all who prefer more, 2 for those who also dislike risk.}
 \item{target}{Compare distribution functions; Lorenz curves, where the null is that the dominant one
 is no more unequal; or quantiles, where it is that none of the dominant one's is lower. Choices:
@@ -80,15 +78,12 @@ those above it, and for the controls those below. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
-\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
-the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}
 \item{grid}{The thresholds: every distinct outcome, or this many quantiles with finer tails. "auto"
 takes 256 quantiles where there are covariates and more than 5,000 rows. Choices: \code{"auto"},
 \code{"exact"}.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -104,6 +99,13 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{null}{With "non-dominance" a small p-value shows that the dominant group does dominate, over
+\code{y_range} or \code{probs}: by default from the pooled 10\% to the 90\% quantile. Choices:
+\code{"dominance"}, \code{"non-dominance"}.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{regions()} lists the ranges in

@@ -15,7 +15,6 @@ fit_independence(
   start = NULL,
   covariance = "auto",
   restarts = 5,
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -23,14 +22,16 @@ fit_independence(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 )
 }
 \arguments{
 \item{formula}{\code{y ~ x1 + x2}. Categories become dummies. There is never an intercept, which
 independence cannot identify.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{model}{"linear": y - x'b is independent of x. "index": y is independent of x given x'b, for
 any link and any heteroskedasticity along the index; b has length 1. A function \code{model(params,
 data)} gets an array of parameters and a data frame of the formula's variables. It returns the
@@ -42,7 +43,6 @@ other models they compete with starts found from the data.}
 function of the covariates. "auto" takes it where it applies, and otherwise the bootstrap of rows.
 Choices: \code{"auto"}, \code{"sandwich"}, \code{"bootstrap"}, \code{"none"}.}
 \item{restarts}{The most times that Nelder-Mead starts again from its own result.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -57,6 +57,8 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
 }
 \value{
 An object of class \code{\link{sdformula_independence_fit}}. With \code{params}, \code{bse},

@@ -26,7 +26,6 @@ monotonicity_test(
   kernel = "epanechnikov",
   variance = "ustat",
   calibration = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -34,14 +33,16 @@ monotonicity_test(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL
 )
 }
 \arguments{
 \item{formula}{\code{y ~ x}; \code{y ~ x1 + x2} for covariates that move together; \code{y ~ x | z +
 w} with z and w held fixed, discrete or not; \code{y ~ lag(y)} for a Markov series.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{direction}{What the null claims. Give several as a sequence, or as a named list by name.
 Choices: \code{"increasing"}, \code{"decreasing"}.}
 \item{bandwidth}{Half the width of a window, in the covariate's units. "adaptive" works on the ranks
@@ -50,7 +51,7 @@ and takes windows of many widths at once, so it finds narrow and wide violations
 below any threshold does not rise. To find a widening spread, add calibration="multiplier".}
 \item{points}{The centres of the windows (a row for each, with several covariates), or how many to
 space evenly along each covariate. By default they span the data. Needs a numeric bandwidth.}
-\item{x_range}{Test only over these values of the covariate. Rows outside are set aside.}
+\item{x_range}{Test only over these values, or dates, of the covariate. Rows outside are set aside.}
 \item{y_range}{Compare the distributions only at outcomes in this range. Every row is kept.}
 \item{kernel}{The weights within a window. Choices: \code{"epanechnikov"}, \code{"biweight"}.}
 \item{variance}{With a numeric bandwidth, standardise by the triple sum or by a kernel density
@@ -61,7 +62,6 @@ each window and permutes the outcome. "multiplier" studentises local slopes, wit
 after the bar as controls. "auto" takes the last for continuous controls, weights, clusters or
 blocks, the second for a heavily tied outcome, and else the first. "bootstrap" resamples outcome and
 covariate apart. "refined" and "gumbel" are asymptotic formulas, and need a numeric bandwidth.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -77,6 +77,8 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
 }
 \value{
 An object of class \code{\link{sdformula_test_result}}. Its \code{location} holds the strongest

@@ -18,9 +18,7 @@ potential_outcomes(
   degree = NULL,
   trim = NULL,
   estimator = "ipw",
-  learner = NULL,
   variance = "auto",
-  subset = NULL,
   weights = NULL,
   cluster = NULL,
   block_length = NULL,
@@ -28,14 +26,17 @@ potential_outcomes(
   rng = NULL,
   workers = NULL,
   progress = "auto",
-  missing = "drop"
+  missing = "drop",
+  subset = NULL,
+  learner = NULL
 )
 }
 \arguments{
 \item{formula}{\code{earn ~ age + educ | treat} adjusts for covariates, and \code{earn ~ 1 | treat}
 does not.}
-\item{data}{A data frame, a tibble, a named list of columns, or the path of a file for
-\code{read_table}. Variables that are not in it come from the formula's environment.}
+\item{data}{A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file
+for \code{read_table}. Variables that are not in it come from the formula's environment. It may come
+first, as from a pipe.}
 \item{population}{Whose potential outcomes to describe: everyone's, or those of one group. Choices:
 \code{"all"}, \code{"treated"}, \code{"control"}.}
 \item{treated}{The treated group; by default the later label (1, TRUE, the last in order).}
@@ -51,12 +52,9 @@ those above it, and for the controls those below. This changes the population.}
 \item{estimator}{Weight by the inverse of the score; average a regression within each group; or do
 both, which is right if either model is. Choices: \code{"ipw"}, \code{"imputation"},
 \code{"doubly_robust"}.}
-\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
-the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 \item{variance}{How draws allow for the fitted score: Donald and Hsu's process ("series"), or the
 delta method on the model's coefficients ("sandwich"). "auto" takes the second, except in a test of
 distribution functions where its standard errors are at most 5\% larger than the first's.}
-\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.}
 \item{weights}{Sampling weights: a column's name or values. Their scale does not matter. A column
 may be named without quotes, or by a one-sided formula.}
 \item{cluster}{Labels of clusters within which rows may be dependent: a column's name, several
@@ -72,6 +70,10 @@ it. A call that is given an R function uses one.}
 \item{progress}{Show a progress bar; "auto" does on long runs in a terminal or notebook.}
 \item{missing}{Drop the rows with a missing value, or refuse them. Choices: \code{"drop"},
 \code{"raise"}.}
+\item{subset}{The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}.
+A condition may also be text. The rows left out are counted in the result.}
+\item{learner}{A machine learner whose cross-fitted predictions of the group and of the outcome join
+the adjustment. In Python also any scikit-learn regressor, or one with a classifier for the group.}
 }
 \value{
 An object of class \code{\link{sdformula_potential_outcomes}}. Its methods \code{mean}, \code{cdf},

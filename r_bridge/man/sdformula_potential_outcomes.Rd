@@ -9,7 +9,6 @@
 \alias{lorenz.sdformula_potential_outcomes}
 \alias{lorenz}
 \alias{mean.sdformula_potential_outcomes}
-\alias{mean}
 \alias{plot.sdformula_potential_outcomes}
 \alias{qte.sdformula_potential_outcomes}
 \alias{qte}
@@ -36,8 +35,8 @@ cdf(x, ...)
   x,
   at = NULL,
   order = 1,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
 
@@ -48,12 +47,10 @@ lorenz(x, ...)
 \method{lorenz}{sdformula_potential_outcomes}(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
-
-mean(x, ...)
 
 \method{mean}{sdformula_potential_outcomes}(x, alpha = NULL, level = 0.95, ...)
 
@@ -64,16 +61,16 @@ qte(x, ...)
 \method{qte}{sdformula_potential_outcomes}(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
 
 \method{quantile}{sdformula_potential_outcomes}(
   x,
   probs = NULL,
-  alpha = NULL,
   level = 0.95,
+  alpha = NULL,
   ...
 )
 
@@ -86,8 +83,8 @@ qte(x, ...)
 quantiles of the observed outcomes. In \code{density}: Outcome values; by default 200 that span the
 observed outcomes.}
 \item{order}{Integrate order - 1 times.}
-\item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{level}{The coverage itself, in place of \code{alpha}.}
+\item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{bandwidth}{The half-width of the biweight kernel; by default Silverman's rule, for each
 group.}
 \item{probs}{In \code{lorenz}: Shares of the population; by default 0, 0.05, ..., 1. In \code{qte,
@@ -108,7 +105,8 @@ deviations of the term.}
 points are left out, so a density integrates to the share of the other outcomes.}
 \item{lorenz}{Both Lorenz curves, the share of the total that the lowest have, and the difference.}
 \item{mean}{Both means and their difference, the average effect; for a binary outcome, the risks.}
-\item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python.}
+\item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python. For a
+ggplot, see \link{sdformula-autoplot}.}
 \item{qte}{Quantile treatment effects: a row for each probability, with both quantiles. Mass points
 are marked as in \code{quantile}.}
 \item{quantile}{Both quantile functions and the difference. Where a quantile falls on a value that

@@ -1,13 +1,16 @@
 """R's vectors as Python's values, and back. r_bridge/R/values.R is the other half."""
 
+import contextlib
 import dataclasses
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._columns import CODES
 from ._wire import (
     CHARACTER,
     DOUBLE,
@@ -32,12 +35,24 @@ def column(vector: Vector) -> Any:
         codes = np.where(values == NA_INTEGER, 0, values) - 1
         levels = vector.attribute("levels")
         if vector.inherits("factor"):
-            return pd.Categorical.from_codes(codes, levels, ordered=vector.inherits("ordered"))
+            factor = pd.Categorical.from_codes(codes, levels, ordered=vector.inherits("ordered"))
+            if "codes" not in vector.attributes:
+                return factor
+            labelled = pd.Series(factor)  # so that a formula or subset in text may use the codes
+            own = map(_scalar, vector.attribute("codes").tolist())
+            labelled.attrs[CODES] = dict(zip(levels, own, strict=True))
+            return labelled
         return np.array([*levels, None], dtype=object)[codes]
     if vector.inherits("POSIXct"):
-        return pd.to_datetime(np.round(values * 1e6), unit="us")
+        return _times(values, vector.attribute("tzone"))
     shape = vector.attribute("dim")
-    if vector.type != DOUBLE:
+    if vector.inherits("integer64"):
+        values = values.view(np.int64)
+        absent = values == np.iinfo(np.int64).min
+        if absent.any():
+            exact = pd.arrays.IntegerArray(values, absent)
+            values = exact if shape is None else np.where(absent, np.nan, values)
+    elif vector.type != DOUBLE:
         absent = values == NA_INTEGER
         if not absent.any():
             values = values.astype(bool if vector.type == LOGICAL else np.int64)
@@ -46,6 +61,17 @@ def column(vector: Vector) -> Any:
         else:
             values = np.where(absent, np.nan, values)
     return values if shape is None else values.reshape(shape, order="F")
+
+
+def _times(seconds: Any, zone: list[str | None] | None) -> pd.DatetimeIndex:
+    """Dates, which have no zone, or times in theirs. An infinite one is missing, or an open end."""
+    times = pd.to_datetime(np.where(np.isinf(seconds), np.nan, np.round(seconds * 1e6)), unit="us")
+    if zone is None:
+        return times
+    times = times.tz_localize("UTC")
+    with contextlib.suppress(KeyError, ValueError):  # the instants hold in a zone that only R knows
+        times = times.tz_convert(zone[0] or "UTC")
+    return times
 
 
 def from_r(vector: Vector | None, other: Other) -> Any:
@@ -100,6 +126,11 @@ def to_r(value: Any, other: Other) -> Vector | None:
         value = [value]
     elif len({_kind(item) for item in value} - {None}) > 1 or not all(map(_is_scalar, value)):
         return Vector(LIST, [to_r(item, other) for item in value])
+    # A plot's layout holds hundreds of these, for which pandas is slow.
+    if value and all(type(item) is str for item in value):
+        return text(*value)
+    if value and all(type(item) is float and item == item for item in value):
+        return Vector(DOUBLE, value)
     kinds = {_kind(item) for item in value} - {None}
     return _atomic(pd.array(value) if kinds - {str} else np.array(value, dtype=object))
 
@@ -130,17 +161,24 @@ def _atomic(values: Any) -> Vector:
         seconds = (pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(
             "1s"
         )
-        attributes = {"class": text("POSIXct", "POSIXt"), "tzone": text("UTC")}
+        zone = str(getattr(dtype, "tz", None))
+        named = re.fullmatch(r"[A-Za-z_]+/[-+\w/]+|[A-Z\d]+", zone)  # R has no fixed offsets
+        attributes = {"class": text("POSIXct", "POSIXt"), "tzone": text(zone if named else "UTC")}
         return dataclasses.replace(_atomic(seconds), attributes=attributes)
     if dtype.kind not in "biuf":
         labels = zip(np.asarray(values, dtype=object), absent, strict=True)
         return Vector(CHARACTER, [None if gone else str(label) for label, gone in labels])
+    if dtype.kind in "iu" and not absent.all():
+        size = max(int(values.max()), -int(values.min()))
+        if size > 2**53:  # a double would round them
+            kind = {"class": text("sdformula_digits")} if size < 2**63 else {}
+            return dataclasses.replace(_atomic(pd.array(values).astype("string")), attributes=kind)
     if not isinstance(values, np.ndarray):
         values = values.to_numpy(dtype=float, na_value=np.nan)
     if dtype.kind == "f" or (np.abs(values.astype(float)) >= 2**31).any():
         return Vector(DOUBLE, np.where(absent, NA_DOUBLE, values) if absent.any() else values)
-    kind = LOGICAL if dtype.kind == "b" else INTEGER
-    return Vector(kind, np.where(absent, NA_INTEGER, values.astype(float)))
+    storage = LOGICAL if dtype.kind == "b" else INTEGER
+    return Vector(storage, np.where(absent, NA_INTEGER, values.astype(float)))
 
 
 def _data_frame(frame: pd.DataFrame, other: Other) -> Vector:

@@ -7,7 +7,26 @@ from tests.release.calls import FOLDER
 def test_saved_results_print_as_they_did(run, library):
     release = FOLDER / "0.1.0"
     done = run(rscript(), FOLDER / "stored.R", "open", release / "results.rds", R_LIBS=library)
-    assert done.stdout == (release / "results.txt").read_text()
+    # A later version may print more lines and more columns, but must keep all that was there.
+    printed = iter(done.stdout.splitlines())
+    for line in (release / "results.txt").read_text().splitlines():
+        assert any(f"{now} ".startswith(f"{line} ") for now in printed), line
+    assert not done.stderr
+
+
+def test_saved_results_have_the_methods_that_came_later(needs, run, library):
+    needs("broom", "ggplot2")
+    code = """
+    library(sdformula)
+    pdf(NULL)
+    results <- Filter(Negate(is.data.frame), readRDS(commandArgs(TRUE)))
+    for (each in results) print(ggplot2::autoplot(each))
+    cat(sapply(results, function(each) broom::glance(each)$nobs == each$nobs))
+    cat("", length(residuals(results$fit)) == results$fit$nobs)
+    cat("", identical(broom::tidy(results$outcomes)$estimate, qte(results$outcomes)$estimate))
+    """
+    done = run(rscript(), "-e", code.strip(), FOLDER / "0.1.0" / "results.rds", R_LIBS=library)
+    assert done.stdout.split() == ["TRUE"] * 10
     assert not done.stderr
 
 

@@ -1,15 +1,12 @@
 """What the help pages say where R differs from Python. All but SPELLINGS is Rd."""
 
+from sdformula.r._spelling import NAMES, TERMS
+
 #: Patterns in a docstring, and their replacements.
 SPELLINGS = [
-    (r"\bNone\b", "NULL"),
-    (r"\bTrue\b", "TRUE"),
-    (r"\bFalse\b", "FALSE"),
-    (r"\binf\b", "Inf"),
+    *NAMES,
+    *TERMS,
     (r"\bNaN\b", "NA"),
-    (r"\*\*", "^"),
-    (r"\bC\(", "factor("),
-    (r"\bmapping\b", "named list"),
     (r"`attrs` holds", "Its attributes hold"),
     (r" Formulas run as Python code\.", ""),
     (r'``"([^"`]*~[^"`]*)"``', r"``\1``"),
@@ -17,9 +14,6 @@ SPELLINGS = [
     (r'\{"(\w+)": \((.*?)\)\}', r"list(\1 = c(\2))"),
     (r"``\(([^`]*, [^`]*)\)``", r"``c(\1)``"),
     (r"a tuple ``c\(", "a ``list("),
-    (r"\bdict\b", "named list"),
-    (r"`conf_int\(\)`", "`confint()`"),
-    (r"`test\(\)`", "`specification_test()`"),
 ]
 
 #: Descriptions that replace the docstring's, by "argument" or "function.argument".
@@ -29,11 +23,13 @@ ARGUMENTS = {
     "row.names": "Ignored.",
     "optional": "Ignored.",
     "data": (
-        "A data frame, a tibble, a named list of columns, or the path of a file for "
-        r"\code{read_table}. Variables that are not in it come from the formula's environment."
+        r"A data frame, a named list of columns, a \code{survey::svydesign}, or the path of a file "
+        r"for \code{read_table}. Variables that are not in it come from the formula's environment. "
+        "It may come first, as from a pipe."
     ),
     "subset": (
-        r"The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}."
+        r"The rows to use: a condition on the data's columns, or row numbers, as for \code{lm}. "
+        "A condition may also be text. The rows left out are counted in the result."
     ),
     "rng": (
         "A whole number as the seed, which gives Python's result for that seed. By default the "
@@ -60,13 +56,14 @@ _BARE = "A column may be named without quotes, or by a one-sided formula."
 ADDITIONS = {"weights": _BARE, "cluster": _BARE, "jacobian": _BARE, "influence": _BARE}
 
 METHODS = {
-    "plot": "Draws the result on the current graphics device. It needs matplotlib in Python.",
+    "plot": "Draws the result on the current graphics device. It needs matplotlib in Python. "
+    r"For a ggplot, see \link{sdformula-autoplot}.",
 }
 
 COMPONENTS = {
     "sdformula_independence_fit": (
-        r"\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint} and "
-        r"\code{broom::tidy} take it. It holds:"
+        r"\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint}, "
+        r"\code{residuals}, \code{fitted} and \code{broom::tidy} take it. It holds:"
     ),
     "sdformula_test_result": (
         r"It is an \code{htest}, with \code{p.value}, \code{alternative} and \code{data.name}, so "
