@@ -59,7 +59,8 @@ def plain_series(subject: str, values: Any) -> pd.Series:
         values = pd.Series(values, dtype=object)
     elif isinstance(values, list | tuple):
         values = series
-    return _from_pandas(subject, pd.Series(values).reset_index(drop=True))
+    series = values if isinstance(values, pd.Series) else pd.Series(values)
+    return _from_pandas(subject, series.reset_index(drop=True))
 
 
 def _may_be_rounded(series: pd.Series) -> bool:

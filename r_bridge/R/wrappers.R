@@ -234,7 +234,8 @@ read_table <- function(
   skip = NULL,
   na_values = NULL,
   text = NULL,
-  value_labels = TRUE
+  value_labels = TRUE,
+  table = NULL
 ) {
   call_function("read_table")
 }

@@ -2,7 +2,7 @@
 \name{read_table}
 \alias{read_table}
 \title{
-Read a CSV, TSV, Stata, Excel or Parquet file as it was saved
+Read a CSV, TSV, Excel, Stata, SPSS, SAS, Parquet or Feather file as it was saved
 }
 \description{
 The format, compression, encoding, separator, header and decimal mark are found from the content.
@@ -22,7 +22,8 @@ read_table(
   skip = NULL,
   na_values = NULL,
   text = NULL,
-  value_labels = TRUE
+  value_labels = TRUE,
+  table = NULL
 )
 }
 \arguments{
@@ -32,15 +33,17 @@ read_table(
 \item{decimal}{The decimal mark; the other one then separates thousands. Choices: \code{"."},
 \code{","}.}
 \item{dayfirst}{Whether a date such as 01/02/2024 begins with the day rather than the month.}
-\item{encoding}{The encoding of a text file that has no byte-order mark, such as "cp1251".}
+\item{encoding}{The encoding, such as "cp1251", of a text, Stata, SPSS or SAS file that does not
+record it.}
 \item{sheet}{A workbook's sheet, by name or by position, counting from 1.}
 \item{header}{The line, or the sheet's row, that holds the column names, counting from 1.}
 \item{skip}{Lines, or rows of the sheet, to leave out, counting from 1.}
 \item{na_values}{More words or codes that mean missing in any column, beside blanks, NA and ".".}
 \item{text}{Columns of labels to keep as written: digits stay text, NA is a label, and case
 matters.}
-\item{value_labels}{Read a Stata variable whose values all have labels as categories, not as its
-codes.}
+\item{value_labels}{Read a Stata, SPSS or SAS variable whose values all have labels as categories,
+not codes.}
+\item{table}{Which of several tables that stand one below another to read, counting from 1.}
 }
 \value{
 A data frame. Columns of numbers, booleans, dates and categories.

@@ -112,7 +112,7 @@ def command_parser(command: Command) -> _Parser:
     parser.add_argument(
         "data",
         metavar="FILE",
-        help="A CSV, TSV, Stata, Excel or Parquet file; - for standard input.",
+        help="A CSV, TSV, Excel, Stata, SPSS, SAS, Parquet or Feather file; - for standard input.",
     )
     method = parser.add_argument_group("method")
     output = _add_output(parser, any(can_plot(command.shown(v)) for v in (None, *command.views)))

@@ -24,20 +24,41 @@ UNSAVED = "\0unsaved"
 #: Missing in any column. "None" and "-" are not: the first is often a group, and either may be 0.
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 #: Missing among numbers only, since "Na" or ".a" could be a label.
-_MISSING_NUMBER = re.compile(r"na|n/a|n\.a\.|-?nan|null|\.[a-z]|\\N|#NULL!|#NV", re.IGNORECASE)
+MISSING_NUMBER = re.compile(r"na|n/a|n\.a\.|-?nan|null|\.[a-z]|\\N|#NULL!|#NV", re.IGNORECASE)
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE\n]")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]* ?([^\d.,]{1,12})")
-_ENOUGH_WITNESSES = 3
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_ISO_DATES = re.compile(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d)?\n)+", re.ASCII)
+_WITNESS = {
+    mark: re.compile(
+        rf"^ *-?(?:0?[{mark}]\d+|\d+[{mark}](?!\d{{3}}$)\d+|\d{{4,}}[{mark}]\d+)$", re.M
+    )
+    for mark in ".,"
+}
+#: This many numbers that allow only one decimal mark settle it for their column.
+ENOUGH_WITNESSES = 3
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def is_numeral(cell: Any) -> bool:
-    return not isinstance(cell, str) or read_numeral(tidy(cell)) is not None
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
+        return True
+    return read_numeral(tidy(cell)) is not None
 
 
 def is_word(cell: Any) -> bool:
     """Whether a cell is neither a number nor missing."""
     return not is_numeral(cell) and tidy(cell) not in MISSING
+
+
+def witnesses(cells: Sequence[str], mark: str) -> int:
+    """How many distinct cells, up to enough, are plain numbers under this decimal mark alone."""
+    found: set[str] = set()
+    for match in _WITNESS[mark].finditer("\n".join(cell for cell in cells if mark in cell)):
+        found.add(match[0].strip())
+        if len(found) == ENOUGH_WITNESSES:
+            break
+    return len(found)
 
 
 class Cells:
@@ -47,7 +68,9 @@ class Cells:
         self, name: str, cells: Sequence[Any], place: Callable[[int], str], options: Options
     ) -> None:
         self.name, self.place, self.options = name, place, options
-        codes, distinct = pd.factorize(np.array(cells, dtype=object))
+        codes, distinct = pd.factorize(
+            np.array(cells, object) if isinstance(cells, list) else cells
+        )
         self.codes = codes
         self.counts = np.bincount(codes, minlength=len(distinct))
         self.cells: list[Any] = distinct.tolist()
@@ -72,6 +95,8 @@ class Cells:
             # A short cut for numbers as programs write them; "1-2" fails it and goes the long way.
             with contextlib.suppress(ValueError):
                 return self._numbers(plain)
+        if (dates := self._iso_dates()) is not None:
+            return dates
         if not self._holds_numbers():
             return self._words()
         self._refuse_words("numbers", self._strays)
@@ -79,6 +104,32 @@ class Cells:
         spellings = {j: numeral.under(decimal) for j, numeral in self._numerals.items()}
         self._refuse_mixed_units(spellings)
         return self._numbers([spellings.get(j) or "nan" for j in range(len(self.cells))])
+
+    def identifiers(self, expected: bool) -> bool:
+        """Whether the column has codes such as 136A among numbers that are codes as well.
+
+        That is so where some have leading zeros, and where labels are `expected`.
+        """
+        if not (expected or any(re.match(r"0\d", str(cell)) for cell in self.cells[:1000])):
+            return False
+        coded = all(re.fullmatch(r"(?=.*\d)[\w-]+", self.cells[j]) for j in self._strays)
+        whole = all(str(self.cells[j]).isdigit() for j in self._numerals)
+        return bool(self._strays) and coded and whole and self._holds_numbers()
+
+    def labels(self) -> pd.Series:
+        """Labels, whatever they look like."""
+        labels = [None if cell in self.absent else str(cell) for cell in self.cells]
+        return self._categories(self._one_spelling(labels))
+
+    def merged(self, numbers: pd.Series) -> bool:
+        """Whether texts that differ, such as 1.1 and 1.10 or 007 and 7, became one number."""
+        values = numbers.iloc[np.unique(self.codes, return_index=True)[1]]
+        texts = {
+            cell: value
+            for cell, value in zip(self.cells, values, strict=True)
+            if isinstance(cell, str) and not pd.isna(value) and not _NOT_PLAIN.search(cell)
+        }
+        return len(set(texts.values())) < len(texts)
 
     def marks(self) -> set[str]:
         """The decimal marks that some number here requires."""
@@ -88,11 +139,19 @@ class Cells:
         """The spellings, where no cell has a sign of currency, of thousands or of doubt."""
         spellings = ["" if cell in self.absent else str(cell) for cell in self.cells]
         joined = "\n".join(spellings) + "\n"
-        witnesses = islice(re.finditer(r"\.(?!\d{3}\D)", joined), _ENOUGH_WITNESSES)
-        point = self.options.decimal != "," and len(list(witnesses)) == _ENOUGH_WITNESSES
+        witnesses = islice(re.finditer(r"\.(?!\d{3}\D)", joined), ENOUGH_WITNESSES)
+        point = self.options.decimal != "," and len(list(witnesses)) == ENOUGH_WITNESSES
         if _NOT_PLAIN.search(joined) or ("." in joined and not point):
             return None
         return [spelling or "nan" for spelling in spellings]
+
+    def _iso_dates(self) -> pd.Series | None:
+        """A short cut for dates as programs write them."""
+        labels = [None if cell in self.absent else str(cell) for cell in self.cells]
+        if _ISO_DATES.fullmatch("\n".join(filter(None, labels)) + "\n"):
+            with contextlib.suppress(ValueError):
+                return pd.Series(pd.to_datetime(labels, format="ISO8601")[self.codes])
+        return None
 
     @cached_property
     def _numerals(self) -> dict[int, Numeral]:
@@ -108,7 +167,7 @@ class Cells:
         return [
             j
             for j, cell in enumerate(self.cells)
-            if not (j in self._numerals or cell in self.absent or _MISSING_NUMBER.fullmatch(cell))
+            if not (j in self._numerals or cell in self.absent or MISSING_NUMBER.fullmatch(cell))
         ]
 
     @cached_property
@@ -171,7 +230,7 @@ class Cells:
         ]
         for mark, cells in witnesses.items():
             # A slip of the keys or two must not decide the size of all the other numbers.
-            if mark != usual and len(cells) < _ENOUGH_WITNESSES and len(doubtful) > 30 * len(cells):
+            if mark != usual and len(cells) < ENOUGH_WITNESSES and len(doubtful) > 30 * len(cells):
                 raise self._ambiguity(doubtful[0])
         if witnesses or not doubtful:
             return next(iter(witnesses), ".")
@@ -243,7 +302,7 @@ class Cells:
             self._refuse_words("dates", sorted({j for j, s in enumerate(labels) if s} - set(dated)))
             return pd.Series(read_dates(self.name, labels, self.options.dayfirst)[self.codes])
         self._refuse_measures(present)
-        return self._categories(self._one_spelling(labels))
+        return self.labels()
 
     def _refuse_measures(self, labels: list[str]) -> None:
         """Amounts such as "12 kg" would otherwise become one category each."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .._errors import DataError
+from .._errors import DataError, DataWarning, warn
 from .options import advice
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -20,9 +20,13 @@ _FORMS = [
         rf"(?P<day>\d\d?)[- ]?{_NAME}[- ]?{_YEAR}",
         rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
         r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        r"(?P<day>[0-2]\d|3[01])\.(?P<month>0\d|1[0-2])\.(?P<year>\d\d)",
         rf"(?P<day>\d\d?)([-/])(?P<month>\d\d?)\2{_YEAR}",
     )
 ]
+#: A year of two digits lies in the hundred years from this one on, as in the POSIX standard.
+_FIRST_YEAR = 1969
+_THREE_PAIRS = re.compile(r"\d\d([-/.])(0[1-9]|1[0-2])\1(0[1-9]|[12]\d|3[01])(?!\d).*")
 
 
 def is_date(label: str) -> bool:
@@ -46,7 +50,7 @@ def read_dates(name: str, labels: Sequence[str | None], dayfirst: bool | None) -
     if not valid:
         raise DataError(
             f"Column {name!r} holds dates, but {min(faults, key=len)[0]!r} is not a day of the "
-            "calendar with a four-digit year. Write dates as 2024-01-31, or, if they are labels, "
+            "calendar. Write dates as 2024-01-31, or, if they are labels, "
             f"pass {advice('text', name)}."
         )
     if not valid[0].equals(valid[-1]):
@@ -55,14 +59,39 @@ def read_dates(name: str, labels: Sequence[str | None], dayfirst: bool | None) -
             f"Column {name!r} is ambiguous: {example!r} could begin with the day or the month. "
             "Pass read_table's dayfirst=True or False (--dayfirst or --no-dayfirst)."
         )
+    _check_short_years(name, labels, valid[0], dayfirst)
     return valid[0]
 
 
+def _check_short_years(
+    name: str, labels: Sequence[str | None], dates: pd.DatetimeIndex, dayfirst: bool | None
+) -> None:
+    present = [label for label in labels if label]
+    if dayfirst is None and all(map(_THREE_PAIRS.fullmatch, present)):
+        raise DataError(
+            f"Column {name!r} is ambiguous: {present[0]!r} could begin with the year. If it does, "
+            "write the years with four digits; if not, pass read_table's dayfirst=True or False "
+            "(--dayfirst or --no-dayfirst)."
+        )
+    latest = labels[dates.argmax()] or ""
+    if len(_match(latest)["year"]) == 2 and dates.max() > pd.Timestamp.now():
+        warn(
+            DataWarning,
+            f"In column {name!r}, {latest!r} was read as a day in {dates.max().year}, since years "
+            f"of two digits are taken to run from {_FIRST_YEAR} to {_FIRST_YEAR + 99}. If that is "
+            "wrong, write the years with four digits.",
+        )
+
+
+def _match(label: str) -> re.Match[str]:
+    return next(filter(None, (form.fullmatch(label) for form in _FORMS)))
+
+
 def _iso(label: str, dayfirst: bool) -> str:
-    match = next(filter(None, (form.fullmatch(label) for form in _FORMS)))
+    match = _match(label)
     year, month, day = match.group("year", "month", "day")
     if len(year) < 4:
-        return "no century"
+        year = _FIRST_YEAR + (int(year) - _FIRST_YEAR) % 100
     if match.re is _FORMS[-1] and not dayfirst:
         month, day = day, month
     number = int(month) if month.isdigit() else _MONTHS.index(month.lower()) + 1

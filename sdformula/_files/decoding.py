@@ -67,7 +67,7 @@ def _line(before: str) -> int:
 def _refuse_binary(text: str) -> None:
     if "\0" in text:
         raise DataError(
-            "The file is not text, Stata, Excel or Parquet, or it is damaged: line "
+            "The file is not text or any other known format, or it is damaged: line "
             f"{_line(text.partition(chr(0))[0])} holds a zero byte. Save the table again as CSV."
         )
 

@@ -12,15 +12,19 @@ from typing import Any, TypeAlias
 from .._arguments import listing
 from .._errors import ArgumentError, DataError, import_extra
 from .cells import UNSAVED
-from .layout import HEAD, Grid, filled, read_grid
+from .grid import Grid, Shortcut, Tally, filled
+from .headers import HEAD
+from .layout import lay_out
 from .options import MAX_EXCEL_CELLS, Options, advice, check_size
+from .source import Source
 from .spelling import matches
 
 #: Each sheet by name: whether it is visible, and a function that gives its rows.
 Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterator[list[Any]]]]]
 
 
-def read_xlsx(content: bytes, options: Options) -> Grid:
+def read_xlsx(source: Source, options: Options) -> Grid:
+    content = source.read()
     openpyxl = import_extra("openpyxl", "io", "Reading an Excel workbook")
 
     def book(results: bool) -> Any:
@@ -55,9 +59,9 @@ def read_xlsx(content: bytes, options: Options) -> Grid:
             return _read_sheet(sheets, options)
 
 
-def read_xls(content: bytes, options: Options) -> Grid:
+def read_xls(source: Source, options: Options) -> Grid:
     xlrd = import_extra("xlrd", "io", "Reading an Excel 97-2003 workbook")
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=source.read(), logfile=io.StringIO())
     readers = {
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_DATE: lambda value: xlrd.xldate_as_datetime(value, book.datemode),
@@ -82,7 +86,24 @@ def _read_sheet(sheets: Sheets, options: Options) -> Grid:
             check_size(number, width, MAX_EXCEL_CELLS)
             yield number, [_cell(value) for value in row]
 
-    return read_grid(numbered(), options, None)
+    names, body = lay_out(numbered(), options, None, Shortcut())
+    tally, rows = Tally(names), []
+    for line, cells in body:
+        tally.add(line, cells)
+        rows.append(cells)
+    used, names = tally.columns()
+
+    def column(position: int, count: int | None = None) -> list[Any]:
+        return [cells[used[position]] for cells in rows[:count]]
+
+    return Grid(
+        names,
+        len(rows),
+        column,
+        tally.line,
+        "sheet row",
+        first_cells=lambda count: [column(position, count) for position in range(len(used))],
+    )
 
 
 def _choose(sheets: Sheets, wanted: str | int | None) -> str:
@@ -95,7 +116,7 @@ def _choose(sheets: Sheets, wanted: str | int | None) -> str:
             raise ArgumentError(f"sheet={wanted!r} is not one of the sheets: {listing(names, 20)}.")
         return names[found[0]]
     widths = {
-        name: max((filled(map(_cell, row)) for row in itertools.islice(rows(), HEAD)), default=0)
+        name: max((filled([*map(_cell, r)]) for r in itertools.islice(rows(), 2 * HEAD)), default=0)
         for name, (visible, rows) in sheets.items()
         if visible
     }

@@ -28,11 +28,14 @@ class Options:
     dayfirst: bool | None
     encoding: str | None
     sheet: str | int | None
+    table: int | None
     header: int | None
     skip: frozenset[int]
     na_values: tuple[str, ...]
     text: tuple[str, ...]
     value_labels: bool
+    #: Whether every column will be asked for.
+    whole: bool = False
 
 
 def check_options(
@@ -41,11 +44,13 @@ def check_options(
     dayfirst: Any = None,
     encoding: Any = None,
     sheet: Any = None,
+    table: Any = None,
     header: Any = None,
     skip: Any = None,
     na_values: Any = None,
     text: Any = None,
     value_labels: Any = True,
+    whole: bool = False,
 ) -> Options:
     if sep is not None:
         sep = _SEPARATOR_NAMES.get(sep, sep) if isinstance(sep, str) else sep
@@ -67,11 +72,13 @@ def check_options(
         dayfirst=None if dayfirst is None else check_flag("dayfirst", dayfirst),
         encoding=encoding,
         sheet=sheet,
+        table=None if table is None else check_integer("table", table, 1, MAX_BYTES),
         header=None if header is None else check_integer("header", header, 1, MAX_BYTES),
         skip=frozenset(check_integer("skip", line, 1, MAX_BYTES) for line in several(skip)),
         na_values=words("na_values", na_values),
         text=words("text", text),
         value_labels=check_flag("value_labels", value_labels),
+        whole=whole,
     )
 
 
@@ -90,8 +97,12 @@ def words(name: str, value: Any) -> tuple[str, ...]:
     return tuple(map(str, items))
 
 
-def advice(option: str, value: str | int) -> str:
+def advice(option: str, value: str | float | list[int]) -> str:
     """An option as it is written in Python and on the command line."""
+    if isinstance(value, list):
+        if len(value) == 1:
+            return advice(option, value[0])
+        return f"read_table's {option}={value} (--{option} {','.join(map(str, value))})"
     word = str(value) if re.fullmatch(r"[\w.,][\w.,-]*", str(value)) else repr(value)
     joint = "=" if str(value).startswith("-") else " "
     return f"read_table's {option}={value!r} (--{option.replace('_', '-')}{joint}{word})"

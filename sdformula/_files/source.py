@@ -8,6 +8,8 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,12 +23,15 @@ _FORMATS = {
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"PAR1\x15": "parquet",
     rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01[^\t\n\r]": "stata",
+    rb"ARROW1\0\0|FEA1\0|\xff\xff\xff\xff(?s:.){3}\0": "feather",
+    rb"\$FL[23]": "sav",
+    rb"(?s).{40}ASCII SPSS PORT FILE|.{456,470}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T[A-Z]\d": "por",
+    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB": "xport",
 }
 _FOREIGN = {
-    rb"\$FL[23]": "an SPSS file",
-    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*": "a SAS file",
-    rb"RD[AX][23]\n|X\n\0\0": "an R data file",
-    rb"ARROW1": "a Feather file",
+    rb"\*\*COMPRESSED\*\*": "a SAS file made by PROC CPORT",
+    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog of formats",
     rb"%PDF": "a PDF document",
     rb"SQLite format": "an SQLite database",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
@@ -35,30 +40,75 @@ _FOREIGN = {
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON",
 }
 _SUPPORTED = "Save the table as CSV, Stata, Excel (.xlsx) or Parquet."
+#: R's files, and the code that gives their data frame in R.
+_OF_R = {
+    rb"RD[ABX][23]\r?\n": 'load("FILE") and pass the data frame that it creates as data',
+    rb"X\n\0\0|B\n[\2\3]\0|A\r?\n[23](\r?\n\d{6}){2}": 'pass data = readRDS("FILE")',
+}
 
 
-def load(path: Any) -> tuple[bytes, str]:
-    """The content, and one of "text", "stata", "xlsx", "xls" and "parquet"."""
-    content = _read(path)
+class Source:
+    """A file's content. That of a plain file stays on disk, and is read as often as needed."""
+
+    def __init__(self, content: bytes | None, path: Path | None = None) -> None:
+        self._content, self.path = content, path
+        self._stamp: tuple[int, int] | None = None
+        with self.open() as stream:
+            self.head = stream.read(1024)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        if self._content is not None:
+            yield io.BytesIO(self._content)
+            return
+        assert self.path is not None
+        with self.path.open("rb") as stream:
+            self._check_unchanged(stream)
+            try:
+                yield stream
+            finally:
+                self._check_unchanged(stream)
+
+    def read(self) -> bytes:
+        with self.open() as stream:
+            return stream.read()
+
+    def _check_unchanged(self, stream: IO[bytes]) -> None:
+        status = os.fstat(stream.fileno())
+        self._stamp = self._stamp or (status.st_size, status.st_mtime_ns)
+        if self._stamp != (status.st_size, status.st_mtime_ns):
+            raise DataError("The file changed while it was being read. Run this again.")
+
+
+def load(path: Any) -> tuple[Source, str]:
+    """The content, and its format: "text", or one of the values of `_FORMATS`."""
+    source = _opened(path)
     try:
-        content = _unpacked(content)
+        source = _unpacked(source)
     except DataError:
         raise
     except (OSError, EOFError, ValueError, RuntimeError, *_UNPACKING_ERRORS) as error:
         raise DataError(f"The file cannot be unpacked; it may be damaged: {error}") from error
     for signature, what in _FOREIGN.items():
-        if re.match(signature, content[:1024]):
+        if re.match(signature, source.head):
             raise DataError(f"The file is {what}, which sdformula does not read. {_SUPPORTED}")
-    kinds = (kind for signature, kind in _FORMATS.items() if re.match(signature, content))
-    return content, next(kinds, "text")
+    for signature, how in _OF_R.items():
+        if re.match(signature, source.head):
+            name = source.path.name if source.path else "FILE"
+            raise DataError(
+                "The file is an R data file, which only R reads. In R, with library(sdformula), "
+                f"{how.replace('FILE', name)}. Or save the table there with write.csv()."
+            )
+    kinds = (kind for signature, kind in _FORMATS.items() if re.match(signature, source.head))
+    return source, next(kinds, "text")
 
 
 _UNPACKING_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-def _read(path: Any) -> bytes:
+def _opened(path: Any) -> Source:
     if isinstance(path, io.BufferedIOBase):
-        return _limited(path)
+        return Source(_limited(path))
     if not isinstance(path, str | os.PathLike):
         raise ArgumentError(f"path must be a file's path; got {type(path).__name__}.")
     name = os.fsdecode(path)
@@ -67,8 +117,10 @@ def _read(path: Any) -> bytes:
     file = Path(os.path.expanduser(name))
     try:
         _check_bytes(file.stat().st_size)
+        if file.is_file() and file.stat().st_size:
+            return Source(None, file.absolute())
         with file.open("rb") as stream:
-            return _limited(stream)
+            return Source(_limited(stream))
     except FileNotFoundError:
         near = suggestion(file.name, os.listdir(file.parent)) if file.parent.is_dir() else ""
         raise DataError(f"There is no file {name!r:.200}.{near}") from None
@@ -96,17 +148,17 @@ def _check_bytes(size: int) -> None:
         )
 
 
-def _unpacked(content: bytes) -> bytes:
+def _unpacked(source: Source) -> Source:
     for signature, module in _PACKED.items():
-        if re.match(signature, content):
-            with module.open(io.BytesIO(content)) as stream:
-                content = _limited(stream)
+        if re.match(signature, source.head):
+            with source.open() as packed, module.open(packed) as stream:
+                source = Source(_limited(stream), source.path)
             break
     # Twice, since a workbook is itself a zip archive and may lie inside one.
     for _ in range(2):
-        if content.startswith(b"PK\x03\x04"):
-            content = _unzipped(content)
-    return content
+        if source.head.startswith(b"PK\x03\x04"):
+            source = Source(_unzipped(source.read()), source.path)
+    return source
 
 
 def _unzipped(content: bytes) -> bytes:

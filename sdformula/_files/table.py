@@ -1,7 +1,7 @@
 """A file's table, whose columns are converted only when they are asked for."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,23 +9,31 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import listing, suggestion
-from .._errors import ArgumentError, DataError, DataWarning, SDFormulaError, warn
+from .._columns import CODES
+from .._errors import ArgumentError, DataError, SDFormulaError
 from .cells import Cells
 from .delimited import read_delimited
+from .doubts import doubt_codes, doubt_total
 from .excel import read_xls, read_xlsx
-from .layout import Grid
-from .options import Options, advice, check_options, check_size, words
+from .grid import Grid
+from .labelled import read_stata, readstat
+from .options import Options, check_options, check_size, words
 from .source import load
 from .spelling import matches
-from .typed import read_parquet, read_stata
+from .typed import read_feather, read_parquet
 
 #: Each format's reader, its name in a message, and the options that only some formats take.
 _FORMATS = {
-    "text": (read_delimited, "a text file", {"sep", "encoding", "header", "skip"}),
-    "xlsx": (read_xlsx, "an Excel workbook", {"sheet", "header", "skip"}),
-    "xls": (read_xls, "an Excel workbook", {"sheet", "header", "skip"}),
-    "stata": (read_stata, "a Stata file", set()),
+    "text": (read_delimited, "a text file", {"sep", "encoding", "table", "header", "skip"}),
+    "xlsx": (read_xlsx, "an Excel workbook", {"sheet", "table", "header", "skip"}),
+    "xls": (read_xls, "an Excel workbook", {"sheet", "table", "header", "skip"}),
+    "stata": (read_stata, "a Stata file", {"encoding"}),
+    "sav": (readstat("sav"), "an SPSS file", {"encoding"}),
+    "por": (readstat("por"), "a portable SPSS file", set()),
+    "sas7bdat": (readstat("sas7bdat"), "a SAS file", {"encoding"}),
+    "xport": (readstat("xport"), "a SAS transport file", {"encoding"}),
     "parquet": (read_parquet, "a Parquet file", set()),
+    "feather": (read_feather, "a Feather file", set()),
 }
 
 
@@ -43,8 +51,9 @@ def read_table(
     na_values: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     value_labels: bool = True,
+    table: int | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Stata, Excel or Parquet file as it was saved.
+    """Read a CSV, TSV, Excel, Stata, SPSS, SAS, Parquet or Feather file as it was saved.
 
     The format, compression, encoding, separator, header and decimal mark are found from the
     content. Where a file could mean two things, the error names the option that settles it. A
@@ -63,7 +72,7 @@ def read_table(
     dayfirst : bool, optional
         Whether a date such as 01/02/2024 begins with the day rather than the month.
     encoding : str, optional
-        The encoding of a text file that has no byte-order mark, such as "cp1251".
+        The encoding, such as "cp1251", of a text, Stata, SPSS or SAS file that does not record it.
     sheet : str or int, optional
         A workbook's sheet, by name or by position, counting from 1.
     header : int, optional
@@ -75,7 +84,9 @@ def read_table(
     text : str or list of str, optional
         Columns of labels to keep as written: digits stay text, NA is a label, and case matters.
     value_labels : bool
-        Read a Stata variable whose values all have labels as categories, not as its codes.
+        Read a Stata, SPSS or SAS variable whose values all have labels as categories, not codes.
+    table : int, optional
+        Which of several tables that stand one below another to read, counting from 1.
 
     Returns
     -------
@@ -94,51 +105,71 @@ def read_table(
     0  1234.5   Men
     1     NaN   Men
     """
-    table = open_table(
+    file = open_table(
         path,
         sep=sep,
         decimal=decimal,
         dayfirst=dayfirst,
         encoding=encoding,
         sheet=sheet,
+        table=table,
         header=header,
         skip=skip,
         na_values=na_values,
         text=text,
         value_labels=value_labels,
+        whole=columns is None,
     )
     if columns is None:
-        chosen = list(enumerate(table.names))
+        chosen = list(enumerate(file.names))
     else:
-        chosen = [(table.position("columns", name), name) for name in words("columns", columns)]
-    check_size(len(table), len(chosen))
+        chosen = [(file.position("columns", name), name) for name in words("columns", columns)]
+    check_size(len(file), len(chosen))
+    file.prepare([position for position, _ in chosen])
     try:
-        frame = pd.DataFrame({j: table.column(position) for j, (position, _) in enumerate(chosen)})
+        converted = {j: file.column(position) for j, (position, _) in enumerate(chosen)}
     except DataError as error:
         if columns is None:
             error.args = (f"{error} If you do not need the column, name the others in columns=.",)
         raise
-    return frame.set_axis([name for _, name in chosen], axis="columns")
+    frame = pd.DataFrame(converted, copy=False)
+    frame.columns = [name for _, name in chosen]
+    return frame
 
 
 def open_table(path: Any, **given: Any) -> "Table":
     """Find the table in a file or a binary stream; the options are those of `read_table`."""
     options = check_options(**given)
-    content, kind = load(path)
+    with _memory_reported():
+        source, kind = load(path)
     read, description, accepted = _FORMATS[kind]
-    for name in ("sep", "encoding", "sheet", "header", "skip"):
+    for name in ("sep", "encoding", "sheet", "table", "header", "skip"):
         if getattr(options, name) and name not in accepted:
             raise ArgumentError(f"{name} does not apply to {description}; leave it out.")
     with _damage_reported(description):
-        return Table(read(content, options), options, description)
+        return Table(read(source, options), options, description)
+
+
+@contextmanager
+def _memory_reported() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, pd.errors.ParserError) as error:
+        if not isinstance(error, MemoryError) and "out of memory" not in str(error):
+            raise
+        raise DataError(
+            "The file does not fit in the memory that is free. Unpack it if it is compressed, and "
+            "read only the columns you need: give its path as data, or name them in columns=."
+        ) from None
 
 
 @contextmanager
 def _damage_reported(description: str) -> Iterator[None]:
     """The readers of binary formats raise all manner of errors on a damaged file."""
     try:
-        yield
-    except (SDFormulaError, Warning, MemoryError):
+        with _memory_reported():
+            yield
+    except (SDFormulaError, Warning):
         raise
     except Exception as error:
         raise DataError(
@@ -156,6 +187,7 @@ class Table:
         self._text = {self.position("text", name) for name in options.text}
         self._converted: dict[int, pd.Series] = {}
         self._marks: set[str] | None = None
+        self._labels: set[int] = set()
 
     def __len__(self) -> int:
         return self._grid.n_rows
@@ -171,10 +203,20 @@ class Table:
             )
         return found[0]
 
+    def prepare(self, positions: Collection[int], labels: Collection[int] = ()) -> None:
+        """Say which columns will be asked for, and which of them only tell rows apart."""
+        self._labels |= set(labels)
+        with _damage_reported(self._description):
+            self._grid.prepare(set(positions) - set(self._converted), self._text)
+
     def column(self, position: int) -> pd.Series:
         """A column in its proper type, indexed 0, 1, ..."""
         if position not in self._converted:
-            self._converted[position] = self._convert(position)
+            self.prepare([position])
+            with _memory_reported():
+                self._converted[position] = series = self._convert(position)
+                if series.dtype.kind in "if" and position not in self._labels:
+                    self._doubt(self.names[position], series)
         return self._converted[position]
 
     def _convert(self, position: int) -> pd.Series:
@@ -185,9 +227,12 @@ class Table:
         cells = self._cells(position, values)
         if position in self._text:
             return cells.verbatim()
+        if cells.identifiers(expected=position in self._labels):
+            return cells.labels()
         series = cells.convert(self._grid.usual_decimal, self._decimal_marks)
-        if self._grid.lines and series.dtype.kind in "if":
-            self._doubt_total(self.names[position], series.to_numpy(float, na_value=np.nan))
+        typed = self._grid.typed and not self._options.decimal
+        if typed and series.dtype.kind in "if" and cells.merged(series):
+            return cells.labels().astype(object).mask(series.isna())
         return series
 
     def _cells(self, position: int, values: Sequence[Any]) -> Cells:
@@ -196,21 +241,19 @@ class Table:
     def _decimal_marks(self) -> set[str]:
         if self._marks is None:
             self._marks = set()
-            # Typed files are left out: their other columns say nothing about one stored as text.
-            for position in set(range(len(self.names) if self._grid.lines else 0)) - self._text:
-                self._marks |= self._cells(position, self._grid.column(position)[:10_000]).marks()
+            for position, cells in enumerate(self._grid.first_cells(10_000)):
+                if position not in self._text:
+                    self._marks |= self._cells(position, cells).marks()
         return set(self._marks)
 
-    def _doubt_total(self, name: str, values: np.ndarray[Any, Any]) -> None:
-        last, above = values[-1], values[:-1][np.abs(values[:-1]) < 1e100]
-        large = len(above) >= 10 and last > 2 * np.abs(above).max()
-        if large and abs(above.sum() - last) <= 1e-6 * last < np.inf:
-            warn(
-                DataWarning,
-                f"The last value of column {name!r} is the sum of the others. If that row holds "
-                f"totals, leave it out with {advice('skip', self._grid.lines[-1])}.",
-            )
+    def _doubt(self, name: str, series: pd.Series) -> None:
+        plain = isinstance(series.dtype, np.dtype)
+        values = series.to_numpy() if plain else series.to_numpy(float, na_value=np.nan)
+        if self._grid.line and len(values):
+            doubt_total(name, values, self._grid.line(len(values) - 1))
+        if self._options.value_labels and CODES not in series.attrs:
+            doubt_codes(name, values)
 
     def _place(self, row: int) -> str:
         grid = self._grid
-        return f"row {row + 1}" + (f" ({grid.line_name} {grid.lines[row]})" if grid.lines else "")
+        return f"row {row + 1}" + (f" ({grid.line_name} {grid.line(row)})" if grid.line else "")

@@ -1,100 +1,105 @@
-"""Stata and Parquet, whose columns come with their types."""
+"""Parquet and Feather, and what they share with all files whose columns come with their types."""
 
-import io
-from collections import Counter
+import contextlib
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._errors import DataWarning, import_extra, warn
-from .cells import MISSING, number_codes
-from .layout import Grid
-from .options import Options, advice, check_size
-from .spelling import tidy
+from .._columns import from_arrow
+from .._errors import import_extra
+from .cells import number_codes
+from .grid import Grid
+from .options import Options, check_size
+from .source import Source
 
 
-def read_stata(content: bytes, options: Options) -> Grid:
-    # The value labels come last, so a file cut short could lose them unnoticed.
-    if content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-1024:]:
-        raise EOFError("its end is missing")
-    with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
-        frame = reader.read()
-        label_sets = reader.value_labels() if options.value_labels else {}
-        # pandas has no public record of which set of labels belongs to which variable.
-        set_names = reader._lbllist
-    check_size(*frame.shape)
-
-    def column(position: int) -> pd.Series | list[Any]:
-        values = frame.iloc[:, position]
-        labels = label_sets.get(set_names[position])
-        if labels and values.dtype.kind in "iuf":
-            return _labelled(_widened(values, options), labels, options)
-        return _column(values, options)
-
-    return Grid([str(name) for name in frame.columns], len(frame), column)
-
-
-def read_parquet(content: bytes, options: Options) -> Grid:
+def read_parquet(source: Source, options: Options) -> Grid:
     parquet = import_extra("pyarrow.parquet", "io", "Reading a Parquet file")
-    file = parquet.ParquetFile(io.BytesIO(content))
-    names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+
+    def read(name: str) -> Any:
+        with source.open() as stream:
+            return parquet.ParquetFile(stream).read([name], use_threads=False).column(name)
+
+    with source.open() as stream:
+        file = parquet.ParquetFile(stream)
+        return _arrow_grid(file.schema_arrow, file.metadata.num_rows, read, options)
+
+
+def read_feather(source: Source, options: Options) -> Grid:
+    arrow = import_extra("pyarrow", "io", "Reading a Feather file")
+    feather = import_extra("pyarrow.feather", "io", "Reading a Feather file")
+    content = arrow.BufferReader(source.read())
+    table = (
+        arrow.ipc.open_stream(content).read_all()
+        if source.head.startswith(b"\xff")
+        else arrow.ipc.open_file(content).read_all()
+        if source.head.startswith(b"ARROW")
+        else feather.read_table(content)
+    )
+    table.validate(full=True)  # the format has no checks of its own
+    return _arrow_grid(table.schema, table.num_rows, table.column, options)
+
+
+def _arrow_grid(schema: Any, n_rows: int, read: Callable[[str], Any], options: Options) -> Grid:
     # Columns are read one at a time, so the width of the file costs nothing.
-    check_size(file.metadata.num_rows, 1)
+    check_size(n_rows, 1)
+    names = [name for name in schema.names if not name.startswith("__index_level_")]
+    # pandas keeps an index that counts, and the frequency of periods, in notes of its own.
+    notes = schema.pandas_metadata or {}
+    counters = [i for i in notes.get("index_columns", ()) if isinstance(i, dict) and i["name"]]
+    ranges = {str(i["name"]): range(i["start"], i["stop"], i["step"]) for i in counters}
+    ranges = {name: r for name, r in ranges.items() if len(r) == n_rows and name not in names}
+    types = {note.get("field_name"): str(note["numpy_type"]) for note in notes.get("columns", ())}
+    names += ranges
 
     def column(position: int) -> pd.Series | list[Any]:
-        values = file.read([names[position]], use_threads=False).column(names[position])
-        kind = str(values.type)
-        if values.null_count and kind.startswith(("int", "uint", "bool")):
-            series = pd.Series(pd.array(values.to_pylist()))
-        else:
-            series = values.to_pandas(date_as_object=False)
-        if kind.startswith("decimal"):
-            series = series.astype(float)
-        return _column(series, options)
+        name = names[position]
+        values = pd.Series(ranges[name]) if name in ranges else from_arrow(repr(name), read(name))
+        if types.get(name, "").startswith("period[") and values.dtype.kind == "i":
+            ordinals = values.to_numpy("int64", na_value=pd.NaT.value)
+            return pd.Series(
+                pd.arrays.PeriodArray(ordinals, pd.api.types.pandas_dtype(types[name]))
+            )
+        return finished(without_codes(values, options))
 
-    return Grid(names, file.metadata.num_rows, column)
+    return Grid(names, n_rows, column)
 
 
-def _column(values: pd.Series, options: Options) -> pd.Series | list[Any]:
+def without_codes(values: pd.Series, options: Options) -> pd.Series:
+    """Make the `na_values` missing, matching them in the type that the file stores."""
+    if not options.na_values:
+        return values
     if isinstance(values.dtype, pd.CategoricalDtype):
-        absent = [level for level in values.cat.categories if str(level) in options.na_values]
-        return values.cat.remove_categories(absent)
-    if pd.api.types.infer_dtype(values, skipna=True) == "string":
-        return values.fillna("").tolist()
-    return _widened(values, options) if values.dtype.kind in "iuf" else values
-
-
-def _widened(values: pd.Series, options: Options) -> pd.Series:
-    if values.dtype.itemsize < 8:
-        values = values.astype(float if values.dtype.kind == "f" or values.hasnans else "int64")
-    absent = values.isin(number_codes(options))
+        levels = pd.Series(values.cat.categories)
+        absent = without_codes(levels, options).isna() | levels.map(str).isin(options.na_values)
+        return values.cat.remove_categories(levels[absent])
+    codes: list[Any] = number_codes(options)
+    if values.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            absent = np.isin(values, np.array(codes).astype(values.dtype))
+    elif values.dtype.kind in "iu":
+        exact = [int(code) for code in options.na_values if code.removeprefix("-").isdecimal()]
+        codes = [*exact, *(int(code) for code in codes if abs(code) < 2**53 and code % 1 == 0)]
+        limits = np.iinfo(getattr(values.dtype, "numpy_dtype", values.dtype))
+        absent = values.isin([code for code in codes if limits.min <= code <= limits.max])
+        long = (values[~absent].astype(float).abs() >= 2**53).any()
+        values = values.convert_dtypes() if long and absent.any() else values
+    elif values.dtype.kind == "M":
+        absent = pd.Series(False, values.index)
+        for code in (code for code in options.na_values if code[:4].isdigit() and "-" in code):
+            with contextlib.suppress(ValueError):
+                absent |= values.dt.tz_localize(None) == np.datetime64(code)
+    else:
+        return values
     return values.mask(absent) if absent.any() else values
 
 
-def _labelled(values: pd.Series, labels: dict[int, str], options: Options) -> pd.Series:
-    """Categories in the order of their codes, unless some values have no label."""
-    names = {
-        code: tidy(labels[code]) for code in sorted(values.dropna().unique()) if code in labels
-    }
-    absent = [code for code, name in names.items() if name in options.na_values]
-    if absent:
-        values = values.mask(values.isin(absent))
-        names = {code: name for code, name in names.items() if code not in absent}
-    if not names:
-        return values
-    if len(names) < values.nunique():
-        code = int(max(names, key=abs))
-        warn(
-            DataWarning,
-            f"Column {values.name!r} has value labels for only some values, such as {code} = "
-            f"{names[code]!r}, and was read as numbers. If that code means missing, pass "
-            f"{advice('na_values', code)}; if not, value_labels=False (--no-value-labels) says so.",
-        )
-        return values
-    uses = Counter(names.values())
-    levels = [
-        name if uses[name] == 1 and name not in MISSING else f"{name} ({int(code)})".strip()
-        for code, name in names.items()
-    ]
-    positions = pd.Index(list(names)).get_indexer(values)
-    return pd.Series(pd.Categorical.from_codes(positions, levels, ordered=True))
+def finished(values: pd.Series) -> pd.Series | list[Any]:
+    """Text as cells still to be converted, and small integers widened so that none overflows."""
+    if pd.api.types.infer_dtype(values, skipna=True) == "string":
+        return values.fillna("").tolist()
+    if values.dtype.kind in "iu" and values.dtype.itemsize < 8:
+        return values.astype(float if values.hasnans else "int64")
+    return values

@@ -23,7 +23,7 @@ def comparable(term: str, equality: bool, *operands: Any) -> list[Any]:
 def _against(term: str, equality: bool, column: Any, other: Any) -> Any:
     if not isinstance(column, pd.Series | np.ndarray) or np.ndim(column) != 1:
         return column
-    series = pd.Series(column)
+    series = column if isinstance(column, pd.Series) else pd.Series(column)
     if isinstance(other, pd.Series | np.ndarray) and np.ndim(other):
         if _codes(series) and (other.dtype.kind in "biuf" or other.dtype != series.dtype):
             return series.astype(object).map(_codes(series)) if _is_coded(other) else column

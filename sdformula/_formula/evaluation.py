@@ -156,6 +156,8 @@ class _Expression(ast.NodeTransformer):
         return Evaluated(columns, missing, frozenset(self.sources))
 
     def _columns_of(self, values: Any) -> dict[str, pd.Series]:
+        if isinstance(values, tuple | list):
+            raise FormulaError(f"The term {self.name} lists several values; join terms with '+'.")
         named = {self.name: values}
         if np.ndim(values) == 2:
             named = {f"{self.name}[{j + 1}]": v for j, v in enumerate(np.asarray(values).T)}

@@ -1,7 +1,7 @@
 """Read columns by position from whatever the user passed as `data`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -52,6 +52,12 @@ class Frame:
         if isinstance(self._data, Table):
             return matches(name, self.names)
         return [position for position, own in enumerate(self.names) if own == name]
+
+    def prepare(self, names: Iterable[str], labels: Iterable[str] = ()) -> None:
+        """Let a file read in one pass the columns that these names may mean."""
+        if isinstance(self._data, Table):
+            wanted, labelled = ([j for n in each for j in self.find(n)] for each in (names, labels))
+            self._data.prepare([*wanted, *labelled], labelled)
 
     def sources(self, name: str) -> frozenset[str]:
         """The user's variables behind a column: itself, unless R computed it from others."""

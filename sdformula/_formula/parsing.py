@@ -40,6 +40,12 @@ def unalias(code: str) -> str:
     return bytes.fromhex(match[1]).decode(errors="surrogatepass") if match else code
 
 
+def names_in(code: str) -> list[str]:
+    """Every word of the code that could be a column's name."""
+    words = re.findall(r"[\w.]+(?![\w.]*\()|\w+(?=\.)", code)
+    return [unalias(word) for word in words]
+
+
 def spelling(code: str) -> str:
     """Code as the user would write it, with back-ticks where a name needs them."""
 

@@ -1,6 +1,6 @@
 """Evaluate a formula and its per-row arguments under one positional mask of missing rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._errors import DataError, FormulaError
 from .._types import BoolArray, Data, IntArray
 from .evaluation import Evaluated, evaluate
 from .frames import Frame
-from .parsing import Term, alias, parse_formula, parse_terms
+from .parsing import Term, alias, hide_names, names_in, parse_formula, parse_terms
 from .rounding import with_ties_restored
 from .subsets import read_subset
 from .variables import MAX_COLUMNS, Part, Variable, as_variable, crossed
@@ -107,6 +107,7 @@ def read_sample(
     }
     every_part = (parsed.outcomes, parsed.covariates, parsed.conditions, *parts.values())
     codes = dict.fromkeys(code for part in every_part for term in part for code in term)
+    _announce(frame, [*codes, hide_names(subset) if isinstance(subset, str) else ""], per_row)
     factors = {code: evaluate(code, frame) for code in codes}
     for name, values in per_row.items():
         if values is not None:
@@ -155,6 +156,17 @@ def _with_ties(factors: dict[str, tuple[Variable, ...]]) -> dict[str, tuple[Vari
     columns = with_ties_restored([v.values for v in numbers.values()]) if numbers else []
     pairs = zip(numbers.items(), columns, strict=True)
     return {code: (replace(v, values=values),) for (code, v), values in pairs}
+
+
+def _announce(frame: Frame, codes: Iterable[str], per_row: Mapping[str, Any]) -> None:
+    """Tell the frame which columns will be read, and which of them identify clusters."""
+    named = {
+        argument: [values] if isinstance(values, str) else list(values)
+        for argument, values in per_row.items()
+        if isinstance(values, str) or _names_columns(values, frame)
+    }
+    wanted = [name for names in (*map(names_in, codes), *named.values()) for name in names]
+    frame.prepare(wanted, labels=named.get("cluster", ()))
 
 
 def _per_row(name: str, values: Any, frame: Frame) -> Evaluated:

@@ -46,6 +46,7 @@ def exchange(request: Any, callback: Callable[[bytearray], Any]) -> bytearray:
 def _file_columns(path: str, wanted: list[str]) -> dict[str, Any]:
     """Those of the wanted names that a file has as columns, and its header in their spelling."""
     frame = Frame(path)
+    frame.prepare(wanted)
     found = {position: name for name in wanted for position in frame.find(name)}
     return {
         "names": [found.get(position, name) for position, name in enumerate(frame.names)],

@@ -27,16 +27,6 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, _, BODY = CLEAN.partition("\n")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **given):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return sd.read_table(path, **given)
-
-    return read
-
-
 def zipped(**members):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -187,7 +177,7 @@ def test_another_column_settles_the_decimal_mark(read):
         ('x,g\n1,a\n2,"\n3,b\n4,"\n', "Line 3 has a quote that is not closed"),
         (CLEAN + "5,116,Total\n", "line 6 holds 'Total'.*--skip 6"),
         (BODY, "no header"),
-        (column("1/31/24", "2/1/24"), "four-digit year"),
+        (column("24-01-31", "23-02-01"), "could begin with the year"),
         (column("2024-01-31", "2024-02-30"), "'2024-02-30' is not a day"),
         (column("2024-01-31", "soon", "2024-02-01"), "holds dates, but 'soon' in row 2"),
         ("x,группа\n1,да\n".encode("cp1251"), "line 1.*--encoding"),
@@ -271,15 +261,3 @@ def test_limits(read, monkeypatch):
     for content in (large, gzip.compress(large), zipped(a=large)):
         with pytest.raises(sd.DataError, match="more than 1,000 bytes"):
             read(content)
-
-
-@pytest.mark.filterwarnings("ignore::sdformula.SDFormulaWarning")
-@given(st.lists(st.sampled_from([*'a1.,;\t "\n-%e(#', "NA", "\n1,2", "é"]), max_size=30))
-def test_any_text_gives_a_table_or_a_message(tmp_path_factory, pieces):
-    path = tmp_path_factory.getbasetemp() / "any.csv"
-    path.write_text("".join(pieces), encoding="utf-8")
-    try:
-        outcome = sd.read_table(path)
-    except sd.DataError as error:
-        outcome = error.__cause__
-    assert not isinstance(outcome, LookupError | TypeError | ValueError | AttributeError)

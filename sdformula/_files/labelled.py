@@ -1,0 +1,172 @@
+"""Stata, SPSS and SAS, whose variables may have a label for each code."""
+
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._columns import CODES, plain_series
+from .._errors import ArgumentError, DataError, DataWarning, import_extra, warn
+from .cells import MISSING
+from .decoding import decode
+from .grid import Grid
+from .options import Options, advice, check_size
+from .source import Source
+from .spelling import tidy
+from .typed import finished, without_codes
+
+#: Stata counts from 1960. For each of its formats: NumPy's unit, and how many make one step.
+_STATA_UNITS = {"tc": ("ms", 1), "td": ("D", 1), "d": ("D", 1)}
+_STATA_UNITS |= {"tm": ("M", 1), "tq": ("M", 3), "th": ("M", 6)}
+
+
+def read_stata(source: Source, options: Options) -> Grid:
+    content = source.read()
+    # The value labels come last, so a file cut short could lose them unnoticed.
+    if content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-1024:]:
+        raise EOFError("its end is missing")
+    unicode = re.match(rb"<stata_dta><header><release>(?!117)", content)
+    if unicode and options.encoding not in (None, "utf-8"):
+        raise ArgumentError("encoding does not apply to a file of Stata 14 or later; leave it out.")
+    with pd.read_stata(
+        io.BytesIO(content), iterator=True, convert_categoricals=False, convert_dates=False
+    ) as reader:
+        frame = reader.read()
+        label_sets = reader.value_labels()
+        # pandas has no public record of each variable's set of labels, or of its format.
+        set_names, formats = reader._lbllist, reader._fmtlist
+    check_size(*frame.shape)
+
+    def recoded(texts: Any) -> list[str]:
+        return list(texts) if unicode else _recoded(list(texts), options.encoding)
+
+    names = recoded(map(str, frame.columns))
+
+    def column(position: int) -> pd.Series | list[Any]:
+        values = without_codes(frame.iloc[:, position].rename(names[position]), options)
+        if values.dtype.kind not in "iuf":
+            return recoded(values.fillna(""))
+        if step := re.match(r"%-?(t[cdwmqh]|d)", formats[position]):
+            return without_codes(_stata_dates(values, step[1]), options)
+        labels = label_sets.get(set_names[position], {}) if options.value_labels else {}
+        return _labelled(values, dict(zip(labels, recoded(labels.values()), strict=True)), options)
+
+    return Grid(names, len(frame), column)
+
+
+def _recoded(texts: list[str], encoding: str | None) -> list[str]:
+    """Before version 14 Stata recorded no code page, and pandas takes it to be Latin-1."""
+    distinct = [text for text in dict.fromkeys(texts) if not text.isascii()]
+    if not distinct:
+        return texts
+    raw = "\n".join(" ".join(re.split("[\r\n\0]", text)) for text in distinct).encode("latin-1")
+    try:
+        proper = dict(zip(distinct, decode(raw, encoding).split("\n"), strict=True))
+    except DataError as error:
+        if encoding:
+            raise DataError(f"The Stata file's text is not valid {encoding}.") from error
+        warn(
+            DataWarning,
+            f"The Stata file does not record its code page, and text such as {distinct[0]!r:.40} "
+            f"does not look Western European. Name it, as in {advice('encoding', 'cp1251')}.",
+        )
+        return texts
+    return [proper.get(text, text) for text in texts]
+
+
+def _stata_dates(values: pd.Series, step: str) -> pd.Series:
+    counts = values.fillna(0).to_numpy().astype(np.int64)
+    if step == "tw":  # each year has 52 weeks, the last of them longer
+        dates = np.datetime64("1960") + counts // 52 + (counts % 52 * 7).astype("m8[D]")
+    else:
+        unit, size = _STATA_UNITS[step]
+        dates = np.array("1960", f"M8[{unit}]") + counts * size
+    return pd.Series(dates.astype("M8[ms]" if step == "tc" else "M8[s]")).mask(values.isna())
+
+
+def readstat(kind: str) -> Callable[[Source, Options], Grid]:
+    """The reader of one of pyreadstat's formats: "sav", "por", "sas7bdat" or "xport"."""
+
+    def read(source: Source, options: Options) -> Grid:
+        module = import_extra("pyreadstat", "io", "Reading an SPSS or SAS file")
+        content = source.read()
+        if kind == "xport" and len(content) % 80:
+            raise EOFError("its end is missing")
+        given = {"encoding": options.encoding} if options.encoding else {}
+
+        @cache
+        def parsed(raw: bool) -> Any:
+            reader = getattr(module, f"read_{kind}")
+            return reader(io.BytesIO(content), disable_datetime_conversion=raw, **given)
+
+        frame, notes = parsed(True)
+        check_size(*frame.shape)
+        label_sets = notes.value_labels if kind != "sas7bdat" else _catalog(source, module, given)
+
+        def column(position: int) -> pd.Series | list[Any]:
+            name = frame.columns[position]
+            values = without_codes(frame[name], options)
+            if _DATED.match(notes.original_variable_types.get(name) or ""):
+                dates = parsed(False)[0][name].mask(values.isna())
+                return finished(without_codes(plain_series(repr(name), dates), options))
+            labels = label_sets.get(notes.variable_to_label.get(name), {})
+            return _labelled(values, labels if options.value_labels else {}, options)
+
+        return Grid(list(frame.columns), len(frame), column)
+
+    return read
+
+
+_DATED = re.compile(r"[AEJS]?DATE|WEEKDATE|YMDHMS|DDMMYY|MMDDYY|YYMMDD|[BE]8601D|IS8601D")
+
+
+def _catalog(source: Source, module: Any, given: dict[str, str]) -> dict[str, dict[Any, str]]:
+    """SAS keeps value labels in a file of their own, beside the data."""
+    for stem in (source.path.stem, "formats") if source.path else ():
+        assert source.path is not None
+        if (catalog := source.path.with_name(f"{stem}.sas7bcat")).is_file():
+            return module.read_sas7bcat(catalog, **given)[1].value_labels
+    return {}
+
+
+def _labelled(values: pd.Series, labels: dict[Any, str], options: Options) -> pd.Series | list[Any]:
+    """Categories in the order of their codes, unless some values have no label."""
+    if labels and values.dtype.kind not in "iuf":
+        values = values.mask(values.isin(["", *options.na_values]))
+    codes = sorted(values.dropna().unique().tolist()) if labels else []
+    names = {code: tidy(labels[code]) for code in codes if code in labels}
+    absent = [code for code, name in names.items() if name in options.na_values]
+    if absent:
+        values = values.mask(values.isin(absent))
+        names = {code: name for code, name in names.items() if code not in absent}
+    if not names or (len(names) < values.nunique() and values.dtype.kind not in "iuf"):
+        return finished(values)
+    if len(names) < values.nunique():
+        code = _short(max(names, key=abs))
+        warn(
+            DataWarning,
+            f"Column {values.name!r} has value labels for only some values, such as {code} = "
+            f"{names[code]!r}, and was read as numbers. If that code means missing, pass "
+            f"{advice('na_values', code)}; if not, value_labels=False (--no-value-labels) says so.",
+        )
+        numbers = pd.Series(finished(values))
+        numbers.attrs[CODES] = {}  # the warning above has said what there is to say of its codes
+        return numbers
+    uses = Counter(names.values())
+    levels = [
+        name if uses[name] == 1 and name not in MISSING else f"{name} ({_short(code)})".strip()
+        for code, name in names.items()
+    ]
+    positions = pd.Index(list(names)).get_indexer(values)
+    series = pd.Series(pd.Categorical.from_codes(positions, levels, ordered=True))
+    series.attrs[CODES] = dict(zip(levels, map(_short, names), strict=True))
+    return series
+
+
+def _short(code: Any) -> Any:
+    return int(code) if isinstance(code, float) and code.is_integer() else code
