@@ -14,7 +14,7 @@ import pandas as pd
 
 from .cells import ENOUGH_WITNESSES, MISSING, number_codes, witnesses
 from .options import Options
-from .scanning import PLAIN_SEPARATORS, Run
+from .scanning import PLAIN_SEPARATORS, Run, stretch
 from .source import Source
 
 #: Lines left in the file, or rows written again in a plain way.
@@ -26,7 +26,6 @@ _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 #: The rows by which a column's type is guessed. A wrong guess costs only time.
 _SAMPLE = 200
 _CELLS_PER_CHUNK = 1 << 18
-_CELLS_PER_TASK, _ROWS_PER_TASK = 1 << 20, 10_000
 
 
 @dataclass
@@ -68,8 +67,7 @@ class Body:
     def add_run(self, run: Run) -> None:
         self._pieces.append(run)
         self._waiting += run.lines
-        enough = self._waiting > max(_CELLS_PER_TASK / self._width, _ROWS_PER_TASK)
-        if self._ahead is not None and enough:
+        if self._ahead is not None and self._waiting >= stretch(self._width):
             self._early = self._early or self._plan(range(self._width), self._ahead)
             self._submit(self._early)
 

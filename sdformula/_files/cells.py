@@ -16,7 +16,7 @@ from .._errors import DataError, DataWarning, warn
 from .dates import is_date, read_dates
 from .numerals import Numeral, read_numeral
 from .options import Options, advice
-from .spelling import folded, label_order, tidy
+from .spelling import folded, tidy
 
 #: Stands for a workbook's formula whose result was never saved.
 UNSAVED = "\0unsaved"
@@ -91,7 +91,7 @@ class Cells:
         marks that the file's columns show beyond doubt.
         """
         self._refuse_unsaved()
-        if (plain := self._plain()) is not None:
+        if (plain := self._plain(usual)) is not None:
             # A short cut for numbers as programs write them; "1-2" fails it and goes the long way.
             with contextlib.suppress(ValueError):
                 return self._numbers(plain)
@@ -135,12 +135,15 @@ class Cells:
         """The decimal marks that some number here requires."""
         return set(self._witnesses) if self._holds_numbers() else set()
 
-    def _plain(self) -> list[str] | None:
+    def _plain(self, usual: str | None) -> list[str] | None:
         """The spellings, where no cell has a sign of currency, of thousands or of doubt."""
         spellings = ["" if cell in self.absent else str(cell) for cell in self.cells]
         joined = "\n".join(spellings) + "\n"
         witnesses = islice(re.finditer(r"\.(?!\d{3}\D)", joined), ENOUGH_WITNESSES)
         point = self.options.decimal != "," and len(list(witnesses)) == ENOUGH_WITNESSES
+        if not point and usual == "." and self.options.decimal != ",":
+            # Without whole numbers beside them, points do not look like marks of thousands.
+            point = not re.search(r"^[^.\n]+$", joined, re.MULTILINE)
         if _NOT_PLAIN.search(joined) or ("." in joined and not point):
             return None
         return [spelling or "nan" for spelling in spellings]
@@ -316,6 +319,9 @@ class Cells:
 
     def _one_spelling(self, labels: list[str | None]) -> list[str | None]:
         """Give labels that differ only in letter case their commonest spelling."""
+        keys = [folded(label) for label in labels if label]
+        if len(set(keys)) == len(keys):
+            return labels
         spellings: dict[str, Counter[str]] = {}
         for label, count in zip(labels, self.counts.tolist(), strict=True):
             if label is not None:
@@ -335,7 +341,7 @@ class Cells:
 
     def _categories(self, labels: Sequence[str | None]) -> pd.Series:
         # The order picks the treated group, so it must not turn on a capital letter.
-        levels = sorted({label for label in labels if label}, key=label_order)
+        levels = sorted(sorted(set(filter(None, labels))), key=folded)
         return pd.Series(pd.Categorical(labels, categories=levels)[self.codes])
 
     def _place(self, j: int) -> str:

@@ -24,13 +24,14 @@ _FORMS = [
         rf"(?P<day>\d\d?)([-/])(?P<month>\d\d?)\2{_YEAR}",
     )
 ]
+_START = re.compile(rf"\d|{_NAME}", re.IGNORECASE)
 #: A year of two digits lies in the hundred years from this one on, as in the POSIX standard.
 _FIRST_YEAR = 1969
 _THREE_PAIRS = re.compile(r"\d\d([-/.])(0[1-9]|1[0-2])\1(0[1-9]|[12]\d|3[01])(?!\d).*")
 
 
 def is_date(label: str) -> bool:
-    return any(form.fullmatch(label) for form in _FORMS)
+    return bool(_START.match(label)) and any(form.fullmatch(label) for form in _FORMS)
 
 
 def read_dates(name: str, labels: Sequence[str | None], dayfirst: bool | None) -> pd.DatetimeIndex:

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter, deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
@@ -172,7 +172,9 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
 def _sample(lines: list[str], separator: str) -> list[list[str]]:
     lines = [line.strip() + "\n" for line in lines] if separator == " " else lines
     try:
-        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows: Iterable[list[str]] = (line[:-1].split(separator) for line in lines)
+        if separator == " " or any('"' in line for line in lines):
+            rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         return [cells for cells in rows if filled(cells[:1]) or filled(cells)]
     except csv.Error:
         return []

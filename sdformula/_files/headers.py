@@ -1,6 +1,7 @@
 """Tell a table's header from the titles above it and the data below it."""
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -62,6 +63,10 @@ def preamble(rows: Sequence[list[Any]]) -> int:
     def tabular(cells: list[Any]) -> bool:
         return not is_comment(cells[0]) and (filled(cells[:2]) > 1 or filled(cells) > 1)
 
+    if len(rows) < 10 or all(
+        len(cells) == len(rows[-1]) and tabular(cells) and has_figures(cells) for cells in rows[2:9]
+    ):
+        return 0
     data = [
         j
         for j, cells in enumerate(rows)
@@ -111,7 +116,8 @@ def header_position(head: list[Row], line_name: str) -> int:
 def _end_of_first_table(head: list[Row]) -> int:
     """Another table below, with other columns, must not decide what the first one looks like."""
     rows = 0
-    for j in range(1, len(head)):
+    gaps = head[-1][0] - head[0][0] >= len(head)
+    for j in range(1, len(head) if gaps else 0):
         (before, above), (line, cells) = head[j - 1], head[j]
         if line > before + 1 and rows >= 2 and not has_figures(cells):
             return j
@@ -126,7 +132,7 @@ def _best_header(head: list[Row], line_name: str) -> int:
     rows = [cells for _, cells in head]
     later = rows[len(rows) // 2 :]
     width = Counter(map(len, later)).most_common(1)[0][0]
-    full = sorted(map(filled, later))[len(later) // 2]
+    full = statistics.median_high(map(filled, later[:: 1 + width // 100]))
     numeric = numeric_columns(later, width)
 
     def among_numbers(cells: list[Any], test: Callable[[Any], bool]) -> list[Any]:
@@ -160,7 +166,8 @@ def _best_header(head: list[Row], line_name: str) -> int:
     first = next(data, len(rows))
     numbers = [cell for cells in rows[first : first + 1] for cell in cells if is_numeral(cell)]
     years = len(numbers) > 1 and all(map(is_year, numbers))
-    best = max(filter(wide, range(first)), key=rank, default=None)
+    above = list(filter(wide, range(first)))
+    best = max(above, key=rank) if above[1:] else next(iter(above), None)
     if best is not None and among_numbers(rows[best], is_name if best > first_wide else is_word):
         return best
     if best is not None and numeric == [0] and not filled(rows[best][:1]):

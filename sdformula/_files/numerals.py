@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from .spelling import TYPOGRAPHY
+
 _CURRENCY = (
     r"(?:[A-Z]{1,2})?\$|[¢£¤¥\u0e3f\u20a0-\u20c0\uffe5円元]|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|Rp"
     r"|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|RUB|ZAR|KRW|TRY"
@@ -13,8 +15,6 @@ _NUMERAL = re.compile(
     rf" ?(?P<inner>\)?) ?(?P<after>%|{_CURRENCY})?(?P<outer>[-)]?)"
 )
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
-_TYPOGRAPHY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 
 
@@ -43,7 +43,7 @@ class Numeral(NamedTuple):
 def read_numeral(text: str) -> Numeral | None:
     """Read tidied text, or return None where it is not a number."""
     if not text.isascii():
-        text = text.translate(_TYPOGRAPHY)
+        text = text.translate(TYPOGRAPHY)
     match = _NUMERAL.fullmatch(text.removeprefix("'"))
     if match is None:
         return Numeral(text, text) if _INFINITY.fullmatch(text) else None

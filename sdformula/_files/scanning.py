@@ -7,7 +7,7 @@ The lines around any other are handed on as text, so that the layout sees it in 
 import re
 from collections import deque
 from collections.abc import Callable, Generator
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,10 @@ from .totals import STEMS, summary_label
 #: The separators of files that pandas is trusted to cut as the csv module does.
 PLAIN_SEPARATORS = ",;\t|:\x1f"
 _BLOCK = 1 << 18
+_STRETCH_CELLS, _STRETCH_LINES = 1 << 19, 10_000
 _LONGEST_CELL = 131_072
+#: Letters, from the rarer to the commoner.
+_RARE = b"vgmulsonate"
 _QUOTE, _FEED, _RETURN = b'"\n\r'
 
 
@@ -49,36 +52,41 @@ class Scanner:
         self.between_rows = True
 
     def lines(self) -> Generator[tuple[int, str], None, None]:
-        number, position, size, calm = 0, 0, _BLOCK, False
+        number, position, calm = 0, 0, 0
         with self.source.open() as stream:
             while True:
-                stream.seek(position + size)
-                rest_of_line = len(stream.readline())
-                stream.seek(position)
-                block = stream.read(size + rest_of_line)
+                if calm >= TAIL and self.between_rows:
+                    number, position = self._pass_over(stream, number, position)
+                block, data, ends = _block(stream, position)
                 if not block:
                     return
-                data = np.frombuffer(block, np.uint8)
-                ends = np.flatnonzero(data == _FEED)
-                _check_encoding(block, data, ends)
                 plain = self._plain_lines(block, data, ends, number)
-                if calm and self.between_rows and plain > TAIL:
-                    count = plain - TAIL
-                    stop = position + int(ends[count - 1]) + 1
-                    self.runs.append(Run(number + 1, count, position, stop))
-                    self.shortcut.rows += count
-                    size = max(_BLOCK, 16 * TAIL * (stop - position) // count)
-                    number, position = number + count, stop
-                    continue
-                count = TAIL if plain > 2 * TAIL else 220
-                calm = plain >= count
-                block = block[: ends[count - 1] + 1] if len(ends) > count else block
+                count = min(len(ends), 2 * TAIL if plain >= 2 * TAIL else 10 * TAIL + 1)
+                calm = calm + count if plain >= count else 0
+                block = block[: ends[count - 1] + 1] if count else block
                 text = block.decode() if position else block.decode().lstrip("\ufeff")
                 position += len(block)
                 text = text.replace("\r\n", "\n") if "\r" in text else text
                 for line in text.removesuffix("\n").split("\n"):
                     number += 1
                     yield number, line + "\n"
+
+    def _pass_over(self, stream: IO[bytes], number: int, position: int) -> tuple[int, int]:
+        """Note the plain lines ahead, all but the last few; return the last one's number and end."""
+        stops, ahead = np.empty(0, np.intp), position
+        last = number + stretch(len(self.shortcut.header))
+        while number < last:
+            block, data, ends = _block(stream, ahead)
+            plain = self._plain_lines(block, data, ends, number + len(stops))
+            stops = np.concatenate([stops, ahead + 1 + ends[:plain]])
+            if (count := len(stops) - TAIL) > 0:
+                self.runs.append(Run(number + 1, count, position, int(stops[count - 1])))
+                self.shortcut.rows += count
+                number, position, stops = number + count, int(stops[count - 1]), stops[count:]
+            if not 0 < plain == len(ends):
+                break
+            ahead = int(stops[-1])
+        return number, position
 
     def _plain_lines(self, block: bytes, data: NDArray[np.uint8], ends: IntArray, done: int) -> int:
         """How many lines at the start of a block are plain."""
@@ -132,20 +140,35 @@ class Scanner:
         return first
 
 
+def stretch(width: int) -> int:
+    """After this many plain lines the scan pauses, so that a thread can begin to parse them."""
+    return max(_STRETCH_CELLS // max(width, 1), _STRETCH_LINES)
+
+
+def _block(stream: IO[bytes], position: int) -> tuple[bytes, NDArray[np.uint8], IntArray]:
+    """Whole lines from a position on, as bytes and as an array, and where each line ends."""
+    stream.seek(position + _BLOCK)
+    rest_of_line = len(stream.readline())
+    stream.seek(position)
+    block = stream.read(_BLOCK + rest_of_line)
+    data = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(data == _FEED)
+    _check_encoding(block, data, ends)
+    return block, data, ends
+
+
 def _search(block: bytes, data: NDArray[np.uint8]) -> Callable[[bytes], bool]:
     """A test whether a word may be in the block, in upper or lower case, quicker than `in`."""
-    highest = int(data.max())
-
-    def occurs(byte: int) -> bool:
-        if byte < 64:
-            return byte in block
-        return byte & ~32 <= highest and (byte in block or byte ^ 32 in block)
+    lower = data | 32
+    highest = int(lower.max())
 
     def holds(word: bytes) -> bool:
         word = word.partition(b'"')[0]
-        if not all(map(occurs, word)):
+        if any(byte | 32 > highest for byte in word):
             return False
-        lower, size = data | 32, max(len(data) - len(word), 0)
+        if not all(byte in block or byte ^ 32 in block for byte in sorted(word, key=_RARE.find)):
+            return False
+        size = max(len(data) - len(word), 0)
         found = np.ones(size, bool)
         for j, byte in enumerate(word[:4]):
             found &= lower[j : j + size] == byte | 32

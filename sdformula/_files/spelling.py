@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u00ad]")
+#: Typographic dashes and apostrophes, and full-width forms, with their plain twins.
+TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+TYPOGRAPHY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 
 
 def tidy(text: str) -> str:
@@ -16,7 +19,9 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """What all spellings of a label share."""
-    return tidy(text).casefold().replace("\u2019", "'").replace("\u2013", "-")
+    if text.isascii():
+        return " ".join(text.lower().split())
+    return tidy(text).translate(TYPOGRAPHY).casefold()
 
 
 def label_order(text: str) -> tuple[str, str]:

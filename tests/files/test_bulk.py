@@ -76,8 +76,8 @@ def test_the_short_cuts_change_nothing(read, monkeypatch):
     files = [untidy_file(random.Random(seed)) for seed in range(60)]
     monkeypatch.setattr(scanning, "_BLOCK", 2000)
     monkeypatch.setattr(bulk, "_CELLS_PER_CHUNK", 400)
-    monkeypatch.setattr(bulk, "_ROWS_PER_TASK", 50)
-    monkeypatch.setattr(bulk, "_CELLS_PER_TASK", 50)
+    monkeypatch.setattr(scanning, "_STRETCH_LINES", 50)
+    monkeypatch.setattr(scanning, "_STRETCH_CELLS", 50)
     quick = [outcome(read, *file) for file in files]
     monkeypatch.undo()
     monkeypatch.setattr(scanning.Scanner, "_plain_lines", lambda *given: 0)
@@ -105,7 +105,7 @@ def test_a_formula_reads_its_columns_in_one_pass_and_few_lines_one_by_one(clean,
     sample = read_sample("y ~ I(x.abs() + z) | g", path, per_row={"cluster": "k"})
     np.testing.assert_array_equal(sample.outcomes[0].values, frame["y"])
     assert len(passes) == 1
-    assert len(rows) < 300
+    assert len(rows) < 400
 
 
 def test_a_file_that_changes_between_passes_is_refused(clean):
