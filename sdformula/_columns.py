@@ -5,6 +5,7 @@ durations; of nullable integers or booleans, where some are missing; of text; or
 their own order. In each of these `isna` finds every missing value, NaN included.
 """
 
+import contextlib
 import decimal
 import numbers
 from collections.abc import Mapping
@@ -55,12 +56,17 @@ def plain_series(subject: str, values: Any) -> pd.Series:
         values = from_arrow(subject, values)
     elif isinstance(values, np.ndarray):
         values = _from_numpy(subject, values)
-    elif isinstance(values, list | tuple) and _may_be_rounded(series := pd.Series(values)):
-        values = pd.Series(values, dtype=object)
     elif isinstance(values, list | tuple):
-        values = series
+        values = _from_list(values)
     series = values if isinstance(values, pd.Series) else pd.Series(values)
     return _from_pandas(subject, series.reset_index(drop=True))
+
+
+def _from_list(values: Any) -> pd.Series:
+    with contextlib.suppress(OverflowError):
+        if not _may_be_rounded(series := pd.Series(values)):
+            return series
+    return pd.Series(values, dtype=object)
 
 
 def _may_be_rounded(series: pd.Series) -> bool:

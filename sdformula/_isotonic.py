@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._arguments import check_flag
+from ._columns import library, plain_series
 from ._errors import DataError
 from ._kernels.isotonic import increasing_fit, majorant_vertices
 from ._types import FloatArray
@@ -107,10 +108,15 @@ def majorant(knots: FloatArray, heights: FloatArray) -> FloatArray:
     return np.maximum(np.interp(knots, knots[vertices], heights[vertices]), heights)
 
 
+def _as_array(name: str, given: Any) -> Any:
+    # NumPy cannot take every type of polars.
+    return np.asarray(plain_series(name, given) if library(given) == "polars" else given)
+
+
 def _from_least(x: Any) -> ArrayLike:
     """Integers less their minimum: as floats, large ones such as timestamps would become ties."""
     with contextlib.suppress(ValueError):
-        array = np.asarray(x)
+        array = _as_array("x", x)
         if array.dtype.kind in "iu" and array.ndim == 1 and not np.ma.is_masked(x):
             return array.astype(np.uint64) - array.min(keepdims=True).astype(np.uint64)
     return x
@@ -121,7 +127,7 @@ def _vector(name: str, given: ArrayLike, length: int | None) -> tuple[FloatArray
     if np.ma.is_masked(given):
         raise DataError(f"{name} has masked values; remove them first.")
     try:
-        array = np.asarray(given)
+        array = _as_array(name, given)
         text = array.dtype == object and any(isinstance(v, str | bytes) for v in array.ravel())
         if array.dtype.kind not in "biufO" or text:
             raise TypeError

@@ -248,6 +248,13 @@ def test_a_type_that_holds_no_measurement_is_named(column):
         read_sample("y ~ x", {"y": [1, 2], "x": column})
 
 
+def test_the_functions_of_arrays_take_the_same_types():
+    whole = np.random.default_rng(0).integers(0, 9, (2, 60))
+    long = [pl.Series(column).cast(pl.Int128) for column in whole]
+    assert sd.discovery.pvalue(*long) == sd.discovery.pvalue(*whole)
+    np.testing.assert_array_equal(sd.pava(long[0]), sd.pava(whole[0]))
+
+
 FRAME = pd.DataFrame({"y": range(4), "g": ["men", "women"] * 2, "digit": ["0", "1"] * 2})
 FRAME["c"] = pd.Categorical(FRAME["g"], ["men", "women", "other"], ordered=True)
 

@@ -220,6 +220,7 @@ def _has_row_names(lines: list[str], separator: str) -> bool:
         return shaped
     # Unquoted, the first line could be a title, and a comma or a space could be inside a cell.
     counted = names == [str(j) for j in range(1, len(names) + 1)]
+    counted |= separator == " " and all(map(str.isdigit, names))
     if has_figures(top[0]) or not all(map(str.strip, [*top[0], *names])):
         return False
     return counted or (separator not in ", " and len(rows) > 1 and has_figures(rows[0]))

@@ -72,7 +72,7 @@ class Scanner:
                     yield number, line + "\n"
 
     def _pass_over(self, stream: IO[bytes], number: int, position: int) -> tuple[int, int]:
-        """Note the plain lines ahead, all but the last few; return the last one's number and end."""
+        """Note the plain lines ahead, all but the last few; return the new line and position."""
         stops, ahead = np.empty(0, np.intp), position
         last = number + stretch(len(self.shortcut.header))
         while number < last:

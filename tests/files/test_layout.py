@@ -165,7 +165,7 @@ def test_a_firm_may_be_called_total(read):
         ("country,pop,area,2020\nAruba,x,x,x\nB,1,2,3", ["country", "pop", "area", "2020"], 2),
         (",g,h\n0,a,b\n1,c,d\n2,a,d", ["g", "h"], 3),
         ("y\tg\n1\t2.5\ta\n2\t3.5\tb", ["y", "g"], 2),
-        ("y g\n1 2.5 a\n2 3.5 b", ["y", "g"], 2),
+        ("y g\n3 2.5 a\n9 3.5 b", ["column1", "y", "g"], 2),
         ("y;g\nFiat;2,5;a\nVolvo;3,5;b", ["column1", "y", "g"], 2),
         ("Title\tof it\nk\ty\tg\n1\t2.5\ta\n2\t3.5\tb", ["k", "y", "g"], 2),
     ],
