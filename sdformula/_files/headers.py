@@ -170,7 +170,8 @@ def _best_header(head: list[Row], line_name: str) -> int:
     best = max(above, key=rank) if above[1:] else next(iter(above), None)
     if best is not None and among_numbers(rows[best], is_name if best > first_wide else is_word):
         return best
-    if best is not None and numeric == [0] and not filled(rows[best][:1]):
+    counting = numeric == [0] and numbers[:1] in (["0"], ["1"], [0], [1])
+    if best is not None and counting and not filled(rows[best][:1]):
         return best  # the only numbers are those of the rows
     if years or first == len(rows):
         return first if years else first_wide

@@ -95,7 +95,7 @@ def _is_header(cells: list[Any], header: list[Any], recent: deque[list[Any]]) ->
     shared = [a for a, b in zip(cells, header, strict=False) if a == b and filled([a])]
     if len(shared) == filled(header) or 2 * sum(map(is_word, shared)) > filled(header):
         return True
-    if filled(cells) < min(2, filled(header)) or not any(any(map(is_numeral, r)) for r in recent):
+    if filled(cells) < 2 or not any(any(map(is_numeral, r)) for r in recent):
         return False
     if is_word(cells[0]) and any(cells[0] == row[0] for row in recent):
         return False  # an observation with a word among its numbers

@@ -88,10 +88,12 @@ def _summed_up(cells: list[Any], rows: list[list[Any]]) -> Iterator[int]:
     for j, cell in enumerate(cells[:20]):
         for value in _numbers([cell]):
             parts = [part for part in _numbers([row[j] for row in rows]) if abs(part) < 1e100]
-            if len(set(parts)) > 1 and value not in parts:
-                totals = sum(parts), sum(parts) / len(parts)
-                if any(abs(total - value) < 1e-3 * abs(value) for total in totals):
-                    yield j
+            # Answers on a short scale would add up by chance.
+            if len(set(parts)) < 2 or value in parts or (abs(value) < 10 and value.is_integer()):
+                continue
+            off_mean = abs(sum(parts) / len(parts) - value) / (max(parts) - min(parts))
+            if abs(sum(parts) - value) < 1e-3 * abs(value) or (len(parts) > 2 and off_mean < 0.01):
+                yield j
 
 
 def without_totals(
@@ -119,8 +121,10 @@ def without_totals(
         else:
             between.append(cells)
         yield row
-    for label in found.values():
+    for (_, word), label in found.items():
         if len(label.lines) < _ENOUGH:
+            if shortcut.labels[word]:  # a category in another column
+                continue
             label.close(list(between))
         verdict = label.verdict(position + 1)
         name = names[label.column] or f"column{label.column + 1}"

@@ -143,6 +143,8 @@ def test_totals_that_do_not_add_up_are_doubted(read):
 )
 def test_a_category_is_not_a_summary(read, labels):
     frame = pd.DataFrame({"x": np.random.default_rng(0).normal(size=len(labels)), "g": labels})
+    frame = frame.assign(id=frame.index + 10**6, other=[labels[-1], *["none"] * (len(labels) - 1)])
+    frame = frame if labels.count(labels[-1]) > 2 else frame.drop(columns="other")
     assert read(frame.to_csv(index=False))["g"].tolist() == labels
 
 
