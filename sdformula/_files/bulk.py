@@ -26,6 +26,10 @@ _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 #: The rows by which a column's type is guessed. A wrong guess costs only time.
 _SAMPLE = 200
 _CELLS_PER_CHUNK = 1 << 18
+#: Where at most one column in this many is wanted, pandas is shown no others.
+_FEW = 25
+#: Multiplying by this sums a word's eight bytes in its highest one.
+_EVERY_BYTE = np.uint64(0x0101010101010101)
 
 
 @dataclass
@@ -108,12 +112,7 @@ class Body:
         return [np.concatenate([part[j] for part in parts]) for j in range(self._width)]
 
     def _read_all(self, plan: _Pass) -> None:
-        # More threads, each with its own buffers, would take more memory than a few columns do.
-        half = len(self._pieces) // 2 if len(self._pieces) > 8 else 0
-        with ThreadPoolExecutor(1) as pool:
-            first = pool.submit(self._parse, self._pieces[:half], plan)
-            second = self._parse(self._pieces[half:], plan)
-            self._keep(plan, first.result() + second)
+        self._keep(plan, self._parse(self._pieces, plan))
 
     def _submit(self, plan: _Pass) -> None:
         plan.tasks.append(self._pool.submit(self._parse, self._pieces[plan.done :], plan))
@@ -174,19 +173,25 @@ class Body:
         if not pieces:
             return []
         told = [j for j in plan.positions if j not in plan.numeric]
-        with closing(self._contents(pieces)) as contents:
+        columns: Sequence[int] = range(self._width)
+        with closing(self._contents(pieces)) as whole:
+            contents: Iterator[bytes] = whole
+            if _FEW * len(plan.positions) <= self._width:
+                # In a column by itself, a blank cell would be a blank line.
+                columns = sorted({*plan.positions, *([] if plan.positions[1:] else [0, 1])})
+                contents = (_cut(piece, self._separator, self._width, columns) for piece in whole)
             chunks = pd.read_csv(
                 _Joined(contents),
                 sep=self._separator,
                 decimal=plan.mark,
                 header=None,
-                names=range(self._width),
-                usecols=plan.positions,
+                names=list(map(str, columns)),
+                usecols=list(map(str, plan.positions)),
                 nrows=rows,
-                chunksize=max(_CELLS_PER_CHUNK // self._width, 5 * len(plan.positions)),
+                chunksize=max(_CELLS_PER_CHUNK // len(columns), 5 * len(plan.positions)),
                 low_memory=False,
-                dtype=dict.fromkeys(told, object),
-                na_values=dict.fromkeys(plan.numeric, self._absent),
+                dtype=dict.fromkeys(map(str, told), object),
+                na_values=dict.fromkeys(map(str, plan.numeric), self._absent),
                 keep_default_na=False,
                 skip_blank_lines=False,
                 # So that whole numbers beside a blank can be told from numbers such as 12.000.
@@ -194,7 +199,7 @@ class Body:
                 **_EXACT,
             )
             with chunks:
-                return [{j: column.array for j, column in chunk.items()} for chunk in chunks]
+                return [{int(j): cells.array for j, cells in part.items()} for part in chunks]
 
     def _contents(self, pieces: list[Piece]) -> Generator[bytes, None, None]:
         with self._source.open() as stream:
@@ -204,6 +209,35 @@ class Body:
                     yield stream.read(piece.stop - piece.start)
                 else:
                     yield bytes(piece)
+
+
+def _cut(rows: bytes, separator: str, width: int, columns: Sequence[int]) -> bytes:
+    """These columns alone, in ascending order, of rows that all have `width` cells."""
+    data = np.frombuffer(rows, np.uint8)
+    ends = np.zeros(-(-len(data) // 64) * 64, bool)
+    np.equal(data, ord(separator), out=ends[: len(data)])
+    ends[: len(data)] |= data == ord("\n")
+    if b'"' in rows:
+        quotes = np.flatnonzero(data == ord('"'))
+        if np.logical_or.reduceat(ends, quotes)[::2].any():
+            ends[: len(data)] &= ~np.logical_xor.accumulate(data == ord('"'))
+    # Counting the cells' ends in groups of bytes is far quicker than listing them all.
+    groups = ends.reshape(-1, 64)
+    words = np.einsum("ij->i", groups.view(np.uint64))
+    counts = (words * _EVERY_BYTE >> np.uint64(56)).astype(np.intp)
+    totals = np.cumsum(counts)
+    cells = (np.arange(0, int(totals[-1]), width)[:, None] + np.array(columns, np.intp)).ravel()
+    # A cell lies between the position after so many ends, and that after one more.
+    passed = np.add.outer([0, 1], cells).ravel()
+    group = np.searchsorted(totals, passed)
+    listed = np.flatnonzero(groups[group])
+    inside = listed[np.cumsum(counts[group]) - 1 - (totals[group] - passed)] % 64
+    starts, finishes = np.where(passed, 64 * group + inside + 1, 0).reshape(2, -1)
+    sizes = finishes - starts
+    stops = np.cumsum(sizes)
+    kept = data[np.repeat(starts - (stops - sizes), sizes) + np.arange(stops[-1])]
+    kept[stops[len(columns) - 1 :: len(columns)] - 1] = ord("\n")
+    return kept.tobytes()
 
 
 class _Joined(io.IOBase):

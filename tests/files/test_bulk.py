@@ -108,6 +108,18 @@ def test_a_formula_reads_its_columns_in_one_pass_and_few_lines_one_by_one(clean,
     assert len(rows) < 400
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("columns", [["c0"], ["c79"], ["c40"], ["c79", "c0", "c3"], ["c2", "c1"]])
+def test_a_few_of_many_columns(read, ending, columns):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(330, 80)).round(4)).add_prefix("c")
+    frame = frame.mask(rng.random(frame.shape) < 0.2)
+    frame["c2"] = pd.Categorical(rng.choice(["a, b", 'c "d"', "e" * 200], 330))
+    frame.loc[0, "c40"] = np.nan
+    content = frame.to_csv(index=False, lineterminator=ending)
+    pd.testing.assert_frame_equal(read(content, columns=columns), frame[columns])
+
+
 def test_a_file_that_changes_between_passes_is_refused(clean):
     table = open_table(clean[0])
     clean[0].write_text("y\n1\n")
