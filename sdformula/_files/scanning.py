@@ -21,7 +21,7 @@ from .totals import STEMS, summary_label
 #: The separators of files that pandas is trusted to cut as the csv module does.
 PLAIN_SEPARATORS = ",;\t|:\x1f"
 _BLOCK = 1 << 18
-_STRETCH_CELLS, _STRETCH_LINES = 1 << 19, 10_000
+_STRETCH_CELLS, _STRETCH_LINES = 1 << 20, 10_000
 _LONGEST_CELL = 131_072
 #: Letters, from the rarer to the commoner.
 _RARE = b"vgmulsonate"
