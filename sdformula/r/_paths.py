@@ -1,13 +1,11 @@
 """A file as R's `data`: its columns cross to R, which evaluates the formula."""
 
 import os
-import warnings
 from typing import Any
 
 import pandas as pd
 
-from .._errors import SDFormulaWarning
-from .._files import read_table
+from .._columns import CODES
 from .._formula.frames import Frame
 
 
@@ -28,24 +26,11 @@ def file_columns(path: str, wanted: list[str]) -> dict[str, Any]:
     `codes` has, for each labelled column, the code of each label.
     """
     frame = Frame(path)
+    frame.prepare(wanted)
     found = {position: name for name in wanted for position in frame.find(name)}
     columns = {name: frame.column(name) for name in wanted if frame.find(name)}
     return {
         "names": [found.get(position, name) for position, name in enumerate(frame.names)],
         "columns": columns,
-        "codes": _codes(path, columns),
-    }
-
-
-def _codes(path: str, columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    labelled = [name for name, each in columns.items() if getattr(each.dtype, "ordered", False)]
-    if not labelled:
-        return {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SDFormulaWarning)  # the first reading gave them
-        tables = {name: read_table(path, columns=[name], value_labels=False) for name in labelled}
-    return {
-        name: table.iloc[:, 0].groupby(columns[name].array, observed=True).first()
-        for name, table in tables.items()
-        if table.dtypes.iloc[0].kind in "iuf"
+        "codes": {n: pd.Series(c.attrs[CODES]) for n, c in columns.items() if c.attrs.get(CODES)},
     }
