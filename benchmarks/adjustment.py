@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 import sdformula as sd
-from evidence.adjustment import DECILES, SAVINGS, doubleml_qte, lightgbm_pair, savings
+from evidence.adjustment import DECILES, SAVINGS, doubleml_qte, lightgbm_pair
+from sdformula.datasets import savings
 from tools.tables import Table, table
 
 from .measure import COLUMNS, duration, isolated, row, seconds

@@ -172,31 +172,6 @@ def wrong_logit(rng, n=2000):
 
 
 @table("simulations")
-def level(options: Options) -> Table:
-    designs = {
-        "Randomised": {},
-        "Confounded, logit(q) = 3X - 1.5": {"confounded": True},
-        "Log-normal errors": {"errors": "log"},
-        "Log-normal errors, 10% in the dominant group": {"errors": "log", "share": 0.1},
-        "Binary X, confounded": {"values": 2, "confounded": True},
-    }
-    targets = {}, {"order": 2}, {"target": "mean"}
-    rows = [
-        (
-            name,
-            *(
-                rejections(options, 2000, partial(two_groups, **d), "y ~ x | d", **t)
-                for t in targets
-            ),
-        )
-        for name, d in designs.items()
-    ]
-    return Table(
-        ("No effect, n = 200", "Order 1", "Order 2", "Mean"), rows, f"{METHOD} 2,000 replications."
-    )
-
-
-@table("simulations")
 def propensity(options: Options) -> Table:
     rows = [
         (f'`"{model}"`', rejections(options, count, wrong_logit, "y ~ x | d", propensity=model))
@@ -280,27 +255,6 @@ def autoregressive(rng, n=500):
     """Two AR(1) returns and an AR(1) state, each with coefficient 0.5."""
     y, other, x = lfilter([1], [1, -0.5], rng.normal(size=(3, n + 50)))[:, 50:]
     return {"y": y, "other": other, "m": y, "x": x}
-
-
-@table("simulations")
-def designs(options: Options) -> Table:
-    cases = [
-        ("50 clusters of 20, assigned by cluster", clustered, "y ~ x | d", {"cluster": "school"}),
-        ("Informative weights, about 450 rows", informative_weights, "y ~ x | d", {"weights": "w"}),
-        ("AR(1) at 0.5, n = 500", autoregressive, "y + other ~ x", {"block_length": "auto"}),
-    ]
-    rows = []
-    for name, simulate, formula, design in cases:
-        row = [name]
-        for test, used in ((None, formula), (sd.moment_inequality_test, "m ~ x")):
-            row.append(rejections(options, 200, simulate, used, test))
-            row.append(rejections(options, 2000, simulate, used, test, **design))
-        rows.append(row)
-    return Table(
-        ("Design", "Dominance: ignored", "declared", "Moment: ignored", "declared"),
-        rows,
-        f"{METHOD} 2,000 replications with the design declared, and 200 with it ignored.",
-    )
 
 
 def residual_gap(rng, n=200):

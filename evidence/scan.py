@@ -1,4 +1,4 @@
-"""Power and level of the multiscale scan, and the truth of its regions."""
+"""The power of the multiscale scan, the truth of its regions, and null designs that try it."""
 
 import functools
 
@@ -9,8 +9,6 @@ from scipy.special import expit
 import sdformula as sd
 from tools.tables import Table, rate, table
 
-from . import selection_designs
-from .adjustment import MISSED, title
 from .cubes import cube_pvalue
 from .studies import rejection_rate, study
 
@@ -106,13 +104,6 @@ def no_effect(generator, n=500, share=0.5, slope=0.0, outcome="normal", spread=1
     return {"x": x, "d": d, "y": shaped[outcome]}
 
 
-def matched_pairs(generator, n=400):
-    pair = np.arange(n) // 2
-    d = (np.arange(n) + generator.integers(0, 2, n // 2)[pair]) % 2
-    y = generator.normal(size=n // 2)[pair] + generator.normal(size=n)
-    return {"pair": pair, "x": generator.random(n // 2)[pair], "d": d, "y": y}
-
-
 def treated_schools(generator, schools=60):
     school = np.arange(15 * schools) // 15
     x, noise = generator.normal(size=(2, len(school)))
@@ -154,87 +145,6 @@ def forecasts(generator, n=1000):
     """Events beside their true chances, so that the difference is skewed both ways along x."""
     x = generator.random(n)
     return {"x": x, "a": 0.05 + 0.9 * x, "b": generator.random(n) < 0.05 + 0.9 * x}
-
-
-def _nulls():
-    every, means = ({}, {"order": 2}, {"target": "mean"}), (None, None, {"target": "mean"})
-    first = {}, None, None
-    plain = functools.partial(functools.partial, no_effect)
-    cases = {
-        "60 rows": (plain(n=60), ONE, {}, every),
-        "500 rows": (plain(), ONE, {}, every),
-        "5,000 rows": (plain(n=5000), ONE, {}, every),
-        "Confounded": (plain(slope=3), ONE, {}, every),
-        "Zero earnings": (plain(outcome="zeros", slope=2), ONE, {}, every),
-        "Skewed, 10% treated": (plain(outcome="skewed", share=0.1), ONE, {}, every),
-        "Skewed, 90% treated": (plain(outcome="skewed", share=0.9), ONE, {}, every),
-        "A rare event, 20% treated": (plain(outcome="rare", share=0.2), ONE, {}, every),
-        "20% treated, with 3 times the spread": (plain(share=0.2, spread=3), ONE, {}, means),
-        "The treated more skewed, 1,000 rows": (unlike_shapes, ONE, {}, means),
-        "Insured against a rare loss, 1,000 rows": (
-            functools.partial(unlike_shapes, insured=True),
-            ONE,
-            {},
-            (None, *every[1:]),
-        ),
-        "Events and their chances, 1,000 rows": (forecasts, "a + b ~ x", {}, means),
-        "Matched pairs": (matched_pairs, "y ~ x + C(pair) | d", {}, first),
-        "60 schools, half treated": (treated_schools, ONE, {"cluster": "school"}, every),
-        "Informative weights": (oversampled, ONE, {"weights": "w"}, every),
-        "Paired outcomes": (two_outcomes, "a + b ~ x", {}, every),
-        "Paired, one log-normal, 100 rows": (
-            functools.partial(two_outcomes, n=100, skew=1.2),
-            "a + b ~ x",
-            {},
-            means,
-        ),
-        "Paired, one log-normal, 1,000 rows": (
-            functools.partial(two_outcomes, n=1000, skew=1.2),
-            "a + b ~ x",
-            {},
-            means,
-        ),
-        "Paired, AR(1)": (
-            functools.partial(two_outcomes, memory=0.5),
-            "a + b ~ x",
-            {"block_length": "auto"},
-            every,
-        ),
-    }
-    for design in MISSED:
-        formula, arguments = selection_designs.DESIGNS[design]
-        simulate = functools.partial(design, n=500)
-        cases[f"Selection: {title(design).lower()}"] = (
-            simulate,
-            formula,
-            arguments,
-            first,
-        )
-    return cases
-
-
-NULLS = _nulls()
-
-
-@table("simulations")
-def level(options):
-    count, rows = options.replications(1000), []
-    for name, (simulate, formula, design, targets) in list(NULLS.items())[
-        : 1 if options.quick else None
-    ]:
-        size = count // 2 if name in ("5,000 rows", "Selection: many", "Matched pairs") else count
-        rates = (
-            None
-            if t is None
-            else rejection_rate(scan, formula, simulate, size, name, n_resamples=99, **design, **t)
-            for t in targets
-        )
-        rows.append([name, *("" if share is None else f"{share:.3f}" for share in rates)])
-    note = (
-        f"Rejection rates at 5% with 99 draws and, unless stated, about 500 rows. {count:,} "
-        "samples (± 0.007), or half as many for 5,000 rows, pairs and many covariates."
-    )
-    return Table(("No effect", "Order 1", "Order 2", "Mean"), rows, note)
 
 
 @table("simulations")

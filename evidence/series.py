@@ -6,10 +6,10 @@ import itertools
 import numpy as np
 
 import sdformula as sd
-from tools.tables import Table, Unavailable, rate, table
+from tools.tables import Table, Unavailable, table
 
 from .independence import some
-from .studies import rejection_rate, study
+from .studies import study
 
 
 def index(z):
@@ -133,16 +133,6 @@ ONE_Z = {
     "6 waves, 500 rows": waves,
     "15 waves, 1,000 rows": functools.partial(waves, n=1000, cycles=15),
 }
-
-
-@table("simulations")
-def one_z(options):
-    count = options.replications(400)
-    run = functools.partial(rejection_rate, default_test, "", count=count, n_resamples=99)
-    rows = [
-        [name, rate(run(each, seed=name), count)] for name, each in some(options, ONE_Z.items())
-    ]
-    return Table(("Null", "Rejects"), rows, f"The default test at 5%; {count} samples.")
 
 
 SHAPES = (np.tanh, lambda v: np.sin(2 * v), lambda v: v**2 / 2, np.abs)

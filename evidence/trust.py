@@ -1,6 +1,6 @@
 """Every null design through every method that applies: where each test can be trusted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -56,6 +56,16 @@ def groups(simulate, options=None, terms=None, group="d", **limits):
         formulas = dict.fromkeys(("groups", "given"), f"y ~ {terms} | {group}")
         formulas |= dict.fromkeys(("rising", "unrelated"), f"y ~ {group} | {terms}")
     return Null(simulate, formulas, options or {}, **limits)
+
+
+def compared(simulate, options=None, terms=None, **limits):
+    """For a design whose outcome depends on x, so that only the groups are alike."""
+    null = groups(simulate, options, terms, **limits)
+    return replace(null, formulas={key: null.formulas[key] for key in ("groups", "given")})
+
+
+def two_outcomes(simulate, options=None):
+    return Null(simulate, {"groups": "a + b ~ 1", "given": "a + b ~ x"}, options or {})
 
 
 def time_series(simulate):
@@ -130,6 +140,27 @@ DEPENDENT = {
         partial(sampling.autoregressive, n=1000, memory=0.95, noise=1)
     ),
 }
+small, trial = partial(partial, conditional.two_groups), partial(partial, scan.no_effect)
+EXPERIMENTS = {
+    "60 rows": compared(trial(n=60)),
+    "200 rows": compared(small()),
+    "200 rows, confounded": compared(small(confounded=True), terms="x"),
+    "200 rows, confounded by a binary x": compared(small(values=2, confounded=True), terms="x"),
+    "200 rows, log-normal": compared(small(errors="log")),
+    "200 rows, log-normal, 10% treated": compared(small(errors="log", share=0.1)),
+    "Log-normal, 90% treated": compared(trial(outcome="skewed", share=0.9)),
+    "A rare event, 20% treated": compared(
+        trial(outcome="rare", share=0.2), without=WITHOUT_QUANTILES
+    ),
+    "20% treated, with 3 times the spread": compared(trial(share=0.2, spread=3), only=OF_MEANS),
+    "The treated more skewed, 1,000 rows": compared(scan.unlike_shapes, only=OF_MEANS),
+    "60 schools, half treated": compared(scan.treated_schools, {"cluster": "school"}),
+    "The treated and the poor oversampled": compared(scan.oversampled, WEIGHTED),
+    "Two outcomes on each row": two_outcomes(scan.two_outcomes),
+    "Two AR(1) outcomes": two_outcomes(
+        partial(scan.two_outcomes, memory=0.5), {"block_length": "auto"}
+    ),
+}
 SELECTION = {
     title(design): groups(partial(design, n=500), options, formula[4:-4])
     for design, (formula, options) in list(selection.DESIGNS.items())[:-2]
@@ -154,6 +185,7 @@ SECTIONS = {
     "Ordinary designs": ORDINARY,
     "Small groups and long tails": SMALL_GROUPS,
     "Blocks, clusters, weights and time series": DEPENDENT,
+    "An outcome that rises with x": EXPERIMENTS,
     "Curved selection": SELECTION,
     "Monotonicity and independence": VARIABLES,
 }

@@ -260,6 +260,10 @@ psid <- function() {
   call_function("psid")
 }
 
+savings <- function() {
+  call_function("savings")
+}
+
 discovery_pvalue <- function(x, y, z = NULL) {
   call_function("discovery_pvalue")
 }

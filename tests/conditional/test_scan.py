@@ -1,6 +1,7 @@
 """The scan as users meet it: what it finds, says and draws."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -224,21 +225,19 @@ def test_tiny_tied_samples_give_numbers_or_our_errors(seed, n, terms, order, pai
 
 @pytest.mark.simulation
 @pytest.mark.parametrize(
-    ("name", "options"),
+    ("simulate", "formula", "target"),
     [
-        ("Confounded", {}),
-        ("The treated more skewed, 1,000 rows", {"target": "mean"}),
-        ("Events and their chances, 1,000 rows", {"target": "mean"}),
-        ("Skewed, 10% treated", {"target": "mean"}),
-        ("20% treated, with 3 times the spread", {"target": "mean"}),
-        ("Paired, one log-normal, 100 rows", {"target": "mean"}),
+        (partial(studies.no_effect, slope=3), studies.ONE, "distribution"),
+        (studies.unlike_shapes, studies.ONE, "mean"),
+        (studies.forecasts, "a + b ~ x", "mean"),
+        (partial(studies.no_effect, outcome="skewed", share=0.1), studies.ONE, "mean"),
+        (partial(studies.no_effect, share=0.2, spread=3), studies.ONE, "mean"),
+        (partial(studies.two_outcomes, n=100, skew=1.2), "a + b ~ x", "mean"),
     ],
 )
-def test_level(name, options):
-    simulate, formula, design, _ = studies.NULLS[name]
+def test_level(simulate, formula, target):
     assert (
-        rejection_rate(studies.scan, formula, simulate, 800, n_resamples=59, **design, **options)
-        <= 0.08
+        rejection_rate(studies.scan, formula, simulate, 800, n_resamples=59, target=target) <= 0.08
     )
 
 

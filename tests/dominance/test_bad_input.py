@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sdformula as sd
-from evidence.dominance import DEHEJIA_WAHBA, WOOLDRIDGE, confounded
+from evidence.dominance import confounded
+from evidence.donald_hsu import DEHEJIA_WAHBA, WOOLDRIDGE
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from scipy.integrate import trapezoid
 from scipy.signal import lfilter
 
 import sdformula as sd
-from evidence.dominance import VARIANTS, WOOLDRIDGE, confounded, partly_slack
+from evidence.dominance import VARIANTS, confounded, partly_slack
+from evidence.donald_hsu import WOOLDRIDGE
 from sdformula._dominance.comparison import step_down
 from tests.dominance import plain
 

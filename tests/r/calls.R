@@ -11,6 +11,7 @@ show <- function(name, values) {
 men <- nsw()
 show("nsw", men)
 show("psid", psid()$earn)
+show("savings", savings()$assets)
 show("read_table", read_table(commandArgs(trailingOnly = TRUE)))
 show("discovery_pvalue", discovery_pvalue(men$earn, men$treat, men[c("age", "education")]))
 show("pava", pava(men$earn, men$education, x = men$age, increasing = FALSE))

@@ -35,6 +35,7 @@ def in_python(path):
     results = {
         "nsw": men,
         "psid": sd.datasets.psid()["earn"],
+        "savings": sd.datasets.savings()["assets"],
         "read_table": sd.read_table(path),
         "discovery_pvalue": sd.discovery.pvalue(
             men["earn"], men["treat"], men[["age", "education"]]

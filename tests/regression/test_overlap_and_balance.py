@@ -10,7 +10,8 @@ import statsmodels.formula.api as smf
 
 import sdformula as sd
 from evidence import selection_designs as designs
-from evidence.adjustment import DECILES, SAVINGS, savings
+from evidence.adjustment import DECILES, SAVINGS
+from sdformula.datasets import savings
 from tools.tables import DOCS
 
 

@@ -67,6 +67,9 @@ head(nsw())
 ## psid
 table(psid()$treat)
 
+## savings
+table(savings()$eligible)
+
 ## sdformula_test_result
 result <- conditional_dominance_test(earn ~ age | treat, nsw(), dominant = 0, rng = 1)
 result$p.value
