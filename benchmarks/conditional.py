@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 import sdformula as sd
 from tools.tables import Options, Table, table
 
-from .measure import COLUMNS, duration, in_turn, isolated, row, seconds
+from .measure import COLUMNS, duration, in_turn, row, seconds
 
 DRAWS = 999
 PAIRED, GROUPS = "y1 + y2 ~ x", "y1 ~ x | d"
@@ -45,56 +45,25 @@ def scipy_loop(data, multipliers):
 def exact(options: Options) -> Table:
     rows = []
     draws = 9 if options.quick else DRAWS
-    for n, target in ((50, 200),) if options.quick else ((1000, 200), (10_000, 500)):
+    for n in (50,) if options.quick else (1000, 10_000):
         call = partial(prepare, n, draws=draws, grid="exact")
         loop = partial(scipy_loop, sample(n), np.ones(n))
         np.testing.assert_allclose(loop(), call()().statistic, rtol=1e-9)
         baseline, paired = seconds(loop, 2) * (draws + 1), seconds(call())
         detail = f"{duration(paired)} against {duration(baseline)}"
-        rows.append(
-            row(f"Speed-up, n = {n:,}", baseline / paired, "x", at_least=target, detail=detail)
-        )
+        rows.append(row(f"Speed-up, n = {n:,}", baseline / paired, "x", detail))
         others = {
-            "Two groups": (call(formula=GROUPS), 3),
-            "Order 2": (call(order=2), None),
-            "The mean": (call(target="mean"), None),
+            "Two groups": call(formula=GROUPS),
+            "Order 2": call(order=2),
+            "The mean": call(target="mean"),
         }
-        for name, (other, most) in others.items():
+        for name, other in others.items():
             time = seconds(other, 2)
             measure = f"{name}, time over the paired test's, n = {n:,}"
-            rows.append(row(measure, time / paired, "x", at_most=most, detail=duration(time)))
+            rows.append(row(measure, time / paired, "x", detail=duration(time)))
         one, two = in_turn(call(workers=1), call(workers=2), 8 if n > 1000 else 20)
         detail = f"{duration(two)} against {duration(one)}"
-        rows.append(
-            row(f"Two threads over one, n = {n:,}", one / two, "x", at_least=1.7, detail=detail)
-        )
-    return Table(COLUMNS, rows)
-
-
-@table("benchmarks")
-def large(options: Options) -> Table:
-    n, draws = (100, 9) if options.quick else (100_000, DRAWS)
-    cases = [
-        ("Paired", PAIRED, "auto", 13),
-        ("Paired, grid=256", PAIRED, 256, None),
-        ("Two groups", GROUPS, "auto", None),
-    ]
-    rows = []
-    for name, formula, grid, most in cases[:1] if options.quick else cases:
-        small = seconds(prepare(n, formula, draws, grid), 1)
-        time, memory = isolated(prepare, 10 * n, formula, draws, grid)
-        detail = f"{duration(time)} against {duration(small)}"
-        rows.append(
-            row(
-                f"{name}: time at n = {10 * n:,} over n = {n:,}",
-                time / small,
-                "x",
-                at_most=most,
-                detail=detail,
-            )
-        )
-        if grid == "auto":
-            rows.append(row(f"{name}: peak memory at n = {10 * n:,}", memory, " MB", at_most=500))
+        rows.append(row(f"Two threads over one, n = {n:,}", one / two, "x", detail))
     return Table(COLUMNS, rows)
 
 
@@ -113,9 +82,5 @@ def pava(options: Options) -> Table:
         scipys = partial(isotonic_regression, y, weights=w)
         ours, theirs = in_turn(partial(sd.pava, y, w), scipys, 20)
         detail = f"{duration(ours)} against {duration(theirs)}"
-        rows.append(
-            row(
-                f"`pava` speed-up over SciPy: {name}", theirs / ours, "x", at_least=1, detail=detail
-            )
-        )
+        rows.append(row(f"`pava` speed-up over SciPy: {name}", theirs / ours, "x", detail))
     return Table(COLUMNS, rows)

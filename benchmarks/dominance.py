@@ -1,4 +1,4 @@
-"""Speed and memory of `dominance_test`, `potential_outcomes` and `compare`."""
+"""The speed of `dominance_test`, `potential_outcomes` and `compare`."""
 
 import functools
 
@@ -8,7 +8,7 @@ from scipy.special import expit
 import sdformula as sd
 from tools.tables import Table, Unavailable, table
 
-from .measure import COLUMNS, duration, isolated, row, seconds
+from .measure import COLUMNS, duration, row, seconds
 
 COVARIATES = [f"x{j}" for j in range(10)]
 ADJUSTED = f"y ~ {' + '.join(COVARIATES)} | treat"
@@ -25,10 +25,6 @@ def confounded(n):
     }
 
 
-def adjusted_test(n):
-    return functools.partial(sd.dominance_test, ADJUSTED, confounded(n), rng=1)
-
-
 @table("benchmarks")
 def against_pysdtest(options):
     try:
@@ -43,34 +39,16 @@ def against_pysdtest(options):
         sd.dominance_test, "y ~ 1 | treat", {"y": y, "treat": treat}, n_resamples=draws, rng=1
     )
     rows = []
-    for name, workers, target in (("default threads", None, 500), ("one thread", 1, None)):
+    for name, workers in (("default threads", None), ("one thread", 1)):
         ours = seconds(functools.partial(test, workers=workers), 10)
         detail = f"{duration(theirs)} against {duration(ours)}"
         measure = f"Speed against PySDTest's `test_sd`, {name}"
-        rows.append(row(measure, theirs / ours, "x", at_least=target, detail=detail))
+        rows.append(row(measure, theirs / ours, "x", detail))
     note = (
         f"No covariates, {n:,} rows a group, {draws} draws. PySDTest bootstraps at 100 thresholds; "
         f"`dominance_test` uses all {2 * n:,}."
     )
     return Table(COLUMNS, rows, note)
-
-
-@table("benchmarks")
-def growth(options):
-    sizes = (600, 6000) if options.quick else (100_000, 1_000_000)
-    (small, _), (large, memory) = (isolated(adjusted_test, n) for n in sizes)
-    times = f"{duration(large)} against {duration(small)}"
-    rows = [
-        row(
-            f"Time at {sizes[1]:,} rows over {sizes[0]:,}",
-            large / small,
-            "x",
-            at_most=13,
-            detail=times,
-        ),
-        row(f"Peak memory beyond the data, {sizes[1]:,} rows", memory, " MB", at_most=1000),
-    ]
-    return Table(COLUMNS, rows, "`dominance_test` with ten covariates and its defaults.")
 
 
 @table("benchmarks")

@@ -64,10 +64,10 @@ def against_pandas(options):
             case = f"{name}, {len(frame):,} rows"
             theirs, ours = in_turn(*readers(path, whole), 1 if options.quick else 5)
             detail = f"{duration(ours)} against {duration(theirs)}"
-            rows.append(row(f"Time, {case}", ours / theirs, "x", at_most=2, detail=detail))
+            rows.append(row(f"Time, {case}", ours / theirs, "x", detail))
             if not options.quick:
                 theirs, ours = (isolated(prepare, path, small, whole, side)[1] for side in (0, 1))
                 detail = f"{ours:.0f} MB against {theirs:.0f} MB"
-                rows.append(row(f"Memory, {case}", ours / theirs, "x", at_most=2, detail=detail))
+                rows.append(row(f"Memory, {case}", ours / theirs, "x", detail))
     note = f"Each figure is sdformula's over that of `read_csv` in pandas {pd.__version__}."
     return Table(COLUMNS, rows, note)

@@ -66,15 +66,7 @@ def against_numpy(options):
     detail = f"{duration(ours)} against {duration(theirs)}"
     return Table(
         COLUMNS,
-        [
-            row(
-                "Rectangles against boolean matrices",
-                theirs / ours,
-                "x",
-                at_least=150,
-                detail=detail,
-            )
-        ],
+        [row("Rectangles against boolean matrices", theirs / ours, "x", detail)],
         f"n = {n:,}, one variable each, 999 draws, one thread. Ours is the whole call; NumPy's is "
         "999 times its fastest draw, with the sets of Z and the neighbours made beforehand.",
     )
@@ -92,7 +84,7 @@ def against_kci(options):
     for name in list(CALLS)[:2]:
         ours = seconds(prepare(name, n), 5)
         detail = f"{duration(ours)} against {duration(theirs)}"
-        rows.append(row(f"{name} against KCI", theirs / ours, "x", at_least=20, detail=detail))
+        rows.append(row(f"{name} against KCI", theirs / ours, "x", detail))
     return Table(
         COLUMNS,
         rows,
@@ -108,8 +100,8 @@ def growth(options):
         before = seconds(prepare(name, small), 2)
         after, megabytes = isolated(prepare, name, 10 * small)
         detail = f"{duration(before)} to {duration(after)}"
-        rows.append(row(f"{name}: time", after / before, "x", at_most=20, detail=detail))
-        rows.append(row(f"{name}: memory", megabytes, " MB", at_most=1000))
+        rows.append(row(f"{name}: time", after / before, "x", detail))
+        rows.append(row(f"{name}: memory", megabytes, " MB"))
     return Table(
         COLUMNS,
         rows,

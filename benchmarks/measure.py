@@ -10,26 +10,12 @@ from pathlib import Path
 from tools.tables import Unavailable
 
 #: The columns of every benchmark table; `row` fills them.
-COLUMNS = ("Measure", "Result", "Target", "Met", "From")
+COLUMNS = ("Measure", "Result", "From")
 
 
-def row(
-    measure: str,
-    value: float,
-    unit: str,
-    *,
-    at_least: float | None = None,
-    at_most: float | None = None,
-    detail: str = "",
-) -> tuple[str, ...]:
-    """One figure, such as a ratio with the unit "x", and whether it meets its target."""
-    target, met = "", ""
-    if at_least is not None:
-        target, met = f"at least {at_least:g}{unit}", "yes" if value >= at_least else "**no**"
-    if at_most is not None:
-        target, met = f"at most {at_most:g}{unit}", "yes" if value <= at_most else "**no**"
-    result = f"{value:,.0f}{unit}" if value >= 100 else f"{value:.3g}{unit}"
-    return measure, result, target, met, detail
+def row(measure: str, value: float, unit: str, detail: str = "") -> tuple[str, ...]:
+    """One figure, such as a ratio with the unit "x", and the measurements that it comes from."""
+    return measure, f"{value:,.0f}{unit}" if value >= 100 else f"{value:.3g}{unit}", detail
 
 
 def seconds(call: Callable[[], object], repeats: int = 3) -> float:

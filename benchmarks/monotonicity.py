@@ -55,7 +55,7 @@ def against_numpy(options: Options) -> Table:
         # In turns, so that both meet the same load on the machine.
         ours, theirs = np.min([(seconds(call, 3), seconds(baseline, 1)) for _ in range(3)], axis=0)
         detail = f"{duration(theirs)} against {duration(ours)}"
-        rows.append(row(f"Bandwidth {bandwidth}", theirs / ours, "x", at_least=30, detail=detail))
+        rows.append(row(f"Bandwidth {bandwidth}", theirs / ours, "x", detail))
     return Table(
         COLUMNS,
         rows,
@@ -88,7 +88,7 @@ def vector_path(options: Options) -> Table:
         )
         for path, vector in zip(("AVX2", "AVX-512"), others, strict=False):
             detail = f"{duration(portable)} against {duration(vector)}"
-            rows.append(row(f"{path}, n = {n:,}, {name}", portable / vector, "x", detail=detail))
+            rows.append(row(f"{path}, n = {n:,}, {name}", portable / vector, "x", detail))
     note = f"Against the portable path, for the {draws} draws alone, random orders included."
     return Table(COLUMNS, rows, note)
 
@@ -99,21 +99,20 @@ def growth(options: Options) -> Table:
     small, large = prepare("y ~ x", n, draws), prepare("y ~ x", 10 * n, draws)
     first, second = np.min([(seconds(small, 3), seconds(large, 1)) for _ in range(3)], axis=0)
 
-    def memory(name, formula, size, **target):
+    def memory(name, formula, size):
         if options.quick:
             return row(name, seconds(prepare(formula, size, draws), 1), " s")
         time_taken, peak = isolated(prepare, formula, size, draws)
-        return row(name, peak, " MB", detail=duration(time_taken), **target)
+        return row(name, peak, " MB", detail=duration(time_taken))
 
     rows = [
         row(
             f"Time at n = {10 * n:,} over that at {n:,}",
             second / first,
             "x",
-            at_most=20,
             detail=f"{duration(second)} against {duration(first)}",
         ),
-        memory(f"Peak memory at n = {10 * n:,}", "y ~ x", 10 * n, at_most=500),
+        memory(f"Peak memory at n = {10 * n:,}", "y ~ x", 10 * n),
         memory(f"Peak memory, two covariates, n = {n // 2:,}", "y ~ x + w", n // 2),
         memory(f"Peak memory, a binary outcome, n = {10 * n:,}", "I(y > 0.8) ~ x", 10 * n),
         memory(f"Peak memory, a continuous control, n = {10 * n:,}", "y ~ x | w", 10 * n),

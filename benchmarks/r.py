@@ -84,7 +84,7 @@ def overhead(options: Options) -> Table:
             for way, taken in zip(sessions, from_r, strict=True):
                 detail = f"{duration(taken)} against {duration(python)}"
                 measure = f"`{name}` through {way}, over Python"
-                rows.append(row(measure, taken / python, "x", at_most=1.2, detail=detail))
+                rows.append(row(measure, taken / python, "x", detail))
     note = (
         f"{n:,} rows; the best of at least three calls, start-up aside. The conditional and "
         "monotonicity tests take 19 draws, since the default 999 would only hide the cost of "

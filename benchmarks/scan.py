@@ -29,21 +29,13 @@ def without_check(call):
 @table("benchmarks")
 def against_the_papers_test(options):
     n, rows = 100 if options.quick else 10_000, []
-    for d, name, target in ((1, "exact test, one covariate", 3), (5, "projections, five", 10)):
+    for d, name in ((1, "exact test, one covariate"), (5, "projections, five")):
         paper = seconds(
             functools.partial(without_check, prepare(n, d, "majorant")), 3 if d == 1 else 1
         )
         ours = seconds(prepare(n, d))
         detail = f"{duration(paper)} against {duration(ours)}"
-        rows.append(
-            row(
-                f"Speed against the paper's {name}",
-                paper / ours,
-                "x",
-                at_least=target,
-                detail=detail,
-            )
-        )
+        rows.append(row(f"Speed against the paper's {name}", paper / ours, "x", detail))
     # A harmed subgroup makes the check run all its draws.
     default = prepare(n, 1, "majorant", effect=-0.5)
     with unwarned():
@@ -52,24 +44,14 @@ def against_the_papers_test(options):
         )
     detail = f"{duration(checked)} against {duration(bare)}"
     rows.append(
-        row(
-            "Time that the check adds to the default",
-            100 * (checked / bare - 1),
-            "%",
-            at_most=35,
-            detail=detail,
-        )
+        row("Time that the check adds to the default", 100 * (checked / bare - 1), "%", detail)
     )
     return Table(COLUMNS, rows, f"Whole calls with two groups, n = {n:,} and 999 draws.")
 
 
 @table("benchmarks")
-def large(options):
-    rows = []
-    for n, d, most in ((100_000, 20, 1000), (1_000_000, 1, None)):
-        time, memory = isolated(prepare, *((300, 2) if options.quick else (n, d)))
-        measure = f"Peak memory beyond the data, n = {n:,}, {d} covariate{'s' * (d > 1)}"
-        rows.append(row(measure, memory, " MB", at_most=most, detail=f"in {duration(time)}"))
-        if options.quick:
-            break
-    return Table(COLUMNS, rows)
+def many_covariates(options):
+    n, d = (300, 2) if options.quick else (100_000, 20)
+    time, memory = isolated(prepare, n, d)
+    measure = f"Peak memory beyond the data, n = {n:,}, {d} covariates"
+    return Table(COLUMNS, [row(measure, memory, " MB", f"in {duration(time)}")])

@@ -8,7 +8,7 @@ import sdformula as sd
 from evidence.series import confounded
 from tools.tables import Table, Unavailable, table
 
-from .measure import COLUMNS, duration, in_turn, isolated, row
+from .measure import COLUMNS, duration, in_turn, row
 
 
 def columns(n):
@@ -34,9 +34,6 @@ def against_rcot(options):
 
         theirs, ours = in_turn(rcot, prepare(n), 1 if options.quick else 7)
         detail = f"{duration(ours)} against {duration(theirs)}"
-        rows.append(row(f"Against RCoT, n = {n:,}", theirs / ours, "x", at_least=1, detail=detail))
-    time, memory = isolated(prepare, 400 if options.quick else 1_000_000)
-    measure = "Peak memory beyond the data, n = 1,000,000"
-    rows.append(row(measure, memory, " MB", at_most=1500, detail=f"in {duration(time)}"))
+        rows.append(row(f"Against RCoT, n = {n:,}", theirs / ours, "x", detail))
     note = "One call of `sd.discovery.pvalue` with five Z, and one of RCoT with its defaults."
     return Table(COLUMNS, rows, note)

@@ -51,11 +51,16 @@ def mean_square(process: FloatArray | None) -> float:
     return math.inf if process is None else float(process @ process) / len(process)
 
 
-def minimise(model: Model, start: FloatArray, restarts: int) -> Minimum:
-    """Search, and search again from the result until it stays put or the restarts run out."""
-    found = descend(model, start, model.steps(start))
+def minimise(model: Model, start: FloatArray, restarts: int, enough: float = 0.0) -> Minimum:
+    """Search, and search again from the result until it stays put or the restarts run out.
+
+    No stage raises the criterion, so all are left out once it is below `enough`.
+    """
+    found = descend(model, start, model.steps(start), enough)
     evaluations, settled = found.evaluations, not restarts
     for restart in range(restarts):
+        if found.criterion < enough:
+            break
         steps = model.steps(found.params) * (-1) ** (restart + 1)
         previous, found = found, descend(model, found.params, steps)
         evaluations += found.evaluations
@@ -72,7 +77,7 @@ def _rescaled(steps: FloatArray, move: FloatArray) -> tuple[FloatArray, FloatArr
     return steps / size[:, None], move / size
 
 
-def descend(model: Model, start: FloatArray, steps: FloatArray) -> Minimum:
+def descend(model: Model, start: FloatArray, steps: FloatArray, enough: float = 0.0) -> Minimum:
     """Gauss-Newton on a smoothed process, then Nelder-Mead on the criterion itself.
 
     A simplex alone stalls among the criterion's small steps once there are more than a few
@@ -88,15 +93,10 @@ def descend(model: Model, start: FloatArray, steps: FloatArray) -> Minimum:
     offset, root = np.zeros(size), gauss_newton(process, size)
     if root is not None and mean_square(process(root)) < mean_square(process(offset)):
         offset = root
+    if enough and (reached := mean_square(process(offset))) < enough:
+        return Minimum(start + steps @ offset, reached, False, evaluations)
     result = nelder_mead(process, offset, TOLERANCE)
     return Minimum(start + steps @ result.x, float(result.fun), bool(result.success), evaluations)
-
-
-def smoothed_criterion(model: Model, start: FloatArray) -> float:
-    """The criterion where its first-order condition holds, with no search among its small steps."""
-    steps = model.steps(start)
-    root = gauss_newton(lambda offset: model.process(start + steps @ offset), steps.shape[1])
-    return mean_square(model.process(start if root is None else start + steps @ root))
 
 
 def nelder_mead(process: Process, offset: FloatArray, tolerance: float) -> Any:

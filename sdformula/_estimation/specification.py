@@ -18,10 +18,10 @@ from .._sampling import Design, IndependentRows
 from .._types import FloatArray
 from .criteria import ErrorDependence
 from .models import ErrorModel, IndexModel
-from .search import Minimum, mean_square, minimise, smoothed_criterion
+from .search import Minimum, mean_square, minimise
 from .user_models import UserTripleModel
 
-#: From this many parameters a whole search for every draw would take minutes.
+#: From this many parameters a whole search for every draw would take minutes, so some stop early.
 MANY_PARAMETERS = 6
 NOT_REFITTED = (
     "The draws take the parameters as known. They were chosen to make the dependence small, so "
@@ -44,11 +44,12 @@ class ShuffledErrors:
         if not model.additive:
             return np.array([mean_square(model.dependence(each)) for each in shuffled])
         samples = (model.with_errors(self.params, each) for each in shuffled)
-        if len(self.params) >= MANY_PARAMETERS:
-            # Smoothed criteria are ranked, on the scale of the sample's own minimum.
-            ratio = mean_square(model.process(self.params)) / smoothed_criterion(model, self.params)
-            return ratio * np.array([smoothed_criterion(each, self.params) for each in samples])
-        return np.array([minimise(each, self.params, self.restarts).criterion for each in samples])
+        # A draw that is already below the statistic cannot change the p-value by falling further.
+        many = len(self.params) >= MANY_PARAMETERS
+        enough = 0.999 * mean_square(model.process(self.params)) if many else 0.0
+        return np.array(
+            [minimise(each, self.params, self.restarts, enough).criterion for each in samples]
+        )
 
 
 @dataclass(frozen=True)

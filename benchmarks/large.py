@@ -1,0 +1,93 @@
+"""A million rows and more, and the time that it takes to import the package."""
+
+import functools
+import subprocess
+import sys
+
+import numpy as np
+from scipy.special import expit
+
+import sdformula as sd
+from evidence.studies import unwarned
+from tools.tables import Table, table
+
+from .measure import COLUMNS, duration, in_turn, isolated, row, seconds
+
+TEN = " + ".join(f"x{j}" for j in range(10))
+CALLS = [
+    ("dominance_test", "y ~ 1 | d", {}),
+    ("dominance_test", "y ~ x0 | d", {}),
+    ("conditional_dominance_test", "y ~ x0 | d", {}),
+    ("conditional_dominance_test", "y ~ x0 | d", {"method": "scan"}),
+    ("dominance_test", "y + y2 ~ 1", {}),
+    ("dominance_test", f"y ~ {TEN} | d", {}),
+    ("conditional_dominance_test", "y + y2 ~ x0", {}),
+    ("moment_inequality_test", "y ~ x1", {}),
+    ("monotonicity_test", "y ~ x1", {}),
+    ("monotonicity_test", "d ~ x1", {}),
+    ("monotonicity_test", "y ~ x1 | x0", {}),
+    ("conditional_independence_test", "y ~ x1", {}),
+    ("conditional_independence_test", "y ~ y2 | x0", {}),
+    ("conditional_independence_test", "y ~ y2 | x0 + x1", {}),
+    ("conditional_independence_test", f"y ~ y2 | {TEN}", {}),
+]
+
+
+def name(function, formula, options):
+    return f"`{function}`, `{formula.replace(TEN, 'ten covariates')}`" + ", the scan" * len(options)
+
+
+def prepare(n, function, formula, options):
+    """x0 moves both outcomes and the group, and nothing else matters."""
+
+    def call(data):
+        with unwarned():
+            getattr(sd, function)(formula, data, rng=1, progress=False, **options)
+
+    generator = np.random.default_rng(0)
+    data = {f"x{j}": generator.normal(size=n) for j in range(10) if j == 0 or f"x{j}" in formula}
+    data |= {each: data["x0"] / 2 + generator.normal(size=n) for each in ("y", "y2")}
+    data["d"] = generator.random(n) < expit(data["x0"] / 2)
+    call({key: values[:500] for key, values in data.items()})  # imports are not timed
+    return functools.partial(call, data)
+
+
+@table("benchmarks")
+def million(options):
+    n, generator, rows = 500 if options.quick else 1_000_000, np.random.default_rng(0), []
+    row_pass = 999 * seconds(lambda: generator.standard_normal(n).cumsum(), 50)
+    for call in CALLS[: 1 if options.quick else None]:
+        time, memory = isolated(prepare, n, *call)
+        rows.append((name(*call), f"{time / row_pass:.2f}", duration(time), f"{memory:,.0f} MB"))
+    note = f"Whole default calls on {n:,} rows. A row pass took {duration(row_pass)}."
+    return Table(("Call", "Row passes", "Time", "Memory"), rows, note)
+
+
+@table("benchmarks")
+def ten_million(options):
+    n, rows = 500 if options.quick else 1_000_000, []
+    for call in CALLS[: 1 if options.quick else 4]:
+        before = seconds(prepare(n, *call), 2)
+        time, memory = isolated(prepare, 10 * n, *call)
+        rows.append((name(*call), f"{time / before:.1f}x", duration(time), f"{memory:,.0f} MB"))
+    columns = "Call", f"Time over that for {n:,} rows", "Time", "Memory"
+    return Table(columns, rows, f"Whole default calls on {10 * n:,} rows.")
+
+
+@table("benchmarks")
+def importing(options):
+    def python(code):
+        return functools.partial(subprocess.run, [sys.executable, "-c", code], check=True)
+
+    rows = []
+    for names in ("dominance_test", "conditional_independence_test", "*")[: 3 - 2 * options.quick]:
+        code = f"from sdformula import {names}"
+        ours, theirs = in_turn(
+            python(code), python("import pandas, formulaic"), 1 if options.quick else 5
+        )
+        rows.append(
+            row(f"`{code}`", ours / theirs, "x", f"{duration(ours)} against {duration(theirs)}")
+        )
+    return Table(
+        COLUMNS, rows, "A new interpreter's time, over that of `import pandas, formulaic`."
+    )
