@@ -22,11 +22,12 @@ connect_reticulate <- function() {
     Sys.setenv(RETICULATE_PYTHON = python)
     on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
   }
-  package <- tryCatch(import_module("sdformula"), error = function(error) {
+  explain <- function(error) {
     check_reticulate_fits(python)
     reason <- strsplit(conditionMessage(error), "\n", fixed = TRUE)[[1]][1]
     refuse("dependency", "The Python package sdformula cannot be loaded (", reason, ").", advice())
-  })
+  }
+  package <- tryCatch(import_module("sdformula"), error = explain)
   version <- getNamespaceVersion("sdformula")[[1]]
   if (!identical(package$`__version__`, version)) {
     refuse(
@@ -34,7 +35,7 @@ connect_reticulate <- function() {
       package$`__version__`, ".", advice()
     )
   }
-  import_module("sdformula.r._calls")$exchange
+  tryCatch(import_module("sdformula.r._calls")$exchange, error = explain)
 }
 
 import_module <- function(name) {
