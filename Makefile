@@ -5,7 +5,7 @@ KERNELS := $(wildcard csrc/*)
 HAS_R := $(shell command -v Rscript)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo r test lint sanitize packages benchmarks evidence clean
+.PHONY: demo r test docs lint sanitize packages benchmarks evidence clean
 
 demo: .venv/demo
 	$(BIN)/sdformula demo --plot demo.png
@@ -18,6 +18,9 @@ r: .venv/demo
 
 test: .venv/dev $(if $(HAS_R),.venv/rpy2)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -2,10 +2,11 @@
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-import sdformula as sd
+from tools import site
 from tools.tables import DOCS, Options, Unavailable, measurements
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,19 +22,40 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
+def examples(page, folder):
+    """The names that a page's examples leave, and the page with their output."""
+    names = {"__name__": "__main__"}
+    text = site.with_output(page.read_text("utf-8"), folder, names)
+    return SimpleNamespace(**names), text
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    if page.name == "r.md":
-        pytest.skip("tests/r runs this page's examples, which need R")
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for code in blocks(page, "python"):
-        exec(compile(code, str(page), "exec"), namespace)
+def test_python_examples_run_and_show_their_plots(page, tmp_path):
+    text = examples(page, tmp_path)[1]
+    plots = sum(code.count(".plot(") for code in blocks(page, "python"))
+    assert len(list(tmp_path.glob("*.png"))) == text.count(".png>)") == plots
 
 
-def test_the_readme_shows_the_real_output(nsw):
-    result = sd.conditional_dominance_test("earn ~ age | treat", nsw, method="scan", rng=1)
+def test_an_example_shows_what_it_prints_and_its_last_value():
+    assert site.run("print('a')\nx = 2\nx + 1", {}) == "a\n3\n"
+    assert site.run("x = 2", {}) == ""
+
+
+def test_the_readme_shows_the_real_output(tmp_path):
+    result = examples(ROOT / "README.md", tmp_path)[0].result
     assert blocks(ROOT / "README.md", "text")[0] == f"{result.summary()}\n"
+
+
+def test_the_tutorial_says_what_its_results_show(tmp_path):
+    found = examples(DOCS / "tutorial.md", tmp_path)[0]
+    balance = found.fit.balance().set_index("term")
+    assert balance["before"]["income"] > 0.5 > 0.02 > balance["after"].abs().max()
+    assert round(found.effect["estimate"], 1) == 8.4
+    lowest, highest = found.fit.qte([0.1, 0.9])["estimate"]
+    assert (0 < lowest < 2, round(highest)) == (True, 20)
+    assert found.shown.pvalue == 0.001
+    assert found.lost.pvalue > 0.1
+    assert found.gained.regions()["description"].item().startswith("all rows together")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -126,3 +126,13 @@ def test_sentences_are_plain(data):
     with pytest.raises(sd.DataError, match="used: '2020-01-01', "):
         test("y ~ x | day")
     assert "error 0" not in sd.dominance_test("I(y + 9 * t) ~ 1 | t", data).summary()
+
+
+def test_long_identifiers_that_floats_would_merge_stay_apart():
+    generator, codes = np.random.default_rng(1), np.arange(120) % 4
+    data = {"y": generator.normal(size=120) + codes, "x": generator.normal(size=120) + codes}
+    short, long = (
+        sd.conditional_independence_test("y ~ x | id", data | {"id": first + codes}, rng=1)
+        for first in (0, 2**60)
+    )
+    assert (long.statistic, long.pvalue) == (short.statistic, short.pvalue)

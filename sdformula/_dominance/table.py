@@ -43,25 +43,19 @@ class _Plotter(PlotAccessor):  # type: ignore[misc]
 
 
 class Comparison(pd.DataFrame):  # type: ignore[misc]
-    """A data frame with a row for each pair of groups.
-
-    Attributes
-    ----------
-    plot : callable
-        ``plot(ax=None)`` draws the groups' curves, and who dominates whom.
-    curves : mapping
-        Data frames, by name, that hold all that `plot` draws.
-    """
+    """A data frame with a row for each pair of groups."""
 
     _metadata: ClassVar[list[str]] = ["_panels"]
     _panels: tuple[Panel, ...] = ()
 
     @property
     def plot(self) -> Any:
+        """``plot(ax=None)`` draws the groups' curves, and who dominates whom."""
         return _Plotter(self)
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
+        """Data frames, by name, that hold all that `plot` draws."""
         return curves_of(self._panels)
 
 

@@ -117,6 +117,8 @@ def as_variable(name: str, series: pd.Series, rows: IntArray) -> Variable:
     if series.dtype.kind == "c":
         raise DataError(f"{name!r} holds complex numbers; take their real part or modulus first.")
     _refuse(name, series.isna().to_numpy(), rows, "undefined (as log(-1) and 0/0 are)")
+    if series.dtype.kind in "iu" and _merges_as_floats(series):  # long identifiers are labels
+        series = series.astype(pd.CategoricalDtype(ordered=True))
     if series.dtype.kind in "biuf":
         values = series.to_numpy(dtype=float)
         if not -_LARGEST < values.min() <= values.max() < _LARGEST:
@@ -132,6 +134,11 @@ def as_variable(name: str, series: pd.Series, rows: IntArray) -> Variable:
     scale = tuple(map(_label, series.cat.categories)) if declared and ordered else ()
     kind: Any = "ordered" if ordered else "categorical"
     return Variable(name, categories.codes.to_numpy(), kind, levels, scale)
+
+
+def _merges_as_floats(whole: pd.Series) -> bool:
+    exact = whole.min() >= -(2**53) and whole.max() <= 2**53
+    return not exact and whole.astype(float).nunique() < whole.nunique()
 
 
 def as_categories(series: pd.Series) -> pd.Series:

@@ -1,0 +1,20 @@
+"""Sphinx's settings. `make docs` builds the site in build/site."""
+
+import sys
+from pathlib import Path
+
+import sdformula
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+project, version = "sdformula", sdformula.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "tools.site"]
+myst_heading_anchors = 3
+default_role = "literal"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+napoleon_use_param = napoleon_use_rtype = False
+html_theme, html_title = "furo", f"sdformula {version}"
+html_css_files, html_static_path = ["site.css"], ["site.css"]
+html_show_copyright = html_copy_source = False
