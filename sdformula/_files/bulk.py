@@ -46,7 +46,11 @@ class _Pass:
 
 
 class Body:
-    """A table's rows. With `ahead`, the text columns, all columns are read as the rows come."""
+    """A table's rows.
+
+    If every column will be wanted, `ahead` lists those to keep as text, and parsing begins while
+    rows are still being added.
+    """
 
     def __init__(
         self,

@@ -102,14 +102,14 @@ def _remarks(
     source: Source, options: Options, head: list[tuple[int, str]], separator: str | None
 ) -> frozenset[int]:
     """The lines of a long introduction, whose words would mislead the search for a separator."""
-    lines = [line for _, line in (*head[8:10], *head[-1:])]
+    lines = [line for _, line in (*head[2:4], *head[-1:])]
 
     def alike(mark: str) -> bool:
         rows = [line.split(mark) for line in lines]
         return len(rows[0]) == len(rows[-1]) > 1 and all(map(has_figures, rows))
 
     # The usual file is soon told: its early lines are cut like later ones, and hold numbers.
-    if len(head) < 10 or (any(map(alike, separator or "\t;,|")) and not is_comment(lines[0])):
+    if len(head) < 5 or (any(map(alike, separator or "\t;,|")) and not is_comment(lines[0])):
         return frozenset()
     head = _head(source, options, 10 * HEAD)
     for mark in separator or _SEPARATORS:
@@ -193,7 +193,7 @@ def _separator(lines: list[str]) -> str:
         others = [mark for mark in present if mark in "\t;|" and mark != separator]
         headed = any(
             len(cells) >= max(2, width - 1)
-            and not has_figures(cells)
+            and not (any(map(is_numeral, cells)) if separator == " " else has_figures(cells))
             and not any(mark in cell for cell in cells for mark in others if mark in lines[0])
             for cells in rows[: len(rows) // 2 + 1]
         )

@@ -57,15 +57,19 @@ def numeric_columns(rows: Sequence[list[Any]], width: int) -> list[int]:
     return [j for j in range(width) if sum(lead(cells[j]) for cells in rows if j < len(cells)) > 0]
 
 
+def _is_data(cells: list[Any]) -> bool:
+    """Whether a row holds figures, and more than a key and its value, which describe a file."""
+    enough = sum(map(is_numeral, cells[:4])) + filled(cells[:4]) >= 4
+    return enough and has_figures(cells) and not is_comment(cells[0])
+
+
 def preamble(rows: Sequence[list[Any]]) -> int:
     """The number of rows of remarks at the top, if they are so many as to pass for the table."""
 
     def tabular(cells: list[Any]) -> bool:
         return not is_comment(cells[0]) and (filled(cells[:2]) > 1 or filled(cells) > 1)
 
-    if len(rows) < 10 or all(
-        len(cells) == len(rows[-1]) and tabular(cells) and has_figures(cells) for cells in rows[2:9]
-    ):
+    if all(len(cells) == len(rows[-1]) and _is_data(cells) for cells in rows[2:9]):
         return 0
     data = [
         j
@@ -90,9 +94,10 @@ def preamble(rows: Sequence[list[Any]]) -> int:
         start -= 1
     below = rows[first : first + 4]
     headed = not has_figures(rows[start]) and any(map(is_name, rows[start]))
-    many = start >= max(10, min(len(rows), HEAD) // 2 - 1)
+    many = start >= max(3, min(len(rows), HEAD) // 2 - 1)
     apart = 5 * sum(map(fits, rows[:start])) < start and 2 * sum(map(fits, below)) >= len(below)
-    return start if headed and many and apart else 0
+    another_table = 2 * sum(map(_is_data, rows[:start])) >= start
+    return start if headed and many and apart and not another_table else 0
 
 
 def refuse_late_header(line_name: str, rest: Sequence[tuple[int, Any]]) -> NoReturn:
@@ -121,10 +126,8 @@ def _end_of_first_table(head: list[Row]) -> int:
         (before, above), (line, cells) = head[j - 1], head[j]
         if line > before + 1 and rows >= 2 and not has_figures(cells):
             return j
-        # Rows of a key and its value are more often a description of the file.
-        data = has_figures(cells) and sum(map(is_numeral, cells[:4])) + filled(cells[:4]) >= 4
         headed = rows or (len(above) == len(cells) and filled(above) > 1 and not has_figures(above))
-        rows = rows + 1 if data and headed and not is_comment(cells[0]) else 0
+        rows = rows + 1 if headed and _is_data(cells) else 0
     return len(head)
 
 

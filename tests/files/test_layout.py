@@ -63,6 +63,14 @@ def test_long_stacked_tables(read, tmp_path, capsys):
     assert main([*command, "--skip", "903,904,1806,1807"]) == 0
 
 
+@pytest.mark.parametrize("rows", [3, 12, 150, 500])
+def test_a_first_table_is_not_taken_for_remarks(read, rows):
+    content = "a,b\n" + "1,2\n" * rows + "\nu,v,w\n" + "3,4,5\n" * (rows + 2)
+    with pytest.raises(sd.DataError, match="2 tables"):
+        read(content)
+    assert read(content, table=1).shape == (rows, 2)
+
+
 def test_a_title_alone_sets_off_a_table_far_down(read):
     rows = "AT,1.5,2\n" * 700
     with pytest.raises(sd.DataError, match=r"2 at line 702 \('Later'\)"):
@@ -186,7 +194,7 @@ def test_a_long_introduction(read, remark, sep, rows):
         remarks = "".join(remark.format(j) + "\n" for j in range(lines))
         return remarks + table.to_csv(sep=sep, index=False)
 
-    for lines in (20, 110, 199):
+    for lines in (4, 9, 20, 110, 199):
         pd.testing.assert_frame_equal(read(content(lines)), table)
     for lines in (200, 700):
         with pytest.raises(sd.DataError, match=f"first 200 lines.*--header {lines + 1}"):
