@@ -13,7 +13,7 @@ from .bulk import Body
 from .cells import is_numeral
 from .decoding import decode
 from .grid import Grid, Row, Tally, filled
-from .headers import HEAD, has_figures, is_comment, preamble, refuse_late_header
+from .headers import HEAD, has_figures, is_comment, is_note, preamble, refuse_late_header
 from .layout import lay_out
 from .options import Options, advice
 from .scanning import NeedsDecoding, Run, Scanner
@@ -193,7 +193,8 @@ def _separator(lines: list[str]) -> str:
         others = [mark for mark in present if mark in "\t;|" and mark != separator]
         headed = any(
             len(cells) >= max(2, width - 1)
-            and not (any(map(is_numeral, cells)) if separator == " " else has_figures(cells))
+            and not has_figures(cells)
+            and not ((separator == " " or is_note(cells)) and any(map(is_numeral, cells)))
             and not any(mark in cell for cell in cells for mark in others if mark in lines[0])
             for cells in rows[: len(rows) // 2 + 1]
         )
