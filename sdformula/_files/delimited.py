@@ -13,7 +13,7 @@ from .bulk import Body
 from .cells import is_numeral
 from .decoding import decode
 from .grid import Grid, Row, Tally, filled
-from .headers import HEAD, has_figures, is_comment, preamble, refuse_late_header
+from .headers import HEAD, has_figures, is_comment, is_note, preamble, refuse_late_header
 from .layout import lay_out
 from .options import Options, advice
 from .scanning import NeedsDecoding, Run, Scanner
@@ -102,14 +102,14 @@ def _remarks(
     source: Source, options: Options, head: list[tuple[int, str]], separator: str | None
 ) -> frozenset[int]:
     """The lines of a long introduction, whose words would mislead the search for a separator."""
-    lines = [line for _, line in (*head[8:10], *head[-1:])]
+    lines = [line for _, line in (*head[2:4], *head[-1:])]
 
     def alike(mark: str) -> bool:
         rows = [line.split(mark) for line in lines]
         return len(rows[0]) == len(rows[-1]) > 1 and all(map(has_figures, rows))
 
     # The usual file is soon told: its early lines are cut like later ones, and hold numbers.
-    if len(head) < 10 or (any(map(alike, separator or "\t;,|")) and not is_comment(lines[0])):
+    if len(head) < 5 or (any(map(alike, separator or "\t;,|")) and not is_comment(lines[0])):
         return frozenset()
     head = _head(source, options, 10 * HEAD)
     for mark in separator or _SEPARATORS:
@@ -194,6 +194,7 @@ def _separator(lines: list[str]) -> str:
         headed = any(
             len(cells) >= max(2, width - 1)
             and not has_figures(cells)
+            and not ((separator == " " or is_note(cells)) and any(map(is_numeral, cells)))
             and not any(mark in cell for cell in cells for mark in others if mark in lines[0])
             for cells in rows[: len(rows) // 2 + 1]
         )
