@@ -123,3 +123,12 @@ def test_an_error_that_depends_on_the_covariate_is_warned_of():
         ]
     assert warned[0] >= 14
     assert warned[1] <= 1
+
+
+@pytest.mark.parametrize(
+    ("test", "count", "size"),
+    [(sd.conditional_independence_test, 100, 2), (sd.monotonicity_test, 50, 4)],
+)
+def test_a_loss_in_every_small_block_is_seen(test, count, size):
+    data = designs.blocks(np.random.default_rng(1), count, size, treated=size // 2, loss=1.0)
+    assert test("y ~ d | C(s)", data, rng=1).pvalue <= 0.01

@@ -55,6 +55,8 @@ def choose(
             "residual" if plain and len(continuous) == 1 and not both_rare(triple) else "rectangle"
         )
     rows = Sorted.of(triple.with_windows(given) if method == "rectangle" else triple, design)
+    if free and _are_pairs(rows) and _has_room(triple, 2):
+        return None
     choice = Choice(method, rows, options.neighbors)
     if method == "residual" and continuous:
         rows = rows if continuous[0].name in given else with_heaps(rows)
@@ -77,6 +79,12 @@ def _has_room(triple: Triple, rows_per_term: int) -> bool:
     terms = (len(np.unique(v.values)) - 1 if v.dummies else 1 for v in triple.z)
     products = DEGREE**2 * len(triple.y) * len(triple.x)
     return rows_per_term * sum(terms) <= triple.n and products <= MOST_PRODUCTS
+
+
+def _are_pairs(rows: Sorted) -> bool:
+    """In a cell of two or three rows, a rectangle cannot tell a negative dependence from none."""
+    sizes = np.diff(rows.edges)
+    return len(sizes) >= 20 and 2 * sizes[(sizes == 2) | (sizes == 3)].sum() > rows.triple.n
 
 
 def _is_too_sparse(choice: Choice) -> bool:

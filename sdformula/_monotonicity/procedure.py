@@ -22,6 +22,8 @@ from .ties import by_permutation, is_heavily_tied
 
 #: The share of the rows that may lie in levels too small to test, where a control is a number.
 MOST_UNTESTED = 0.1
+#: Tested apart, so many levels of so few rows could hardly ever reject.
+_MANY_LEVELS, _FEW_ROWS = 20, 10
 _PLAIN: dict[str, Any] = {"kernel": "epanechnikov", "variance": "ustat"}
 
 
@@ -61,15 +63,15 @@ def _needs_regression(sample: Sample, options: Options) -> bool:
     counts = np.bincount(combinations(controls, n))
     if not are_discrete(counts):
         return True
-    if counts[counts < 3].sum() <= MOST_UNTESTED * n:
-        return False
     terms = sum(1 if v.is_numeric else len(v.levels) for v in controls)
     default_windows = options.bandwidth is None and options.definition.kernel == _PLAIN["kernel"]
-    return (
-        len(options.directions) == 1
-        and default_windows
-        and 2 * ROWS_PER_TERM * terms <= n
-        and any(v.is_numeric and len(np.unique(v.values)) > MOST_LEVELS for v in controls)
+    if len(options.directions) > 1 or not default_windows:
+        return False
+    if counts[counts < 3].sum() <= MOST_UNTESTED * n:
+        blocks = len(counts) >= _MANY_LEVELS and 2 * counts[counts <= _FEW_ROWS].sum() > n
+        return bool(blocks and ROWS_PER_TERM * terms <= n and np.ptp(sample.outcomes[0].values))
+    return 2 * ROWS_PER_TERM * terms <= n and any(
+        v.is_numeric and len(np.unique(v.values)) > MOST_LEVELS for v in controls
     )
 
 
