@@ -41,6 +41,21 @@ def selected(generator, n=1000):
     return {"x": x, "y": x / 2 + noise, "d": x + generator.logistic(size=n) > 0}
 
 
+def two_laws(dominant, other, sizes):
+    def simulate(generator):
+        y = [
+            law.rvs(n, random_state=generator)
+            for law, n in zip((dominant, other), sizes, strict=True)
+        ]
+        return {"y": np.concatenate(y), "d": np.repeat([1, 0], sizes)}
+
+    return simulate
+
+
+def mean_one(spread):
+    return stats.lognorm(spread, scale=np.exp(-(spread**2) / 2))
+
+
 INNER = {"y_range": (-1, 1)}
 NON_DOMINANCE = {
     "Null: the curves touch at the median": (touching(0), GROUPS, INNER),
@@ -66,6 +81,31 @@ NON_DOMINANCE = {
         partial(shifted, shift=np.zeros_like),
         GROUPS,
         {"order": 2, "y_range": (0, 0)},
+    ),
+    "Null: order 2, equal log-normal means, 500 and 100 rows": (
+        two_laws(mean_one(0.5), mean_one(1), (500, 100)),
+        GROUPS,
+        {"order": 2, "y_range": (0.5, 1000)},
+    ),
+    "Null: the same with a far longer tail, and 60 rows": (
+        two_laws(mean_one(0.2), mean_one(1.5), (500, 60)),
+        GROUPS,
+        {"order": 2, "y_range": (0.8, 1000)},
+    ),
+    "Null: Lorenz curves that touch, Pareto 4, 200 rows a group": (
+        two_laws(stats.pareto(4), stats.lognorm(0.3579), (200, 200)),
+        GROUPS,
+        {"target": "lorenz"},
+    ),
+    "Null: the same, Pareto 2.5": (
+        two_laws(stats.pareto(2.5), stats.lognorm(0.6108), (200, 200)),
+        GROUPS,
+        {"target": "lorenz"},
+    ),
+    "Lorenz curves, log-normal with spreads 0.6 and 0.8": (
+        two_laws(mean_one(0.6), mean_one(0.8), (500, 500)),
+        GROUPS,
+        {"target": "lorenz"},
     ),
     "A shift of 0.4": (partial(shifted, shift=lambda y: 0.4), GROUPS, INNER),
     "A shift of 0.4, order 2": (

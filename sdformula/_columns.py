@@ -141,7 +141,7 @@ def _from_pandas(subject: str, series: pd.Series) -> pd.Series:
     if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
         return pd.Series(series.to_numpy(object, na_value=np.nan), dtype=object)
     if dtype.kind == "f":
-        # Single precision stays, because it says how far apart two ties may lie.
+        # Single precision stays, so that a file's column is returned as it was stored.
         plain = np.float32 if dtype.itemsize <= 4 else np.float64
         return series if dtype == plain else pd.Series(series.to_numpy(plain, na_value=np.nan))
     if dtype.kind in "biu" and not isinstance(dtype, np.dtype) and not series.hasnans:

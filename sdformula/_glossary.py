@@ -6,7 +6,7 @@ data : data frame, mapping of columns or path
     A pandas or polars frame, a mapping of columns, or the path of a file.
 subset : str, array_like or None
     The rows to use: a condition such as "arm != 'aide' and age >= 18", or a true or false for each
-    row. Those left out are counted in the result.
+    row. Those left out are counted. Terms such as scale(x) are computed first, from all the rows.
 treated : label or None
     The treated group; by default the later label (1, True, the last in order).
 dominant : label or None

@@ -132,3 +132,14 @@ def test_an_error_that_depends_on_the_covariate_is_warned_of():
 def test_a_loss_in_every_small_block_is_seen(test, count, size):
     data = designs.blocks(np.random.default_rng(1), count, size, treated=size // 2, loss=1.0)
     assert test("y ~ d | C(s)", data, rng=1).pvalue <= 0.01
+
+
+@pytest.mark.parametrize("design", [{"weights": "w"}, {"cluster": "g"}])
+def test_a_dependence_in_waves_is_seen_with_a_design(design):
+    x, z, e, w = np.random.default_rng(0).normal(size=(4, 1000))
+    data = {"x": x, "z": z, "y": np.sin(5 * x) + 0.3 * e, "w": np.exp(w / 9)}
+    data["g"] = np.arange(1000) // 2
+    for formula in ("y ~ x | z", "x ~ y"):
+        result = sd.conditional_independence_test(formula, data, rng=1, **design)
+        assert result.pvalue <= 0.01
+        assert "a wave in x" in result.evidence

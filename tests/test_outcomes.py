@@ -192,3 +192,29 @@ def test_plots_make_room_for_a_long_tail_and_for_a_rare_group():
         rng=1,
     )
     assert scores.curves["difference"]["x_high"].max() <= 1
+
+
+@pytest.mark.parametrize("kind", ["returns", "prices", "few prices"])
+def test_one_distant_row_does_not_make_ties_of_the_rest(kind):
+    generator, t = np.random.default_rng(0), np.arange(5000) % 2
+    y = {
+        "returns": (1 + 0.001 * generator.standard_t(3, 5000) - 0.0005 * t).astype("f4"),
+        "prices": 99 + (generator.integers(0, 60, 5000) - 15 * t) / 256,
+        "few prices": 99 + (generator.integers(0, 4, 5000) - t) / 256,
+    }[kind]
+    y[0] = 0
+    means = sd.potential_outcomes("y ~ 1 | t", {"y": y, "t": t}).mean()["estimate"]
+    assert means[0] == pytest.approx(y[t == 1].mean(dtype=float), rel=1e-7)
+    assert sd.dominance_test("y ~ 1 | t", {"y": y, "t": t}, rng=1).pvalue == 0.001
+
+
+@pytest.mark.parametrize("stored", [np.float32, float])
+def test_decimals_in_single_precision_count_as_written(stored):
+    generator, t = np.random.default_rng(0), np.arange(1000) % 2
+    before = (generator.uniform(10, 20, 1000) * np.where(t, 1000, 1)).round(2)
+    columns = {"b": before, "a": before + generator.integers(0, 4, 500).repeat(2) / 100}
+    columns["f"] = np.arange(1000) // 250 / 10
+    data = {name: each.astype("f4").astype(stored) for name, each in columns.items()} | {"t": t}
+    for dominant in (0, 1):
+        result = sd.dominance_test("I(a - b) ~ 1 | t", data, dominant=dominant, subset="f <= 0.1")
+        assert (result.statistic, result.nobs) == (pytest.approx(0, abs=1e-12), 500)

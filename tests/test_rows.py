@@ -136,3 +136,12 @@ def test_long_identifiers_that_floats_would_merge_stay_apart():
         for first in (0, 2**60)
     )
     assert (long.statistic, long.pvalue) == (short.statistic, short.pvalue)
+
+
+@pytest.mark.parametrize(
+    ("subset", "rows"), [("!is.na(m)", 60), ("flag == TRUE", 40), ("m.fillna(0) < 30", 50)]
+)
+def test_a_subset_may_ask_about_missing_values_and_use_the_words_of_r(subset, rows):
+    data = {"y": np.random.default_rng(0).normal(size=80), "t": np.arange(80) % 2}
+    data |= {"m": np.append(np.arange(60), [np.nan] * 20), "flag": np.arange(80) < 40}
+    assert sd.dominance_test("y ~ 1 | t", data, subset=subset).nobs == rows

@@ -126,6 +126,10 @@ def contrast_panel(
     )
     curves = dict(zip(names, contrast.curves, strict=True))
     points, gap, margins = contrast.points[shown], contrast.estimate[shown], margins[shown]
+    if target.probs is None and len(shown) == 1 and len(fit.thresholds) == 2:
+        # A binary outcome's one step reaches from its lower value to its higher.
+        points, shown = fit.thresholds, shown.repeat(2)
+        gap, margins = gap.repeat(2), margins.repeat(2)
     minuend, subtrahend = names if target.probs is None else names[::-1]
     kind, words = (
         ("pointwise", "least clear") if target.strict else ("uniform", "strongest evidence")

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import EmptyRangeError
 from .._resampling import Resampler
 from .._sampling import Multipliers
-from .._sampling.skewness import bent
+from .._sampling.skewness import bent, stretched_ratios
 from .._types import FloatArray
 from .arms import weighted_arm
 from .contrast import Contrast
@@ -23,19 +23,24 @@ from .thresholds import probes_of
 
 #: Standard errors are exact while rows times points stay below this, and else interpolated.
 _EXACT_WORK, _FEWEST_PROBES = 30_000_000, 65
+#: A Lorenz curve that misses the tail is also biased upward, so its skewness counts for more.
+_LORENZ = 1.6
 
 
 def restricted(target: Target, fit: Fit) -> Target:
-    """Close a range's open ends at pooled quantiles, short of where curves meet."""
+    """Close a range's open ends at pooled quantiles, and keep it short of where all curves meet."""
     if target.name != "distribution":
         return target
     values = np.concatenate([outcome.values for outcome in fit.sample.outcomes])
     weights = np.tile(fit.design.weights, len(fit.sample.outcomes))
     pooled = weighted_arm("", values, np.ones(len(values), bool), weights)
     ends = pooled.values[pooled.quantile_positions(np.array(target.shares or CENTRAL))]
+    ends = np.where(np.isfinite(target.y_range), target.y_range, ends)
     # All distribution functions agree at the largest value, and their integrals at the least.
-    ends = ends.clip(*(pooled.values[[0, -2] if target.order == 1 else [1, -1]]))
-    low, high = np.where(np.isfinite(target.y_range), target.y_range, ends).tolist()
+    least, most = pooled.values[[0, -2] if target.order == 1 else [1, -1]]
+    if ends[0] <= min(ends[1], pooled.values[-1]) and ends[1] >= pooled.values[0]:
+        ends = ends.clip(least, most if target.order == 1 else None)
+    low, high = ends.tolist()
     if low > high:
         raise EmptyRangeError(
             f"The open end of y_range is taken at a pooled quantile, which leaves nothing from "
@@ -64,7 +69,10 @@ class SmallestRatio:
         task = _Ratios(Multipliers(1, "exact normal", freedom=fit.freedom))
         draws = resampler.in_place().run(task, 4096)
         skewness = -float(np.interp(points[weakest], probes, found.skewness))
-        return cls(float(t[weakest]) + 0.0, weakest, errors, bent(draws, skewness))
+        # Above order 1 the terms are unbounded, and a sample may miss their tail.
+        share = _LORENZ if contrast.target.name == "lorenz" else float(contrast.target.order > 1)
+        draws = np.maximum(bent(draws, skewness), stretched_ratios(draws, share * skewness))
+        return cls(float(t[weakest]) + 0.0, weakest, errors, draws)
 
     def margins(self, critical: float) -> FloatArray:
         return self.errors * critical if math.isfinite(critical) else self.errors + math.inf

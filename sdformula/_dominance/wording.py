@@ -74,7 +74,8 @@ def hypotheses(contrast: Contrast) -> tuple[str, str]:
     )
     worse = "higher" if target.probs is None else "lower"
     if target.strict:
-        return f"{fails}: the curves touch or cross somewhere in that range.", f"{holds}."
+        how = "the curves touch or cross" if target is contrast.target else "its quantile is lower"
+        return f"{fails}: {how} somewhere in that range.", f"{holds}."
     return f"{holds}.", f"At some {one} the {curve} is {worse} for {first} than for {second}."
 
 

@@ -11,6 +11,7 @@ from .._columns import library, plain_series
 from .._errors import DataError, FormulaError
 from .._files import Table, matches, open_table
 from .._types import Data
+from .rounding import as_written
 
 
 class Frame:
@@ -77,8 +78,8 @@ class Frame:
         if len(found) > 1:
             raise DataError(f"The data have several columns named {name!r}; rename all but one.")
         if isinstance(self._data, Table):
-            return plain_series(f"Column {name!r}", self._data.column(found[0]))
-        return self.series(f"Column {name!r}", self._data[self._keys[found[0]]])
+            return as_written(plain_series(f"Column {name!r}", self._data.column(found[0])))
+        return as_written(self.series(f"Column {name!r}", self._data[self._keys[found[0]]]))
 
     def series(self, subject: str, values: Any) -> pd.Series:
         """One value for each row, in its plain type and indexed 0, 1, ..."""

@@ -6,6 +6,7 @@ others, and that look like the last bits of a float.
 """
 
 import numpy as np
+import pandas as pd
 
 from .._types import BoolArray, FloatArray
 
@@ -14,6 +15,34 @@ from .._types import BoolArray, FloatArray
 _APART_FROM_BITS, _APART, _NEGLIGIBLE = 20.0, 1e4, 1e-11
 #: No decimal fraction is rounded more coarsely than this and still worth telling from the next.
 _COARSEST = 2.0**-8
+#: Rounding leaves few gaps of one size in a set of ties. Data recorded in halves, quarters and so
+#: on look the same, so gaps above this size count only where they split several sets.
+_MOST_ALIKE, _COARSE = 8, 2.0**-12
+
+
+def as_written(series: pd.Series) -> pd.Series:
+    """Decimals that were stored in single precision, as Stata does, become those decimals again."""
+    if series.dtype.kind != "f":
+        return series
+    first = series.to_numpy(float)[:: len(series) // 500 + 1]
+    first = first[np.isfinite(first) & (first != first.round())]
+    # Seven digits fit many a float32 by chance, and six fit few.
+    if not len(first) or (
+        _decimals(first, 7)[1].mean() < 1 and _decimals(first, 6)[1].mean() < 0.25
+    ):
+        return series
+    values = series.to_numpy(float, copy=True)
+    for decimals, fits in [_decimals(values, digits) for digits in (7, 6)]:
+        values[fits] = decimals[fits]
+    return pd.Series(values, series.index)
+
+
+def _decimals(values: FloatArray, digits: int) -> tuple[FloatArray, BoolArray]:
+    """The values to so many digits, and whether each is a fraction stored as that one's float32."""
+    with np.errstate(all="ignore"):
+        scales = 10.0 ** (digits - 1 - np.floor(np.log10(np.abs(values)))).clip(0, 22)
+        decimals = (values * scales).round() / scales
+        return decimals, (decimals.astype(np.float32) == values) & (values != values.round())
 
 
 def with_ties_restored(columns: list[FloatArray]) -> list[FloatArray]:
@@ -46,14 +75,21 @@ def _rounding_gaps(distinct: FloatArray, gaps: FloatArray) -> BoolArray | None:
         width = (distinct[ends[1::2]] - distinct[ends[::2]]).max()
         below, above = distinct[:-1][small], distinct[1:][small]
         if small.all():  # one value, or a few that differ?
-            if len(gaps) < 16 and width < abs(below[0]) / _APART and _last_bits(below, above):
+            if (
+                len(gaps) < 16
+                and width < min(abs(below[0]) / _APART, _COARSE)
+                and _last_bits(below, above)
+            ):
                 return small
             continue
         room = gaps[~small].min() / width
         sizes = np.maximum(np.abs(below), abs(distinct[len(distinct) // 2]) + gaps[~small].min())
-        if (room >= _APART_FROM_BITS and _last_bits(below, above)) or (
-            room >= _APART and (gaps[small] <= _NEGLIGIBLE * sizes).all()
-        ):
+        if room >= _APART and (gaps[small] <= _NEGLIGIBLE * sizes).all():
+            return small
+        kinds = np.cumsum(~small)[small] * 4096 + exponents[small]
+        few = np.unique(kinds, return_counts=True)[1].max() <= _MOST_ALIKE
+        repeated = len(ends) > 2 or gaps[small].max() <= _COARSE
+        if room >= _APART_FROM_BITS and few and repeated and _last_bits(below, above):
             return small
     return None
 

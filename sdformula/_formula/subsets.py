@@ -16,9 +16,9 @@ from .parsing import STRING, hide_names, spelling
 
 #: R's and pandas' spellings. As words they bind less tightly than comparisons, which is meant.
 _WORDS = {"&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ", "~": " not "}
-_WORDS |= {"%in%": " in "}
-_SYMBOLS = re.compile(STRING + r"|(&&?|\|\|?|!(?!=)|~|%in%)")
-_ABOUT_MISSING = {"isna", "notna", "isnull", "notnull", "isnan", "isfinite"}
+_WORDS |= {"%in%": " in ", "TRUE": "True", "FALSE": "False", "is.na": "is_na"}
+_SYMBOLS = re.compile(STRING + r"|(&&?|\|\|?|!(?!=)|~|%in%|\b(?:TRUE|FALSE|is\.na)\b)")
+_ABOUT_MISSING = {"isna", "notna", "isnull", "notnull", "isnan", "isfinite", "fillna"}
 
 
 def read_subset(subset: Any, frame: Frame) -> BoolArray:
@@ -82,9 +82,9 @@ class _Condition:
         return found if isinstance(relation, ast.In) else ~found
 
     def _term(self, node: ast.expr) -> pd.Series:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "is_na" and node.args:
+            node = ast.Call(ast.Attribute(node.args[0], "isna", ast.Load()), [], [])
         found = evaluate(ast.unparse(node), self.frame)
         truth = _as_truth(next(iter(found.columns.values())))
-        called = node.func if isinstance(node, ast.Call) else None
-        if isinstance(called, ast.Attribute) and called.attr in _ABOUT_MISSING:
-            return truth
-        return truth.mask(found.missing)
+        methods = {part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)}
+        return truth if methods & _ABOUT_MISSING else truth.mask(found.missing)

@@ -32,21 +32,25 @@ DEGREE, MOST_DUMMIES, MOST_PRODUCTS = 3, 60, 1500
 #: The weight of the products that let the dependence change along Z, times the root of their count.
 _ALONG_Z = 0.35
 _MOST_ALONG_Z, _FEW_TERMS = 12, 2
+#: The highest degree of the features that follow waves, and the rows that each degree needs.
+_WAVE_DEGREE, _ROWS_PER_DEGREE = 12, 30
 _CHUNK = 4096
 
 
 @dataclass(frozen=True)
 class Feature:
     variable: str
-    #: 1, 2 and 3 are the level, the spread and the skewness; a dummy has its level's label.
+    #: 1, 2 and 3 are the level, the spread and the skewness, and higher degrees are waves.
     degree: int
+    #: A dummy's level.
     label: str | None = None
 
     @property
     def words(self) -> str:
         if self.label is not None:
             return f"{self.variable} = {self.label}"
-        return ("", "the spread of ", "the skewness of ")[self.degree - 1] + self.variable
+        kinds = "", "the spread of ", "the skewness of ", "a wave in "
+        return kinds[min(self.degree, len(kinds)) - 1] + self.variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +109,12 @@ def products(
     design: Design,
     learner: Learner | None = None,
     memo: Memo | None = None,
+    waves: bool = False,
 ) -> Products:
-    """`memo` keeps what depends on one variable alone, for further calls on the same rows."""
+    """`memo` keeps what depends on one variable alone, for further calls on the same rows.
+
+    With `waves`, each side's levels also meet high degrees of the other's continuous variables.
+    """
     memo = {} if memo is None else memo
     n, weights, z = len(design.weights), design.weights, [v for v in z if np.ptp(v.values)]
     base = orthonormal_basis(Part(tuple(((v,),) for v in z)).columns(), n, weights)
@@ -150,6 +158,19 @@ def products(
     if len(leading) * len(along) <= MOST_PRODUCTS / 3:
         pairs += [(j, k, line) for j, k in leading for line in range(1, len(along) + 1)]
         shares += [_ALONG_Z / math.sqrt(len(along) or 1)] * (len(leading) * len(along))
+    levels = [j for j, feature in enumerate(features) if feature.degree == 1]
+    degrees = range(DEGREE + 1, min(_WAVE_DEGREE, n // _ROWS_PER_DEGREE) + 1)
+    continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
+    for j in levels if waves and degrees and len(leading) <= _MOST_ALONG_Z else ():
+        if features[j].variable in continuous:
+            lines = np.array(list(legendre(mid_ranks(raw[j]), degrees[-1]))[DEGREE:])
+            residuals = np.vstack([residuals, span.residuals(lines)])
+            for degree, k in itertools.product(degrees, levels):
+                wave = len(features) + degree - degrees[0]
+                if (j < count) != (k < count):
+                    pairs.append((wave, k, 0) if j < count else (k, wave, 0))
+                    shares.append(degree**-1.5)
+            features += [Feature(features[j].variable, degree) for degree in degrees]
     return Products(
         features,
         residuals,

@@ -33,7 +33,8 @@ def by_series(
     n_dropped: int,
 ) -> TestResult:
     learner = read_learner(options.learner, resampler)
-    found = products(y, x, z, design, learner)
+    # With a design no other method is at hand, so this one must see what neighbours would.
+    found = products(y, x, z, design, learner, waves=not design.simple)
     t, correlation = found.studentised(design)
     value = float(functional(t, found.weights, options.statistic))
     task = SeriesDraws.of(correlation, found.weights, options.statistic)

@@ -55,6 +55,11 @@ def stretched(draws: FloatArray, skewness: float, power: int = 1) -> FloatArray:
     return draws * (1 + stretch * (draws / usual) ** (1 / power)) ** power
 
 
+def stretched_ratios(draws: FloatArray, skewness: float) -> FloatArray:
+    """The same for normal draws of one studentised sum, whatever skewness its sample shows."""
+    return draws.clip(max=0) + stretched(draws.clip(min=0), min(max(skewness, -_MOST), 0))
+
+
 def straightened(z: FloatArray, skewness: FloatArray) -> FloatArray:
     """Studentised sums with that skewness, lowered so that their upper tail is about normal.
 

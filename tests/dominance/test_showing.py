@@ -137,3 +137,21 @@ def test_compare_plots_its_curves_and_verdicts_and_stays_a_data_frame():
         len(table.plot(y="nobs", kind="bar").patches) == len(table.plot.bar(y="nobs").patches) == 3
     )
     assert type(table[["first", "verdict"]]) is pd.DataFrame
+
+
+def test_a_range_stops_short_of_where_all_curves_meet():
+    t = np.arange(1000) % 2
+    data = {"y": 1 + np.random.default_rng(0).binomial(4, 0.4 + 0.2 * t), "t": t}
+    for order, kept in ((1, (1, 4)), (2, (2, 5))):
+        result = sd.dominance_test(
+            "y ~ 1 | t", data, null="non-dominance", order=order, y_range=(0, 5), rng=1
+        )
+        assert (result.settings["y_range"], result.pvalue) == (kept, 0.001)
+
+
+def test_equal_discrete_quantiles_are_not_said_to_be_apart():
+    t = np.arange(1000) % 2
+    data = {"y": np.random.default_rng(0).random(1000) < 0.01 + 0.07 * t, "t": t}
+    result = sd.dominance_test("y ~ 1 | t", data, null="non-dominance", target="quantile", rng=1)
+    assert result.null_hypothesis.endswith("its quantile is lower somewhere in that range.")
+    assert "at least as high" in result.alternative_hypothesis
