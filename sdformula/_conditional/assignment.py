@@ -151,6 +151,13 @@ def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
     )
 
 
+def cluster_leverage(
+    design: Design, basis: FloatArray, exposure: FloatArray, direction: FloatArray
+) -> FloatArray:
+    """For each row, its cluster's leverage in a regression weighted by `exposure`."""
+    return design.leverage(np.linalg.qr(basis * np.sqrt(exposure)[:, None])[0], direction)
+
+
 def _inflation(fit: Propensity, groups: Groups, design: Design, extend: bool) -> FloatArray | None:
     """Factors that restore the variance which the fit takes, where its parameters are many."""
     if fit.effect is None:
@@ -158,9 +165,9 @@ def _inflation(fit: Propensity, groups: Groups, design: Design, extend: bool) ->
     units = design.count(np.ones(len(fit.scores), bool))
     crowded = units < ROWS_PER_PARAMETER * fit.effect.basis.shape[1]
     if crowded and design.clusters is not None:
-        roots = np.sqrt(design.weights * fit.scores * fit.complements)
-        basis = np.linalg.qr(fit.effect.basis * roots[:, None])[0]
-        leverage = design.leverage(basis, design.weights * fit.residuals(groups.treated))
+        exposure = design.weights * fit.scores * fit.complements
+        direction = design.weights * fit.residuals(groups.treated)
+        leverage = cluster_leverage(design, fit.effect.basis, exposure, direction)
         if leverage.mean() > _CROWDED_CLUSTERS:
             return restoring_scales(leverage)
     if not (extend or design.weighted or crowded):

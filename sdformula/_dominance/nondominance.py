@@ -23,8 +23,6 @@ from .thresholds import probes_of
 
 #: Standard errors are exact while rows times points stay below this, and else interpolated.
 _EXACT_WORK, _FEWEST_PROBES = 30_000_000, 65
-#: A Lorenz curve that misses the tail is also biased upward, so its skewness counts for more.
-_LORENZ = 1.6
 
 
 def restricted(target: Target, fit: Fit) -> Target:
@@ -70,8 +68,10 @@ class SmallestRatio:
         draws = resampler.in_place().run(task, 4096)
         skewness = -float(np.interp(points[weakest], probes, found.skewness))
         # Above order 1 the terms are unbounded, and a sample may miss their tail.
-        share = _LORENZ if contrast.target.name == "lorenz" else float(contrast.target.order > 1)
-        draws = np.maximum(bent(draws, skewness), stretched_ratios(draws, share * skewness))
+        unseen = skewness * (contrast.target.order > 1)
+        if contrast.target.name == "lorenz":  # one group's tail does not make up for the other's
+            unseen = -float(np.interp(points[weakest], probes, found.adverse))
+        draws = np.maximum(bent(draws, skewness), stretched_ratios(draws, unseen))
         return cls(float(t[weakest]) + 0.0, weakest, errors, draws)
 
     def margins(self, critical: float) -> FloatArray:

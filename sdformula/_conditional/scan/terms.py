@@ -11,7 +11,7 @@ from ..._regression.adjustment import distribution_basis, restoring_scales
 from ..._regression.bases import quadratic_forms, weighted_gram
 from ..._regression.thresholds import Column, outcome_columns
 from ..._types import FloatArray
-from ..assignment import Assignment
+from ..assignment import Assignment, cluster_leverage
 from ..moments import ramp
 from ..problem import Problem
 
@@ -124,8 +124,10 @@ def _less_fit(
         left = g(chunk) - origin - basis[chunk] @ slopes
         return left * (np.abs(left) > 1e-7 * size)  # what the covariates determine is no evidence
 
-    return (
-        residuals,
-        size.copy(),
-        restoring_scales(exposure * quadratic_forms(basis, inverse.astype(float))),
-    )
+    leverage = exposure * quadratic_forms(basis, inverse.astype(float))
+    if problem.design.clusters is not None:
+        direction = problem.design.weights * assignment.residuals
+        leverage = np.maximum(
+            leverage, cluster_leverage(problem.design, basis, exposure, direction)
+        )
+    return residuals, size.copy(), restoring_scales(leverage)
