@@ -82,7 +82,7 @@ def _rounding_gaps(distinct: FloatArray, gaps: FloatArray) -> BoolArray | None:
             ):
                 return small
             continue
-        room = gaps[~small].min() / width
+        room = float(gaps[~small].min()) / float(width)
         sizes = np.maximum(np.abs(below), abs(distinct[len(distinct) // 2]) + gaps[~small].min())
         if room >= _APART and (gaps[small] <= _NEGLIGIBLE * sizes).all():
             return small

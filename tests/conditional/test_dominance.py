@@ -136,7 +136,8 @@ def test_paired_outcomes_in_either_order(data):
     assert run("I(y + 0) + y ~ x", data).pvalue == 1
 
 
-def test_the_grid_is_reported_and_near_the_exact_statistic():
+def test_the_grid_is_reported_and_near_the_exact_statistic(monkeypatch):
+    monkeypatch.setattr("sdformula._sampling.thinning.ALL_ROWS_UP_TO", np.inf)
     rng = np.random.default_rng(0)
     columns = dict(zip("abx", rng.normal(size=(3, 100_001)), strict=True))
     auto, exact = (run("a + b ~ x", columns, grid=g, n_resamples=3) for g in ("auto", "exact"))

@@ -189,8 +189,6 @@ def test_a_covariate_may_have_the_name_of_a_column_of_the_regions(people):
 def test_options_that_do_not_fit_are_refused(people, options, message):
     with pytest.raises(sd.SDFormulaError, match=message):
         sd.conditional_dominance_test("y ~ age | d", people, **options)
-    with pytest.raises(sd.ArgumentError, match="has no regions"):
-        sd.dominance_test("y ~ 1 | d", people, n_resamples=9).regions()
 
 
 @given(

@@ -337,7 +337,7 @@ def test_a_z_with_no_near_neighbours_is_refused_or_warned_of():
         (FORMULA, {"refit": 3}, "must be a function"),
         (FORMULA, {"refit": lambda d: None}, "refit must return"),
         (FORMULA, {"refit": lambda d: d[1:]}, "keep every row"),
-        (FORMULA, {"cluster": np.arange(60) // 2, "method": "residual"}, "use method='series'"),
+        (FORMULA, {"cluster": np.arange(200) // 2, "method": "residual"}, "use method='series'"),
         (FORMULA, {"block_length": 2, "neighbors": 5}, "leave out rectangles"),
     ],
 )
