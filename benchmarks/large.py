@@ -22,6 +22,7 @@ CALLS = [
     ("dominance_test", "y + y2 ~ 1", {}),
     ("dominance_test", f"y ~ {TEN} | d", {}),
     ("conditional_dominance_test", "y + y2 ~ x0", {}),
+    ("conditional_dominance_test", "y ~ x0 + x1 | d", {}),
     ("moment_inequality_test", "y ~ x1", {}),
     ("monotonicity_test", "y ~ x1", {}),
     ("monotonicity_test", "d ~ x1", {}),

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ._types import FloatArray, IntArray
 
 
-def dense_ranks(values: FloatArray) -> tuple[IntArray, int]:
+def dense_ranks(values: FloatArray | IntArray) -> tuple[IntArray, int]:
     """Each value's place among the distinct ones, and their count; in half of unique's memory."""
     order = np.argsort(values)
     ordered = values[order]

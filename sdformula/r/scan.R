@@ -1,4 +1,4 @@
-# The scan's statistic from its definition in docs/scan.md: a loop over subgroups and thresholds, in
+# The scan's statistic, written out with all its constants: a loop over subgroups and thresholds, in
 # double precision and base R. It covers independent rows, numbers, and categories of common levels.
 
 # Each outcome column is a set of thresholds to average over, and the count of its kind.
