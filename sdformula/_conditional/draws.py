@@ -20,6 +20,9 @@ from .problem import Problem
 #: Draws the row weights a_i of a block, for each moment in turn.
 RowWeights: TypeAlias = Callable[[np.random.Generator, int], list[FloatArray]]
 
+#: Where both groups have the same tail, the cubes lean this far about once in a thousand samples.
+_ONE_GROUPS_TAIL = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class NullDraws:
@@ -104,13 +107,17 @@ def group_draws(
     return draws
 
 
-def sample_skewness(problem: Problem, moments: list[Moment], row_weights: FloatArray) -> float:
+def sample_skewness(
+    problem: Problem, moments: list[Moment], row_weights: FloatArray, reassigned: bool
+) -> float:
     """The clearest skewness of a summed moment, where reassigning the groups would not show it."""
     design = problem.design
-    plain = problem.order == 1 or (problem.kind == "groups" and design.independent)
-    if plain and not design.weighted:
+    two_groups = problem.kind == "groups" and design.simple
+    if (problem.order == 1 and not design.weighted) or (two_groups and reassigned):
         return 0.0
     terms = np.array([row_weights * widest(moment) for moment in moments])
+    if two_groups:  # one group alone may have the tail, but then many rows must show it
+        return clear_skewness(terms[0], leaning=_ONE_GROUPS_TAIL) / 2
     # Heavy weights gather in a stretch of x and y, where the gap sums about a quarter of the rows.
     share = 0.25 if design.weighted and problem.order == 1 else 1.0
     return min(clear_skewness(totals, share) for totals in design.totals(terms))

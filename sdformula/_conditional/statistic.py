@@ -74,7 +74,7 @@ class MajorantGap:
         block_size = draws_per_block(4 * m * gaps.size * min(problem.order or 1, 2))
         draws, skewness = largest_of(tasks, resampler, block_size), 0.0
         if may_reject(statistic, draws):
-            skewness = sample_skewness(problem, terms.moments, terms.row_weights)
+            skewness = sample_skewness(problem, terms.moments, terms.row_weights, len(tasks) > 1)
             draws = stretched(draws, skewness)
 
         moment, index = terms.moments[worst], indexes[along]

@@ -20,7 +20,7 @@ from .._errors import ArgumentError, DataError
 from .._glossary import with_shared_options
 from .._groups import require_distances
 from .._plotting import Panel, curves_of, draw_panels
-from .._report import Report, describe_settings, json_ready, number
+from .._report import json_ready, number
 from .._resampling import Resampler
 from .._types import FloatArray, Progress
 from .._version import __version__
@@ -31,12 +31,12 @@ from .density import density, mass_points
 from .estimates import Estimates, Frames
 from .fit import Fit
 from .options import MAX_ORDER, check_points
+from .summary import SUMMARY_PROBS, report, wide
 from .thresholds import check_scale, choose_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SUMMARY_PROBS = (0.1, 0.25, 0.5, 0.75, 0.9)
 _PLOTS = ("mean", "cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance")
 
 
@@ -228,7 +228,7 @@ class PotentialOutcomes:
         probs : array_like or None
             Probabilities; by default 0.05, 0.1, ..., 0.95.
         """
-        return _wide(self.quantile(probs, alpha=alpha, level=level))
+        return wide(self.quantile(probs, alpha=alpha, level=level))
 
     @with_shared_options
     def lorenz(
@@ -252,14 +252,14 @@ class PotentialOutcomes:
 
     def summary(self) -> str:
         """The design, the overlap, the means and five quantile effects, as text."""
-        return self._report().text()
+        return report(self).text()
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute, and the summary's "mean" and "qte" or "cdf", as values for JSON."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         if self._is_ordinal:
             return json_ready(public | {"cdf": self.cdf()})
-        return json_ready(public | {"mean": self.mean(), "qte": self.qte(_SUMMARY_PROBS)})
+        return json_ready(public | {"mean": self.mean(), "qte": self.qte(SUMMARY_PROBS)})
 
     def plot(self, ax: Any = None, *, kind: str | None = None) -> "Axes":
         """Draw the estimates with 95% bands, and return the first axes.
@@ -281,7 +281,7 @@ class PotentialOutcomes:
         return f"<PotentialOutcomes {self.formula!r}: nobs={self.nobs}>"
 
     def _repr_html_(self) -> str:
-        return self._report().html()
+        return report(self).html()
 
     @property
     def _is_ordinal(self) -> bool:
@@ -353,51 +353,3 @@ class PotentialOutcomes:
         treated, control = self.group_sizes
         whom = wording.population(self._fit) or "not adjusted for covariates"
         return f"{self._fit.outcome_name} with {treated} and with {control}, {whom}"
-
-    def _table(self) -> tuple[list[tuple[str, str]], pd.DataFrame]:
-        """The summary's last lines and its table, as suit the outcome."""
-        columns = ["estimate", "se", "lower", "upper"]
-        if self._is_binary:
-            title = f"{self._means_name()}, and their difference, with 95% intervals."
-            return [("Table", title)], self.mean().set_index("group")[columns].rename_axis(None)
-        if self._is_ordinal:
-            shares = _wide(self.cdf()).set_index("at")[:-1]
-            title = "Shares at or below each level and their difference, with 95% intervals."
-            table = shares[["treated", "control", *columns]]
-            return [("Table", title)], table.rename(columns={"estimate": "effect"})
-        means = self.mean()
-        told = [
-            " ".join(map(number, (b, "(95% interval", low, "to", high))) + ")"
-            for b, _, low, high in means[columns].to_numpy()
-        ]
-        lines = [
-            ("Means", "; ".join(f"{told[j]} with {means['group'][j]}" for j in (0, 1)) + "."),
-            ("Effect", f"{told[2]} on average, with standard error {number(means['se'][2])}."),
-            ("Table", "Quantiles and their difference, with pointwise 95% intervals."),
-        ]
-        effects = self.qte(_SUMMARY_PROBS).set_index("prob")
-        table = effects[["treated", "control", *columns, "mass_point"]]
-        return lines, table.rename(columns={"estimate": "effect"})
-
-    def _report(self) -> Report:
-        sizes = ", ".join(f"{size:,} with {group}" for group, size in self.group_sizes.items())
-        rows = f"{self.nobs:,} used ({sizes}); {self.n_dropped:,} dropped for missing values"
-        last, table = self._table()
-        lines = [
-            ("Formula", self.formula),
-            ("Outcomes", f"{self._subject()}."),
-            ("Rows", rows),
-            ("Overlap", wording.overlap(self._fit)),
-            *(("Warning", warning) for warning in self.warnings),
-            *(("Note", note) for note in self.notes),
-            ("Settings", describe_settings({**self.settings, "seed": self.seed})),
-        ]
-        return Report("Potential outcomes (Donald and Hsu 2014)", lines + last, table)
-
-
-def _wide(curves: pd.DataFrame) -> pd.DataFrame:
-    """The difference's rows, with both curves' estimates beside them."""
-    effects = curves[curves["curve"] == "difference"].drop(columns="curve")
-    for position, name in enumerate(("treated", "control"), start=1):
-        effects.insert(position, name, curves["estimate"][curves["curve"] == name].to_numpy())
-    return effects.reset_index(drop=True)

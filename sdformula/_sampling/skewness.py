@@ -28,23 +28,22 @@ def may_reject(statistic: float, draws: FloatArray) -> bool:
     return bool(np.mean(draws >= statistic) <= _FAR_FROM_REJECTING)
 
 
-def clear_skewness(totals: FloatArray, share: float = 1.0) -> float:
+def clear_skewness(totals: FloatArray, share: float = 1.0, leaning: float = _LEANING) -> float:
     """The skewness of a sum of this share of the terms, if it is clearly negative; otherwise 0."""
     n, terms = len(totals), totals - totals.mean()
     if n < 3 or not terms.any():
         return 0.0
     terms /= np.abs(terms).max()
     skewness = float((terms * terms) @ terms / (terms @ terms) ** 1.5)
-    if skewness > -max(
-        _NOTICEABLE * math.sqrt(share), 2 * math.sqrt(6) / n
-    ):  # two standard errors, if normal
+    chance = 2 * math.sqrt(6) / n  # two standard errors, if normal
+    if skewness > -max(_NOTICEABLE * math.sqrt(share), chance):
         return 0.0
     skewness /= math.sqrt(share)
     # The cap keeps one outlier, on either side by chance, from deciding.
     terms -= np.median(terms)
     cap = np.partition(np.abs(terms), n - 3)[n - 3]
     cubes = terms.clip(-cap, cap) ** 3
-    return max(skewness, -_MOST) if cubes.sum() < -_LEANING * np.linalg.norm(cubes) else 0.0
+    return max(skewness, -_MOST) if cubes.sum() < -leaning * np.linalg.norm(cubes) else 0.0
 
 
 def stretched(draws: FloatArray, skewness: float, power: int = 1) -> FloatArray:
