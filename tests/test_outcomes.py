@@ -52,7 +52,7 @@ def test_two_outcomes_are_tied_with_each_other():
     tenths = np.arange(60) % 7
     data = {"a": tenths / 10, "b": (tenths + 1000) / 10 - 100}
     assert (
-        sd.compare("a + b ~ 1", data)[["statistic_first", "statistic_second"]].sum(axis=None) == 0
+        sd.compare("a + b ~ 1", data)[["statistic_first", "statistic_second"]].to_numpy().sum() == 0
     )
 
 
