@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import sdformula as sd
 from evidence import sampling_designs as designs
+from evidence import trust
 from evidence.corrections import changing_spread
 from evidence.studies import rejection_rate, unwarned
 from sdformula._estimation.criteria import ErrorDependence, conditional_dependence, threshold_codes
@@ -132,6 +133,14 @@ def test_an_error_that_depends_on_the_covariate_is_warned_of():
 def test_a_loss_in_every_small_block_is_seen(test, count, size):
     data = designs.blocks(np.random.default_rng(1), count, size, treated=size // 2, loss=1.0)
     assert test("y ~ d | C(s)", data, rng=1).pvalue <= 0.01
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("name", ["Linear in 10 Z", "Curved in 5 Z"])
+def test_monotonicity_holds_its_level_where_many_controls_nearly_determine_x(name):
+    null = trust.VARIABLES[name]
+    test, formula = sd.monotonicity_test, null.formulas["rising"]
+    assert rejection_rate(test, formula, null.simulate, 40, n_resamples=39) <= 0.15
 
 
 @pytest.mark.parametrize("design", [{"weights": "w"}, {"cluster": "g"}])

@@ -24,7 +24,7 @@ from .._regression.adjustment import distribution_basis, restoring_scales
 from .._regression.bases import Span, legendre, orthonormal_basis
 from .._regression.blocks import with_group_slopes, with_logarithms
 from .._regression.confounding import check_confounding
-from .._regression.selection import select_series
+from .._regression.selection import location_score, select_series
 from .._regression.thresholds import clear_slack
 from .._report import number
 from .._resampling import Resampler, draws_per_block
@@ -159,6 +159,8 @@ class _Search:
             )
         self.added: tuple[str, ...] = ()
         self.shown = outcome.values
+        #: The covariate on the scale on which the controls' terms fit it; None for its ranks.
+        self.score: FloatArray | None = None
         if basis.kept:
             targets, given = [outcome, Variable(name, x)], len(basis.kept)
             scores = ndtri([mid_ranks(target.values) for target in targets])
@@ -166,8 +168,10 @@ class _Search:
                 basis = block(basis, controls, scores, weights)
             series = select_series(basis, controls, design, targets)
             self.added, basis = basis.kept[given:] + series.added, series.basis
-            for target in targets:
-                basis = distribution_basis(basis, target, design, self.n // 4)
+            self.score = location_score(targets[1], Span.of(basis, weights, 0), {}).values
+            # A window of x cuts across the controls' fit of x, so curves in that fit matter most.
+            basis = distribution_basis(basis, targets[1], design, self.n)
+            basis = distribution_basis(basis, outcome, design, self.n // 4)
             self.shown = _less_controls(outcome.values, x, basis.columns)
         self.basis = np.ascontiguousarray(basis.columns)
         self.columns = Columns.of(outcome.values, options.definition)
@@ -195,6 +199,7 @@ class _Search:
             windows = fixed_windows(self.x[rows, None], bandwidth, self.options.signed_points)
         edges = windows.points + windows.bandwidths * [-1, 1]
         spans = np.searchsorted(ranks if windows.on_ranks else self.x[rows], edges)
+        scores = ranks if self.score is None else self.score[rows]
         process, differences = np.full(len(spans), -np.inf), np.zeros(len(spans))
         thresholds = np.zeros((len(spans), 2))
         for window in np.sort(np.unique(spans, axis=0, return_index=True)[1]):
@@ -202,7 +207,7 @@ class _Search:
             size = part.stop - part.start
             if size < (3 if size == self.n else fewest):
                 continue
-            z, changes, terms = self._fitted(rows[part], ranks[part])
+            z, changes, terms = self._fitted(rows[part], scores[part])
             if (usable := np.isfinite(z)).any():
                 count = np.array([self.n / size * (rivals if label else 1)])
                 penalties = self.columns.penalties(count)[0]
@@ -224,15 +229,15 @@ class _Search:
         )
         return Slopes(stratum, windows, process, thresholds, spans, differences, self.axis)
 
-    def _fitted(self, rows: IntArray, ranks: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
-        """Each column's t statistic, its change from low to high ranks, and its draws' terms."""
+    def _fitted(self, rows: IntArray, scores: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
+        """Each column's t statistic, its change from low to high scores, and its draws' terms."""
         design = self.design.take(rows)
         roots = np.sqrt(design.weights)
         basis = self.basis[rows] * roots[:, None]
         sizes, axes = np.linalg.eigh(basis.T @ basis)
         kept = sizes > 1e-9 * sizes[-1]
         basis = basis @ (axes[:, kept] / np.sqrt(sizes[kept]))
-        centred, terms = (ranks - ranks.mean()) * roots, self.values[rows] * roots[:, None]
+        centred, terms = (scores - scores.mean()) * roots, self.values[rows] * roots[:, None]
         rank = centred - basis @ (centred @ basis)
         terms -= basis @ (basis.T @ terms)
         spreads = np.einsum("ic,ic->c", terms, terms)
