@@ -1,6 +1,6 @@
 """The test with controls: local slopes, studentised. This package's own method.
 
-In each window of the covariate's ranks, the rank and the outcome's columns both lose their
+In each window of its ranks, a score of the covariate and the outcome's columns both lose their
 regression on the controls' selected series. Under the null their products have a mean of at most
 zero, up to the product of the two regressions' errors. Draws put random signs on the rows.
 """

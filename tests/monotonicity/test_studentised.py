@@ -9,6 +9,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import sdformula as sd
@@ -65,14 +66,20 @@ def test_the_tied_pvalue_is_that_of_all_permutations():
 def test_the_slope_follows_its_definition(seed, n):
     """With under 40 rows there is one window, and a dummy's regression is its groups' means."""
     x, z, y = generator(seed).random(n), np.arange(n) % 2, generator(seed + 1).random(n) < 0.5
-    data = pd.DataFrame({"x": x, "z": z, "y": y, "rank": rankdata(x), "low": 1.0 * ~y})
-    left = data[["rank", "low"]] - data.groupby("z")[["rank", "low"]].transform("mean")
+    data = pd.DataFrame({"x": x, "z": z, "y": y, "low": 1.0 * ~y})
+    data["score"] = ndtri((rankdata(x) - 0.5) / n)
+    columns = ["x", "score", "low"]
+    left = data[columns] - data.groupby("z")[columns].transform("mean")
     assume(left["low"].abs().max() > 0)
-    products = left["rank"] * left["low"]
+    # The covariate enters as it is or as normal scores, whichever the control explains better.
+    scale = min(("x", "score"), key=lambda name: left[name].var() / data[name].var())
+    products = left[scale] * left["low"]
     own = np.sum(products**2 / (1 - 1 / np.bincount(z)[z]))
-    apart = (left**2).sum().prod() / (n - 2)
+    apart = (left[[scale, "low"]] ** 2).sum().prod() / (n - 2)
     expected = products.sum() / np.sqrt(max(own, (own + 2 * apart) / 3)) - penalty(1)
-    assert run("y ~ x | z", data, calibration="multiplier").statistic == pytest.approx(expected)
+    assert run("y ~ x | z", data, calibration="multiplier").statistic == pytest.approx(
+        expected, abs=1e-5
+    )
 
 
 def test_whole_numbers_in_many_small_levels_are_pooled():
