@@ -62,9 +62,9 @@ def test_the_tied_pvalue_is_that_of_all_permutations():
     )
 
 
-@given(st.integers(0, 999), st.integers(12, 39))
+@given(st.integers(0, 999), st.integers(12, 38))
 def test_the_slope_follows_its_definition(seed, n):
-    """With under 40 rows there is one window, and a dummy's regression is its groups' means."""
+    """With so few rows there is one window and no subgroup, and a dummy gives group means."""
     x, z, y = generator(seed).random(n), np.arange(n) % 2, generator(seed + 1).random(n) < 0.5
     data = pd.DataFrame({"x": x, "z": z, "y": y, "low": 1.0 * ~y})
     data["score"] = ndtri((rankdata(x) - 0.5) / n)
