@@ -1,7 +1,7 @@
 """From two arms to the result, for either null."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._types import FloatArray
 from . import wording
 from .contrast import Contrast
 from .curves import contrast_panel, overlap_panel
-from .discrete import contrast_of
+from .discrete import DiscreteQuantiles, contrast_of
 from .fit import Fit
 from .nondominance import SmallestRatio, restricted
 from .options import Target
@@ -105,6 +105,14 @@ def _against(contrast: Contrast, options: tuple[str, str], resampler: Resampler)
 
 def _for(contrast: Contrast, resampler: Resampler) -> _Finding:
     found = SmallestRatio.of(contrast, resampler)
+    if contrast.target.name == "quantile":
+        # A quantile's error rests on a smooth density. The same claim about shares needs none.
+        arms = contrast.dominant, contrast.other
+        shares = SmallestRatio.of(
+            DiscreteQuantiles(contrast.fit, *arms, contrast.target), resampler
+        )
+        if shares.statistic < found.statistic:
+            found = replace(found, statistic=shares.statistic, draws=shares.draws)
     return _Finding(
         found.statistic,
         found.draws,
