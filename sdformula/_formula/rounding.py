@@ -25,7 +25,8 @@ def as_written(series: pd.Series) -> pd.Series:
     if series.dtype.kind != "f":
         return series
     first = series.to_numpy(float)[:: len(series) // 500 + 1]
-    first = first[np.isfinite(first) & (first != first.round())]
+    first = first[np.isfinite(first)]  # R's NA is a NaN that signals in arithmetic
+    first = first[first != first.round()]
     # Seven digits fit many a float32 by chance, and six fit few.
     if not len(first) or (
         _decimals(first, 7)[1].mean() < 1 and _decimals(first, 6)[1].mean() < 0.25
