@@ -5,7 +5,7 @@ import numpy as np
 from .._types import FloatArray
 from .draws import pooled_influence
 from .fit import Fit
-from .influence import Difference, Stack
+from .influence import Difference, Lorenz, Stack
 
 
 class Errors:
@@ -14,21 +14,23 @@ class Errors:
     def __init__(self, fit: Fit, difference: Difference, rows: FloatArray, joint: bool) -> None:
         """`rows` are the effective rows of the first curve and of the second."""
         size = len(difference.estimate)
-        sums, covariance = np.zeros((7, size)), np.zeros((size, size) if joint else 0)
+        sums, covariance = np.zeros((5, size)), np.zeros((size, size) if joint else 0)
+        cubes, lorenz = np.zeros((2, size)), isinstance(difference.first, Lorenz)
         for chunk in pooled_influence(Stack(difference.first, difference.second), fit.multipliers):
             sums[:2] += np.einsum("pi,pi->p", chunk, chunk).reshape(2, -1)
             gap = chunk[:size] - chunk[size:]
             squares = gap * gap
             sums[2] += squares.sum(axis=1)
-            sums[3:5] += [np.einsum("pi,pi->p", squares, each) for each in (gap, squares)]
-            sums[5:] += np.einsum("pi,pi,pi->p", chunk, chunk, chunk).reshape(2, -1)
+            sums[3:] += [np.einsum("pi,pi->p", squares, each) for each in (gap, squares)]
+            if lorenz:
+                cubes += np.einsum("pi,pi,pi->p", chunk, chunk, chunk).reshape(2, -1)
             if joint:
                 covariance += gap @ gap.T
         self.variances, own = sums[:2], sums[2] * (sums[2] > 1e-18 * sums[2].max())
         inverse = np.divide(1, np.sqrt(own), out=np.zeros(size), where=own > 0)
         self.skewness = (sums[3] * inverse**3 * fit.design.block_length**0.5).clip(-1, 1)
-        #: The same without any help from a curve that is skewed the other way.
-        self.adverse = (sums[5].clip(min=0) - sums[6].clip(max=0)) * inverse**3
+        #: For Lorenz curves, the same without any help from one that is skewed the other way.
+        self.adverse = (cubes[0].clip(min=0) - cubes[1].clip(max=0)) * inverse**3
         fourth = sums[4] * inverse**2 * inverse**2 * fit.design.block_length
         #: Satterthwaite's, for each variance.
         self.freedom = np.minimum(2 / fourth.clip(min=1e-9), fit.freedom)

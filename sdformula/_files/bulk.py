@@ -1,7 +1,6 @@
 """The body of a text file, whose columns pandas' parser reads."""
 
 import io
-import os
 import re
 from collections.abc import Collection, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from .._cores import usable_cores
 from .cells import ENOUGH_WITNESSES, MISSING, number_codes, witnesses
 from .options import Options
 from .scanning import PLAIN_SEPARATORS, Run, stretch
@@ -69,8 +69,7 @@ class Body:
         self._read: dict[int, Any] = {}
         self._early: _Pass | None = None
         self._waiting = 0
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._pool = ThreadPoolExecutor(min(cores or 1, 6))
+        self._pool = ThreadPoolExecutor(min(usable_cores(), 6))
 
     def add_run(self, run: Run) -> None:
         self._pieces.append(run)

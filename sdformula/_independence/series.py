@@ -34,6 +34,8 @@ _ALONG_Z = 0.35
 _MOST_ALONG_Z, _FEW_TERMS = 12, 2
 #: The highest degree of the features that follow waves, and the rows that each degree needs.
 _WAVE_DEGREE, _ROWS_PER_DEGREE = 12, 30
+#: With more pairs of levels than this there are no waves.
+_MOST_WAVE_PAIRS = 12
 _CHUNK = 4096
 
 
@@ -158,20 +160,7 @@ def products(
     if len(leading) * len(along) <= MOST_PRODUCTS / 3:
         pairs += [(j, k, line) for j, k in leading for line in range(1, len(along) + 1)]
         shares += [_ALONG_Z / math.sqrt(len(along) or 1)] * (len(leading) * len(along))
-    levels = [j for j, feature in enumerate(features) if feature.degree == 1]
-    degrees = range(DEGREE + 1, min(_WAVE_DEGREE, n // _ROWS_PER_DEGREE) + 1)
-    continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
-    for j in levels if waves and degrees and len(leading) <= _MOST_ALONG_Z else ():
-        if features[j].variable in continuous:
-            lines = np.array(list(legendre(mid_ranks(raw[j]), degrees[-1]))[DEGREE:])
-            residuals = np.vstack([residuals, span.residuals(lines)])
-            for degree, k in itertools.product(degrees, levels):
-                wave = len(features) + degree - degrees[0]
-                if (j < count) != (k < count):
-                    pairs.append((wave, k, 0) if j < count else (k, wave, 0))
-                    shares.append(degree**-1.5)
-            features += [Feature(features[j].variable, degree) for degree in degrees]
-    return Products(
+    found = Products(
         features,
         residuals,
         np.array([np.ones(n), *(values for _, values in along)]),
@@ -181,6 +170,33 @@ def products(
         restoring_scales(leverage),
         series.added,
         span.width - 1,
+    )
+    if waves and len(leading) <= _MOST_WAVE_PAIRS:
+        continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
+        levels = [j for j, feature in enumerate(features) if feature.degree == 1]
+        for j in (j for j in levels if features[j].variable in continuous):
+            partners = [k for k in levels if (j < count) != (k < count)]
+            found = _with_waves(found, j, raw[j], partners, span)
+    return found
+
+
+def _with_waves(
+    found: Products, level: int, values: FloatArray, partners: list[int], span: Span
+) -> Products:
+    """Add high degrees of the feature `level`, each times every partner on the other side."""
+    degrees = range(DEGREE + 1, min(_WAVE_DEGREE, len(values) // _ROWS_PER_DEGREE) + 1)
+    if not degrees:
+        return found
+    lines = np.array(list(legendre(mid_ranks(values), degrees[-1]))[DEGREE:])
+    places = range(len(found.features), len(found.features) + len(degrees))
+    # A pair names its feature of Y first, and those come first among the features.
+    pairs = [(wave, k, 0) if level < k else (k, wave, 0) for wave in places for k in partners]
+    return replace(
+        found,
+        features=[*found.features, *(Feature(found.features[level].variable, d) for d in degrees)],
+        residuals=np.vstack([found.residuals, span.residuals(lines)]),
+        pairs=np.hstack([found.pairs, np.array(pairs, np.intp).reshape(-1, 3).T]),
+        weights=np.append(found.weights, [d**-1.5 for d in degrees for _ in partners]),
     )
 
 

@@ -143,6 +143,7 @@ class _Search:
         self.order = order = np.argsort(x, kind="stable")
         sample, design, x = sample.take(order), design.take(order), x[order]
         self.x, self.design, self.pooling = x, design, pooling[:, order]
+        self.unit = None if design.independent else design.units()
         others = sample.covariates.variables()
         name, outcome, weights = others.pop(axis).name, sample.outcomes[0], design.weights
         self.controls = controls = [*others, *sample.conditions.factors]
@@ -246,9 +247,11 @@ class _Search:
         terms *= (rank * restoring_scales(design.leverage(basis, rank)))[:, None]
         pooled = (self.pooling[:, rows] @ terms).T
         drawn = np.einsum("cf,cf->c", pooled, pooled)
-        own = np.einsum("ic,ic->c", terms, terms)
-        if not design.independent:
-            own = self._unit_variances(rows, terms)
+        if self.unit is None:
+            own = np.einsum("ic,ic->c", terms, terms)
+        else:  # rows keep the cluster or the block that they have in the whole sample
+            unit = self.unit[rows]
+            own = np.array([np.sum(np.bincount(unit, column) ** 2) for column in terms.T])
         # The few rows that move the rank most may all lack a rare event, and so hide its variance.
         expected = (rank**2 @ design.weights) * spreads / max(len(rows) - kept.sum(), 1)
         if design.weighted:  # and it may lack the heavy rows, which the whole sample shows
@@ -262,11 +265,6 @@ class _Search:
         pooled /= np.sqrt(drawn[:, None]).clip(min=1e-300)
         changes = 2 * sums * self.units / max(np.abs(rank) @ roots, 1e-300)
         return np.where(usable, z, -np.inf), changes, pooled.astype(np.float32)
-
-    def _unit_variances(self, rows: IntArray, terms: FloatArray) -> FloatArray:
-        """Rows keep the cluster or the block that they have in the whole sample."""
-        unit = self.design.units()[rows]
-        return np.array([np.sum(np.bincount(unit, column) ** 2) for column in terms.T])
 
 
 def _is_determined(x: FloatArray, controls: list[Variable], span: Span) -> bool:

@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 from threadpoolctl import ThreadpoolController
 
 from .._arguments import check_integer, is_number
+from .._cores import usable_cores
 from .._errors import ArgumentError
 
 Blocks: TypeAlias = Callable[[int], Any]
@@ -26,8 +27,7 @@ MAX_THREADS = 1024
 def check_workers(workers: Any) -> int | Executor:
     """A number of threads, or an executor."""
     if workers is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return usable_cores()
     if isinstance(workers, Executor):
         return workers
     if hasattr(workers, "get_executor"):  # a Dask client
