@@ -16,6 +16,9 @@ kinks under tents of height at most u (1 - u). So it is convex and increasing in
    when the curve is strongly concave, where the gaps are too small for the first bound.
 
 Bisection on the coarse curves leaves a few thresholds, and only those get an exact hull.
+
+On a grid, many events share each knot and threshold, and the first bound prunes little. There
+`gaps_in_lanes` takes many draws through all the thresholds together.
 """
 
 import numpy as np
@@ -54,13 +57,21 @@ cdef inline double power(double distance, int degree) noexcept nogil:
 
 cdef double gap_of(const double* u, double* curve, Py_ssize_t n, int* vertices) noexcept nogil:
     """Integrate the kinks in `curve` twice, in place, and return its largest gap."""
-    cdef double slope = 0, level = 0, gap = 0
-    cdef Py_ssize_t k, j, a, b
+    cdef double slope = 0, level = 0
+    cdef Py_ssize_t k
     for k in range(n - 1):
         slope += curve[k]
         curve[k] = level
         level += slope * (u[k + 1] - u[k])
     curve[n - 1] = level
+    return gap_under(u, curve, n, vertices)
+
+
+cdef double gap_under(
+    const double* u, const double* curve, Py_ssize_t n, int* vertices
+) noexcept nogil:
+    cdef double slope, gap = 0
+    cdef Py_ssize_t k, j, a, b
     for j in range(upper_hull(u, curve, n, vertices) - 1):
         a, b = vertices[j], vertices[j + 1]
         if b > a + 1:
@@ -150,6 +161,12 @@ cdef class GapProcess:
     def __reduce__(self):
         return GapProcess, self.arguments
 
+    @property
+    def suits_lanes(self):
+        """Whether `gaps_in_lanes` is the faster way."""
+        count, knots = self.ends.shape[0], self.positions.shape[0]
+        return self.order == 1 and max(count, knots) <= 600 and count * knots <= 50 * len(self.rows)
+
     def largest_gaps(self, const double[:, ::1] weights not None):
         """For each row of weights, the largest gap and a threshold that attains it."""
         cdef Search search = Search(self, weights.shape[1])
@@ -176,3 +193,4 @@ cdef class GapProcess:
 
 
 include "gap_search.pxi"
+include "gap_lanes.pxi"

@@ -1,6 +1,8 @@
-"""Past 100,000 rows the draws come from a few of them. Do they match those from all the rows?"""
+"""In a large sample the draws, and the search for terms, use a few of the rows. Is that enough?"""
 
 import contextlib
+import itertools
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -8,26 +10,30 @@ import numpy as np
 from scipy.special import expit
 
 import sdformula as sd
-from tools.tables import Table, table
+from tools.tables import Table, rate, table
 
+from .adjustment import MISSED
 from .independence import some
-from .studies import unwarned
+from .selection_designs import DESIGNS as DESIGNS_OF_SELECTION
+from .studies import study, unwarned
 
 _THINNING = (
     "_sampling.thinning",
     "_monotonicity.draws",
     "_monotonicity.ties",
     "_independence.conditioning",
+    "_independence.residual",
 )
 TESTS = {
     "Dominance": partial(sd.dominance_test, "y ~ 1 | d"),
     "With covariates": partial(sd.dominance_test, "y ~ x | t"),
     "Conditional": partial(sd.conditional_dominance_test, "y ~ x | t", grid=256),
     "Scan": partial(sd.conditional_dominance_test, "y ~ x | t", method="scan"),
+    "With a control": partial(sd.monotonicity_test, "y ~ x | w"),
     "Monotone": partial(sd.monotonicity_test, "y ~ x"),
     "Independent": partial(sd.conditional_independence_test, "y ~ x"),
 }
-#: With weights or clusters the last two tests take other methods, which use all the rows.
+#: With weights or clusters the last two tests take other methods.
 DESIGNS = {
     "Normal": ({}, {}),
     "An event of chance 0.002": ({"chance": 0.002}, {}),
@@ -41,6 +47,7 @@ def all_rows():
     with contextlib.ExitStack() as stack:
         for module in _THINNING:
             stack.enter_context(mock.patch(f"sdformula.{module}.ALL_ROWS_UP_TO", np.inf))
+        stack.enter_context(mock.patch("sdformula._regression.subsample._MOST_SHARE", 0))
         yield
 
 
@@ -72,7 +79,7 @@ def level(options):
     n, draws, rows = *((500, 19) if options.quick else (200_000, 1999)), []
     for name, (shape, design) in some(options, DESIGNS.items()):
         cells = [""] * len(TESTS)
-        for j, test in enumerate(list(TESTS.values())[: 4 if design else None]):
+        for j, test in enumerate(list(TESTS.values())[: 5 if design else None]):
             thinned, full = both_ways(test, unrelated(n, **shape), draws, **design)
             cells[j] = f"{100 * np.mean(full.null_distribution > thinned.critical_value()):.1f}"
         rows.append([name, *cells])
@@ -81,3 +88,29 @@ def level(options):
         f"thinned draws. One sample of each design and {draws:,} draws each way, so ± 0.7."
     )
     return Table(("Design", *TESTS), rows, note)
+
+
+def rejects(n, strength, propensity, turns, generator):
+    design = MISSED[next(turns) % len(MISSED)]
+    (formula, arguments), data = DESIGNS_OF_SELECTION[design], design(generator, n, strength)
+    result = sd.dominance_test(formula, data, propensity=propensity, n_resamples=199, **arguments)
+    return result.pvalue <= 0.05
+
+
+@table("simulations")
+def selection(options):
+    n, rows = 500 if options.quick else 400_000, []
+    counts = {"logit": options.replications(45), "auto": options.replications(270)}
+    for strength in some(options, (0.01, 0.03, 1)):
+        cells = []
+        for propensity, count in counts.items():
+            once = partial(rejects, n, strength, propensity, itertools.count())
+            cells.append(
+                rate(study(replace(options, workers=1), "large", count, once).mean(), count)
+            )
+        rows.append([strength, *cells])
+    note = (
+        f"Rejections at 5% by `dominance_test` on {n:,} rows with no effect. The nine designs take "
+        f"turns, in {counts['auto']} samples ({counts['logit']} for the logit)."
+    )
+    return Table(("Strength", '`"logit"`', "Default"), rows, note)

@@ -1,6 +1,8 @@
 """A large sample's draws come from a few of its rows, and must match those from all of them."""
 
 import itertools
+from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import stats
 
 import sdformula as sd
 from evidence import large
+from sdformula._dominance.regions import _normal_scores
 from sdformula._sampling import Design, IndependentRows
 from sdformula._sampling.thinning import can_thin, thin
 
@@ -33,6 +36,64 @@ def test_thinned_draws_have_the_law_of_those_from_all_rows(test, design):
     if test != "Independent":  # whose points follow the seed
         assert thinned.statistic == full.statistic
     assert stats.ks_2samp(thinned.null_distribution, full.null_distribution).pvalue > 0.001
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize(
+    ("formula", "target"), [("y ~ 1 | k", "distribution"), ("y ~ x | k", "quantile")]
+)
+def test_thinned_draws_of_all_pairs_keep_their_joint_law(formula, target):
+    data = large.unrelated(N)
+    data["k"] = np.digitize(data["w"], [0.1, 1])  # the first group has 1% of the rows
+    tables = large.both_ways(partial(sd.compare, formula, target=target), data, 399)
+    thinned, full = (table.filter(regex="pvalue|adjusted").to_numpy() for table in tables)
+    assert thinned == pytest.approx(full, abs=0.12)
+    assert 0.1 < full.mean() < 0.9
+
+
+@pytest.mark.parametrize("design", ["Log-normal weights", "Clusters of 10"])
+def test_regions_have_the_p_values_that_all_rows_give(design):
+    shape, options = large.DESIGNS[design]
+    data = large.unrelated(3 * N, **shape)
+    data["y"] -= 2.0 * data["d"] * (data["y"] < -2.9)
+    found = []
+    with mock.patch(
+        "sdformula._dominance.regions._normal_scores", side_effect=_normal_scores
+    ) as spy:
+        results = large.both_ways(large.TESTS["Dominance"], data, 199, **options)
+    for result, call in zip(results, spy.call_args_list, strict=True):
+        assert result.regions()["outcome_high"].max() < -2.8
+        found.append(call.args[2])
+    assert found[0].errors == pytest.approx(found[1].errors, rel=0.03)
+    assert found[0].skewness == pytest.approx(found[1].skewness, abs=0.03)
+    assert found[0].freedom == pytest.approx(found[1].freedom, rel=0.3)
+
+
+def test_outcomes_that_nearly_agree_keep_more_rows():
+    first, second = np.random.default_rng(3).normal(size=(2, 2 * N))
+    data = {"a": first, "b": first + 0.002 * second}
+    thinned, full = large.both_ways(partial(sd.dominance_test, "a + b ~ 1"), data, 99)
+    assert stats.ks_2samp(thinned.null_distribution, full.null_distribution).pvalue > 0.001
+
+
+@pytest.mark.parametrize("design", ["An event of chance 0.002", "Log-normal weights"])
+def test_slopes_from_thinned_variances_are_those_from_all_rows(design):
+    shape, options = large.DESIGNS[design]
+    data = large.unrelated(2 * N, **shape)
+    thinned, full = large.both_ways(large.TESTS["With a control"], data, 299, **options)
+    assert thinned.statistic == pytest.approx(full.statistic, abs=0.15)
+    assert thinned.statistic != full.statistic
+    assert thinned.critical_value() == pytest.approx(full.critical_value(), abs=0.25)
+
+
+def test_a_basis_in_single_precision_keeps_the_statistic(monkeypatch):
+    data, test = large.unrelated(30_000), partial(large.TESTS["Conditional"], n_resamples=9, rng=1)
+    double = test(data)
+    monkeypatch.setattr("sdformula._regression.bases._COMPACT_FROM", 0)
+    single = test(data)
+    assert single.statistic != double.statistic
+    assert single.statistic == pytest.approx(double.statistic, rel=1e-6)
+    assert single.null_distribution == pytest.approx(double.null_distribution, rel=1e-5)
 
 
 def test_thinning_keeps_the_variance_of_a_sum_that_few_rows_carry():

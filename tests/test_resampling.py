@@ -159,3 +159,17 @@ def test_a_study_seeds_the_tests_inside_it():
     expected = study(test, 1)
     assert study(lambda data: test(data), 2).equals(expected)
     assert study(lambda data, generator: test(data, rng=generator), 2).equals(expected)
+
+
+def test_blocks_that_are_finished_together_keep_their_own_numbers():
+    resampler, sizes = Resampler(50, 1, 1), []
+
+    def task(generator, size):
+        return generator.random(size)
+
+    def then(rows):
+        sizes.append(len(rows))
+        return -rows
+
+    assert np.array_equal(resampler.run(task, 3, then=then, together=16), -resampler.run(task, 3))
+    assert sizes == [15, 15, 15, 5]

@@ -12,7 +12,7 @@ from .._arguments import listing
 from .._errors import DataError, Doubt, ModelFitWarning
 from .._formula import Part, Variable
 from .._groups import Groups
-from .._ranks import mid_ranks
+from .._ranks import mid_ranks, tally
 from .._regression.adjustment import (
     ROWS_PER_PARAMETER,
     Move,
@@ -46,6 +46,8 @@ from .process import rank_index
 _CROWDED_CLUSTERS = 0.2
 #: How far heavy rows may raise the mean leverage, each row counted by its variance.
 _HEAVY_ROWS = 0.02
+#: The rows, or clusters, from which a value seen in one group alone is no accident.
+_FEWEST_LONELY = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,11 @@ class Assignment:
         """What draws from these rows need. `weights` are those of all the rows."""
         rows, effect = kept.rows, self.effect
         if effect is not None:
-            own, basis, slopes = kept.design.weights, effect.basis[rows], effect.slopes[rows]
+            own, basis, slopes = (
+                kept.design.weights,
+                effect.basis[rows].astype(float),
+                effect.slopes[rows],
+            )
             spreads = np.maximum(self.chances[rows] * (1 - self.chances[rows]), 1e-300)
             inverse = np.linalg.pinv(weighted_gram(basis, own * slopes**2 / spreads), 1e-12, True)
             gradients = effect.gradients[rows] * own / weights[rows]
@@ -186,17 +192,18 @@ def _given_fit(
     sample, choice, weights = problem.sample, problem.choice, problem.design.weights
     covariates = sample.covariates.variables()
     regressors: Iterable[Variable] = []
-    most = 0
+    most, compact = 0, False
     if choice.model == "series" and ties:
         given = [*covariates, *outside_index(sample)]
         regressors, degrees = _series(given, weights, ties)
         settings["series_degree"] = degrees
         most = sum(degrees.get(each.name, len(each.levels)) for each in given)
+        compact = len(given) == 1
     elif choice.model == "formula":
         regressors = sample.arguments["propensity"].columns()
     elif choice.model not in ("constant", "known"):
         regressors = [*sample.covariates.columns(), *_columns(outside_index(sample))]
-    basis = orthonormal_basis(regressors, sample.nobs, weights, most)
+    basis = orthonormal_basis(regressors, sample.nobs, weights, most, compact)
     if choice.model == "known":
         return known_propensity(choice, sample.argument("propensity"), sample.nobs), basis
     link = "probit" if choice.model == "probit" else "logit"
@@ -258,19 +265,24 @@ def _lonely_indicators(
     A smooth q would leave those rows a moment with no other group to cancel it. With the
     indicators their q goes to 0 or 1, and they drop out.
     """
-    surprise = -np.log(np.maximum(np.where(groups.treated, fit.scores, fit.complements), 1e-300))
-    lonely = np.zeros(len(surprise), dtype=bool)
-    for covariate in covariates:
-        cell = np.unique(covariate.values, return_inverse=True)[1]
+    lonely = np.zeros(len(fit.scores), dtype=bool)
+    for covariate in filter(_repeats, covariates):
+        surprise = -np.log(np.where(groups.treated, fit.scores, fit.complements).clip(min=1e-300))
+        cell = tally(covariate.values)[1]
         counts = np.bincount(cell)
         one_group = np.bincount(cell, groups.treated) % counts == 0
         units = counts
         if design.clusters is not None:
             units = np.bincount(np.unique(design.clusters * len(counts) + cell) % len(counts))
         unlikely = np.bincount(cell, surprise) * units / counts > -math.log(0.001)
-        lonely |= (one_group & unlikely & (units >= 5))[cell]
+        lonely |= (one_group & unlikely & (units >= _FEWEST_LONELY))[cell]
     masks = lonely & groups.treated, lonely & ~groups.treated
     return [Variable("one group only", mask.astype(float)) for mask in masks if mask.any()]
+
+
+def _repeats(covariate: Variable) -> bool:
+    ordered = np.sort(covariate.values)
+    return bool((ordered[_FEWEST_LONELY - 1 :] == ordered[: 1 - _FEWEST_LONELY]).any())
 
 
 def _series(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._formula import Variable
 from .._plotting import BLUE, GREY, RED, Panel, layer, panel, spacing_for_tail
-from .._ranks import dense_ranks, mass_ranks, mid_ranks
+from .._ranks import mass_ranks, mid_ranks, tally, tally_whole
 from .._regression.thresholds import Column
 from .._report import describe_range, number
 from .._types import FloatArray
@@ -43,12 +43,12 @@ class _Cells:
 
     def __init__(self, problem: Problem, terms: Terms, covariate: Variable) -> None:
         self.covariate, self.terms = covariate, terms
-        values, cell = np.unique(covariate.values), dense_ranks(covariate.values)[0]
+        values, cell = tally(covariate.values)
         bins = np.arange(len(values))
         if len(values) > _MOST_BINS:  # narrow where the groups overlap
             share = np.bincount(cell, terms.exposure) / terms.exposure.sum()
             places = mass_ranks(0.8 * share + 0.2 * np.bincount(cell) / len(cell))
-            bins = np.unique((places * _MOST_BINS).astype(int), return_inverse=True)[1]
+            bins = tally_whole(places * _MOST_BINS)[1]
         self.bin, firsts = bins[cell], np.flatnonzero(np.diff(bins, prepend=-1))
         self.ticks = {
             number(covariate.levels[j]): j
@@ -352,7 +352,7 @@ def _subgroups(
 def _thirds(covariate: Variable, terms: Terms) -> Any:
     ranks = mid_ranks(covariate.values, terms.exposure + 1e-9)
     few = len(np.unique(ranks)) <= 3
-    return np.unique(ranks if few else (3 * ranks).astype(int), return_inverse=True)[1]
+    return (tally(ranks) if few else tally_whole(3 * ranks))[1]
 
 
 def _z(line: tuple[str, float, float]) -> float:

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._kernels.majorant_gap import GapProcess
+from .._chunks import chunks
+from .._kernels.majorant_gap import LANES, GapProcess, event_sizes, gaps_in_lanes
 from .._resampling import Resampler
 from .._sampling import IndependentRows, Multipliers
 from .._sampling.skewness import SKEWED, clear_skewness, larger_by_rank
@@ -22,6 +23,8 @@ RowWeights: TypeAlias = Callable[[np.random.Generator, int], list[FloatArray]]
 
 #: Where both groups have the same tail, the cubes lean this far about once in a thousand samples.
 _ONE_GROUPS_TAIL = 3.0
+#: Lanes hold several copies of the rows for each draw in them.
+_MOST_ROWS_IN_LANES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +35,40 @@ class NullDraws:
     processes: list[list[GapProcess]]
     row_weights: RowWeights
     n: int
+    #: Whether a moment has the same events along every index.
+    shared_events: bool
 
-    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
+    def run(self, resampler: Resampler, block_size: int) -> FloatArray:
+        lanes = (
+            self.shared_events
+            and self.n * len(self.processes) <= _MOST_ROWS_IN_LANES
+            and all(process.suits_lanes for along in self.processes for process in along)
+        )
+        then = functools.partial(self.statistics, lanes)
+        return resampler.run(self.weights, block_size, then=then, together=LANES if lanes else 1)
+
+    def weights(self, generator: np.random.Generator, size: int) -> FloatArray:
+        """Draws by moments by rows."""
+        weights = self.row_weights(generator, size)
+        return weights[0][:, None] if len(weights) == 1 else np.stack(weights, axis=1)
+
+    def statistics(self, in_lanes: bool, weights: FloatArray) -> FloatArray:
         means = [
-            np.mean([process.largest_gaps(weights)[0] for process in along], axis=0)
-            for along, weights in zip(
-                self.processes, self.row_weights(generator, size), strict=True
-            )
+            np.mean(_gaps(along, np.ascontiguousarray(weights[:, j]), in_lanes), axis=0)
+            for j, along in enumerate(self.processes)
         ]
         return np.max(means, axis=0) / math.sqrt(self.n)
+
+
+def _gaps(along: list[GapProcess], weights: FloatArray, in_lanes: bool) -> Any:
+    """Indexes by draws. In lanes, the processes must differ in their knots alone."""
+    if not in_lanes:
+        return [process.largest_gaps(weights)[0] for process in along]
+    batches = (
+        event_sizes(along[0], weights[at : at + LANES]) for at in range(0, len(weights), LANES)
+    )
+    gaps = np.hstack([[gaps_in_lanes(process, sizes) for process in along] for sizes in batches])
+    return gaps[:, : len(weights)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +84,7 @@ class Padded:
 
 
 def largest_of(tasks: list[NullDraws], resampler: Resampler, block_size: int) -> FloatArray:
-    return functools.reduce(larger_by_rank, (resampler.run(task, block_size) for task in tasks))
+    return functools.reduce(larger_by_rank, (task.run(resampler, block_size) for task in tasks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +161,14 @@ def _skewness(assignment: Assignment, weights: FloatArray, moment: FloatArray) -
     """The skewness of sum_i (D_i - q_i) moment_i when the groups are assigned by q."""
     q, terms = assignment.chances, weights * moment
     terms = terms / (np.abs(terms).max() or 1.0)
-    variance = (q * (1 - q)) @ terms**2
-    return float((q * (1 - q) * (1 - 2 * q)) @ terms**3 / variance**1.5) if variance else 0.0
+    variance = third = 0.0
+    for rows in chunks(len(q)):
+        squares = q[rows] * (1 - q[rows]) * terms[rows] ** 2
+        variance, third = (
+            variance + squares.sum(),
+            third + float(squares @ ((1 - 2 * q[rows]) * terms[rows])),
+        )
+    return float(third / variance**1.5) if variance else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Reduce the covariates to the one-dimensional indexes along which the test runs."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._arguments import listing, suggestion
+from .._chunks import chunks
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample, Variable
+from .._ranks import tally
 from .._report import number
 from .._resampling import Resampler
 from .._types import FloatArray
@@ -44,8 +45,11 @@ class Indexes:
         if self.directions is None:
             return self.variables[0]
         # A column at a time: a matrix product may round equal rows differently, and break ties.
-        pairs = zip(self.directions[position], self.variables, strict=True)
-        index = Variable("index", np.asarray(sum(b * variable.values for b, variable in pairs)))
+        pairs = list(zip(self.directions[position], self.variables, strict=True))
+        values = np.empty(len(self.variables[0].values))
+        for rows in chunks(len(values)):
+            values[rows] = sum(b * variable.values[rows] for b, variable in pairs)
+        index = Variable("index", values)
         return _with_ties(index) if self.settings["index"] == "directions" else index
 
     def coefficients(self, position: int) -> dict[str, float]:
@@ -147,7 +151,7 @@ def _with_ties(index: Variable) -> Variable:
     """Merge the values that only rounding tells apart, such as 0.1 + 0.2 and 0.3."""
     if not index.is_numeric:
         return index
-    distinct, cell = np.unique(index.values, return_inverse=True)
+    distinct, cell = tally(index.values)
     scale = np.maximum(np.abs(distinct), np.median(np.abs(distinct)))
     first = np.diff(distinct, prepend=-np.inf) > 1e-14 * scale
     return replace(index, values=distinct[first][np.cumsum(first) - 1][cell])
@@ -214,8 +218,14 @@ def _given_directions(index: Any, columns: list[Variable]) -> FloatArray:
 
 def distinct(covariates: list[Variable]) -> list[Variable]:
     """Without those, such as I(age**2), that put the rows in the order of an earlier one."""
-    kept: dict[bytes, Variable] = {}
+
+    def alike(first: Variable, second: Variable) -> bool:
+        return all(
+            np.array_equal(tally(first.values[rows])[1], tally(second.values[rows])[1])
+            for rows in (slice(64), slice(None))  # a few rows tell most apart
+        )
+
+    kept: list[Variable] = []
     for variable in covariates:
-        codes = np.unique(variable.values, return_inverse=True)[1]
-        kept.setdefault(hashlib.sha1(codes.tobytes(), usedforsecurity=False).digest(), variable)
-    return list(kept.values())
+        kept += [] if any(alike(variable, earlier) for earlier in kept) else [variable]
+    return kept

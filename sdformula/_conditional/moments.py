@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import DataError
+from .._ranks import stable_order
 from .._types import FloatArray
 
 
@@ -50,7 +51,7 @@ def paired_moment(
     """g(first) - g(second)."""
     n = len(first)
     values = np.concatenate([first, second])
-    sort = np.argsort(values)
+    sort = stable_order(values)
     rows = (sort % n).astype(np.intc)
     # Equal outcomes cancel at every threshold; as events they would only loosen the bounds.
     coefficients = np.where(sort < n, 1.0, -1.0) * (first != second)[rows]
@@ -66,7 +67,7 @@ def group_moment(
     outcome: FloatArray, weights: FloatArray, order: int, thresholds: FloatArray, center: bool
 ) -> Moment:
     """g(outcome), less its weighted mean. The row weights carry the factor D - q."""
-    sort = np.argsort(outcome)
+    sort = stable_order(outcome)
     values, shares = outcome[sort], weights[sort] / weights.sum()
     centres = np.zeros((2, len(thresholds)))
     top = thresholds[-1]
@@ -95,9 +96,8 @@ def choose_thresholds(
         raise DataError(
             f"The outcome spans {span:g}, whose power {order - 1} is out of range. Rescale it."
         )
-    distinct = np.unique(inside)
-    if grid is None or len(distinct) <= grid:
-        return distinct
+    if grid is None or np.count_nonzero(inside[1:] > inside[:-1]) < grid:
+        return np.unique(inside)
     return np.unique(inside[np.linspace(0, len(inside) - 1, grid).round().astype(np.intp)])
 
 

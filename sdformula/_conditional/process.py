@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from .._formula import Variable
 from .._isotonic import majorant
+from .._kernels.bin_sums import places, quantile_bins
 from .._kernels.isotonic import majorant_vertices
 from .._kernels.majorant_gap import GapProcess
-from .._ranks import mass_ranks
-from .._types import FloatArray
+from .._ranks import mass_ranks, stable_order, tally
+from .._types import FloatArray, IntArray
 from .moments import Moment
 
 
@@ -35,18 +36,41 @@ def rank_index(index: FloatArray, weights: FloatArray, ties: str, grid: int | No
 
     With a grid, the values in each of that many quantile bins count as tied.
     """
-    values, cell = np.unique(index, return_inverse=True)
-    mass = np.bincount(cell, weights) / weights.sum()
-    if grid is not None and len(values) > grid:
-        bins = np.floor((np.cumsum(mass) - mass / 2) * grid)
-        _, first, merged, size = np.unique(bins, True, True, True)
-        values, cell, mass = values[first + size // 2], merged[cell], np.bincount(merged, mass)
-    upper = np.cumsum(mass)
-    ranks = mass_ranks(mass) if ties == "mid" else upper / upper[-1]
-    # Knots merge where a rank is 1, or a weight is too small to move one.
-    positions, first, knot = np.unique(np.concatenate([[0.0], ranks, [1.0]]), True, True)
+    values, cell, mass = _binned(index, weights, grid) or _exact(index, weights)
+    positions = np.empty(len(mass) + 2)
+    positions[[0, -1]] = 0, 1
+    positions[1:-1] = mass_ranks(mass) if ties == "mid" else (upper := np.cumsum(mass)) / upper[-1]
     padded = np.concatenate([values[:1], values, values[-1:]])
+    if (positions[1:] > positions[:-1]).all():
+        return Ranks(positions, np.add(cell, 1, dtype=np.intc), padded)
+    # Knots merge where a rank is 1, or a weight is too small to move one.
+    positions, first, knot = np.unique(positions, True, True)
     return Ranks(positions, knot[1:-1].astype(np.intc)[cell], padded[first])
+
+
+def _exact(index: FloatArray, weights: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
+    """The distinct values, each row's among them, and their shares of the weight."""
+    values, cell = tally(index)
+    return values, cell, np.bincount(cell, weights) / weights.sum()
+
+
+def _binned(
+    index: FloatArray, weights: FloatArray, grid: int | None
+) -> tuple[FloatArray, IntArray, FloatArray] | None:
+    """The same for bins, each with its middle value. None where the values are no more."""
+    if grid is None or grid >= len(index):
+        return None
+    if (weights == 1).all():
+        ordered, own = np.sort(index), None
+    else:
+        order = stable_order(index)
+        ordered, own = index[order], weights[order]
+    rows, distinct, mass = quantile_bins(ordered, own, weights.sum(), grid)
+    if distinct[-1] <= grid:
+        return None
+    levels = ordered if distinct[-1] == len(index) else np.unique(ordered)
+    middles = levels[(distinct + np.append(0, distinct[:-1])) // 2]
+    return middles, places(ordered[rows[:-1] - 1], index), mass
 
 
 def gap_process(moment: Moment, ranks: Ranks, cells: int = 0) -> GapProcess:

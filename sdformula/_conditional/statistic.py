@@ -62,13 +62,15 @@ class MajorantGap:
         bins = options.bins(n * len(indexes), problem.order)
         terms = _terms(problem, assignment, options.center, bins)
         drawn, rows = self._thinned(problem, assignment, terms, bins, resampler, len(indexes))
-        gaps, thresholds, processes = self._gaps(problem, terms, indexes, bins, drawn, rows)
+        gaps, thresholds, processes = self._gaps(
+            problem, terms, indexes, bins, drawn, rows, resampler
+        )
         worst = int(gaps.mean(axis=1).argmax())
         statistic, along = float(gaps[worst].mean()) / math.sqrt(n), int(gaps[worst].argmax())
 
-        m = len(drawn.row_weights)
+        m, selective = len(drawn.row_weights), options.selective
         tasks = [
-            NullDraws(processes, Padded(way, extra_rows(n)) if options.selective else way, m)
+            NullDraws(processes, Padded(way, extra_rows(n)) if selective else way, m, not selective)
             for way in drawn.null_weights.values()
         ]
         block_size = draws_per_block(4 * m * gaps.size * min(problem.order or 1, 2))
@@ -161,18 +163,17 @@ class MajorantGap:
         bins: int | None,
         null: _Terms,
         kept: Thinning | None,
+        resampler: Resampler,
     ) -> tuple[FloatArray, Any, list[list[GapProcess]]]:
         """By moment and index: the largest gap, its threshold, and the process to draw from."""
         gaps = np.empty((len(terms.moments), len(indexes)))
         thresholds = np.empty(gaps.shape, dtype=np.intp)
-        processes: list[list[GapProcess]] = [[] for _ in terms.moments]
-        for k, index in enumerate(indexes):
-            ranks = rank_index(index.values, problem.design.weights, self.options.ties, bins)
-            own = ranks
+
+        def along(k: int) -> list[GapProcess]:
+            values, ties, processes = indexes[k].values, self.options.ties, []
+            own = ranks = rank_index(values, problem.design.weights, ties, bins)
             if kept is not None:
-                own = rank_index(
-                    index.values[kept.rows], kept.design.weights, self.options.ties, bins
-                )
+                own = rank_index(values[kept.rows], kept.design.weights, ties, bins)
             for j, moment in enumerate(terms.moments):
                 process = gap_process(moment, ranks)
                 (gaps[j, k],), (thresholds[j, k],) = process.largest_gaps(terms.row_weights[None])
@@ -182,8 +183,11 @@ class MajorantGap:
                     process = gap_process(*recentred(drawn, ranks, *slack))
                 elif drawn is not moment:
                     process = gap_process(drawn, own)
-                processes[j].append(process)
-        return gaps, thresholds, processes
+                processes.append(process)
+            return processes
+
+        by_index = resampler.map(along, len(indexes))
+        return gaps, thresholds, [list(each) for each in zip(*by_index, strict=True)]
 
 
 def _terms(

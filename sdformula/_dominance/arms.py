@@ -11,8 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._chunks import chunks
 from .._errors import DataError
 from .._kernels import distribution as kernels
+from .._kernels.bin_sums import places
+from .._ranks import tally
 from .._regression.bases import quadratic_forms, weighted_gram
 from .._regression.propensity import Propensity
 from .._types import BoolArray, FloatArray, IntArray
@@ -60,11 +63,11 @@ class Arm:
     def integrated(self, points: FloatArray, order: int) -> FloatArray:
         """The distribution function, integrated order - 1 times, at any points."""
         knots = self.values if order == 1 else np.union1d(self.values, points)
-        levels = np.concatenate([[0.0], np.cumsum(self.masses)])
-        levels /= levels[-1]
+        levels = np.zeros(len(self.masses) + 1)
+        np.cumsum(self.masses, out=levels[1:])
         if order == 1:
-            return levels[np.searchsorted(knots, points, side="right")]
-        steps = levels[None, np.searchsorted(self.values, knots, side="right")].copy()
+            return levels[np.searchsorted(knots, points, side="right")] / levels[-1]
+        steps = levels[None, np.searchsorted(self.values, knots, side="right")] / levels[-1]
         kernels.integrate(steps, knots, order)
         return steps[0, np.searchsorted(knots, points)]
 
@@ -83,14 +86,13 @@ class Arm:
         """The adjustment's coefficients on its basis, knots by terms."""
         adjustment = self.adjustment
         assert adjustment is not None
-        cells = np.searchsorted(knots, self.outcome[self.member])
-        source = adjustment.source[self.member]
-        sums = np.column_stack(
-            [
-                np.bincount(cells, source * column[self.member], len(knots) + 1)
-                for column in adjustment.basis.T
-            ]
-        ).cumsum(axis=0)
+        sums = np.zeros((len(knots) + 1, adjustment.basis.shape[1]))
+        for rows in chunks(len(self.outcome)):
+            cells = places(knots, self.outcome[rows])
+            source = adjustment.source[rows] * self.member[rows]
+            for j, column in enumerate(adjustment.basis[rows].T):
+                sums[:, j] += np.bincount(cells, source * column, len(sums))
+        sums = sums.cumsum(axis=0)
         below = sums[:-1]
         if adjustment.centered:
             below = below - np.outer(self.integrated(knots, 1), sums[-1])
@@ -101,7 +103,7 @@ def weighted_arm(name: str, outcome: FloatArray, member: BoolArray, weight: Floa
     """The arm with known weights, which need not be normalised."""
     weight = np.where(member, weight, 0.0)
     weight /= weight.sum()
-    values, cells = np.unique(outcome[member], return_inverse=True)
+    values, cells = tally(outcome[member])
     masses = np.bincount(cells, weight[member]).astype(float)
     return Arm(name, outcome, member, weight, weight, values, np.bincount(cells), masses)
 

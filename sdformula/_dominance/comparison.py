@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,12 +15,10 @@ from .._groups import bar_advice, group_variable, with_coded_outcomes
 from .._regression.learners import read_learner
 from .._report import json_ready, number
 from .._resampling import Resampler, simulated_pvalue
-from .._sampling import Multipliers, read_design
-from .._sampling.multipliers import student_factors
+from .._sampling import read_design
 from .._types import (
     Data,
     FloatArray,
-    IntArray,
     LearnerChoice,
     PerRow,
     Progress,
@@ -31,10 +29,10 @@ from .._types import (
 )
 from . import wording
 from .discrete import contrast_of
-from .draws import Process
 from .fit import fit_arms, read_rows
 from .options import check_statistic, read_model, read_target
 from .safeguards import safeguarded
+from .shared import shared_draws
 from .statistic import Norm
 from .table import VERDICTS, Comparison, comparison_panels
 
@@ -137,7 +135,7 @@ def compare(
     design = read_design(sample, block_length)
 
     length = None if block_length is None else design.block_length
-    pairs, contrasts, rows, warnings = [], [], [], list(design.warnings)
+    norms, contrasts, rows, warnings = [], [], [], list(design.warnings)
     for (first, second), part in _pairs(sample, labels):
         try:
             label = first if sample.conditions else None
@@ -147,11 +145,7 @@ def compare(
             raise type(error)(
                 f"Comparing {listing([first])} with {listing([second])}: {error}"
             ) from None
-        norms = Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)
-        positions = np.searchsorted(sample.rows, fit.sample.rows)
-        pairs.append(
-            _Pair(positions, fit.scales, contrast.freedom, contrast.process(by_row=True), norms)
-        )
+        norms.append((Norm(contrast, *options), Norm(contrast, *options, sign=-1.0)))
         contrasts.append(contrast)
         rows.append({"first": first, "second": second, "nobs": fit.sample.nobs})
         notes += [
@@ -159,13 +153,11 @@ def compare(
         ]
         warnings += [*fit.warnings, *contrast.warnings]
 
-    block_size = max(1, min(2**24 // sample.nobs, max(32, pairs[0].process.batch)))
-    draws = resampler.run(_SharedDraws(design.multipliers("normal"), pairs), block_size)
-    ways = []
-    for contrast, pair, own in zip(contrasts, pairs, np.hsplit(draws, len(pairs)), strict=True):
-        own[:], way = safeguarded(contrast, pair.norms, own, resampler)
+    draws, ways = shared_draws(contrasts, norms, sample.rows, design, resampler), []
+    for contrast, pair, own in zip(contrasts, norms, np.hsplit(draws, len(norms)), strict=True):
+        own[:], way = safeguarded(contrast, pair, own, resampler)
         ways.append(way)
-    observed = np.array([norm.statistic for pair in pairs for norm in pair.norms])
+    observed = np.array([norm.statistic for pair in norms for norm in pair])
     raw = np.array([simulated_pvalue(*test) for test in zip(observed, draws.T, strict=True)])
     adjusted = step_down(observed, draws, raw)
 
@@ -248,32 +240,3 @@ def _pairs(sample: Sample, labels: tuple[Any, ...]) -> Iterator[tuple[tuple[Any,
         else:
             part = sample.take((codes == i) | (codes == j))
         yield (labels[i], labels[j]), part
-
-
-@dataclass(frozen=True, eq=False)
-class _Pair:
-    rows: IntArray
-    scales: FloatArray | None
-    freedom: float
-    process: Process
-    norms: tuple[Norm, Norm]
-
-
-@dataclass(frozen=True, eq=False)
-class _SharedDraws:
-    """Every test's statistic from one multiplier a row, which keeps the tests' dependence."""
-
-    multipliers: Multipliers
-    pairs: list[_Pair]
-
-    def __call__(self, generator: np.random.Generator, size: int) -> FloatArray:
-        multipliers, columns = self.multipliers(generator, size), []
-        freedoms = np.array([pair.freedom for pair in self.pairs])
-        for pair, factors in zip(
-            self.pairs, student_factors(generator, size, freedoms), strict=True
-        ):
-            own = multipliers.take(pair.rows, axis=1)
-            own *= factors
-            draws = pair.process(own if pair.scales is None else own * pair.scales)
-            columns += [norm(draws) for norm in pair.norms]
-        return np.column_stack(columns)

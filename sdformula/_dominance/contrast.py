@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import BlindSpotWarning, warn
+from .._sampling.thinning import Thinning, thin
 from .._types import FloatArray
 from .arms import Arm
 from .checks import check_rejection
@@ -20,6 +21,7 @@ from .draws import (
     standard_errors,
 )
 from .fit import Fit
+from .importance import importance
 from .influence import Difference, Quantile, curve_of
 from .options import Target
 from .pointwise import Errors
@@ -27,6 +29,8 @@ from .thresholds import MAX_EXACT_ROWS, probes_of, within
 
 #: About how many unrelated stretches a distribution function has.
 _STRETCHES = 3
+#: The share of the rows at a threshold for which the usual thinning keeps enough.
+_ACTIVE_SHARE = 0.05
 
 
 class Contrast:
@@ -59,10 +63,12 @@ class Contrast:
         """How far each point speaks against the null, or with `sign` = -1 against its opposite."""
         return sign * self.estimate
 
-    def errors(self, points: FloatArray, joint: bool = False) -> Errors:
+    def errors(
+        self, points: FloatArray, joint: bool = False, kept: Thinning | None = None
+    ) -> Errors:
         rows = np.array([self.dominant.effective_rows, self.other.effective_rows])
         in_order = rows if self.target.probs is None else rows[::-1]
-        return Errors(self.fit, self.at(points), in_order, joint)
+        return Errors(self.fit, self.at(points), in_order, joint, kept)
 
     def settings(self) -> dict[str, Any]:
         """What was compared, and where."""
@@ -108,6 +114,29 @@ class Contrast:
         curve = self.at(widest)
         step = rows_per_chunk(curve.width)
         return np.hstack([curve.influence(slice(at, at + step))[0] for at in range(0, n, step)])
+
+    @functools.cached_property
+    def importance(self) -> FloatArray:
+        """Each row's part in the variance of the difference. They add up to 1."""
+        shares = importance(
+            self.fit.arms, self.target.distribution_order != 1 and self.target.name != "quantile"
+        )
+        if self.fit.groups is not None or not (squares := self.widest_influences**2).any():
+            return shares
+        return (shares + squares / squares.sum()) / 2
+
+    @property
+    def thinning_factor(self) -> float:
+        """Paired outcomes that nearly agree differ at few rows for any threshold, and need more."""
+        if self.fit.groups is not None or self.target.distribution_order != 1:
+            return 1.0
+        squares = self.widest_influences**2
+        active = squares.sum() ** 2 / max(squares @ squares, 1e-300) / len(squares)
+        return max(_ACTIVE_SHARE / max(active, 1e-9), 1.0)
+
+    def thinned(self, generator: np.random.Generator, most: int) -> Thinning:
+        most = round(most * self.thinning_factor)
+        return thin(self.fit.design, np.sqrt(self.importance), generator, most)
 
     @property
     def freedom(self) -> float:

@@ -27,6 +27,7 @@ from .._sampling import Design
 from .._types import FloatArray
 from .arms import Arm, Weighting, imputed_arm, rearranged
 from .draws import pooled_influence, standard_errors
+from .importance import for_checks
 from .influence import Difference, Distribution, Stack
 from .options import Model
 from .thresholds import choose_thresholds
@@ -262,7 +263,7 @@ class Estimator:
                 for each in (plain, richer)
             )
         )
-        chunks = pooled_influence(both, self.design.multipliers("normal"))
+        chunks = pooled_influence(*for_checks(both, [*plain.arms, *richer.arms], self.design))
         errors = np.sqrt(sum(((contrasts @ chunk) ** 2).sum(axis=1) for chunk in chunks))
         of_estimates, of_changes = np.split(errors, 2)
         return Move(np.split(contrasts @ both.estimate, 2)[1], of_changes, of_estimates)
@@ -278,11 +279,11 @@ class Estimator:
         if variance != "sandwich":
             ways = self._ways(found.propensity)
             first, second = (
-                way.with_series_effect(way.arm()) if j in self.reweighted else found.arms[j]
+                way.with_series_effect(found.arms[j]) if j in self.reweighted else found.arms[j]
                 for j, way in enumerate(ways)
             )
             if variance == "auto":
-                narrow, wide = self._size((first, second)), self._size(found.arms)
+                narrow, wide = self._sizes((first, second), found.arms)
                 variance = (
                     "series" if wide <= _SANDWICH_MARGIN * narrow or narrow == 0 else "sandwich"
                 )
@@ -296,10 +297,14 @@ class Estimator:
                 found = replace(found, arms=(first, second))
         return replace(found, settings=found.settings | {"variance": variance}, notes=notes)
 
-    def _size(self, arms: tuple[Arm, Arm]) -> float:
-        points, order = choose_thresholds(arms, 33)[0], self.model.order or 1
-        gap = Difference(*(Distribution(arm, points, order, points) for arm in arms))
-        return float(np.linalg.norm(standard_errors(gap, self.design.multipliers("normal"))))
+    def _sizes(self, *ways: tuple[Arm, Arm]) -> list[float]:
+        """Of the difference's standard errors, for two ways to find the same arms' variance."""
+        points, order = choose_thresholds(ways[0], 33)[0], self.model.order or 1
+        gaps = (
+            Difference(*(Distribution(arm, points, order, points) for arm in arms)) for arms in ways
+        )
+        errors = standard_errors(*for_checks(Stack(*gaps), ways[0], self.design, order > 1))
+        return [float(np.linalg.norm(part)) for part in np.split(errors, 2)]
 
     def _described(self, found: Estimate) -> Estimate:
         model, basis, notes = self.model, found.basis, list(found.notes)

@@ -178,6 +178,25 @@ class Stack(_Pair):
         return np.vstack([self.first.influence(rows), self.second.influence(rows)])
 
 
+@dataclass(frozen=True, eq=False)
+class Taken:
+    """A curve that knows some of its rows only."""
+
+    curve: Curve
+    rows: IntArray
+
+    @property
+    def estimate(self) -> FloatArray:
+        return self.curve.estimate
+
+    @property
+    def width(self) -> int:
+        return self.curve.width
+
+    def influence(self, rows: Rows) -> FloatArray:
+        return self.curve.influence(self.rows[rows])
+
+
 def difference(first: FloatArray, second: FloatArray) -> FloatArray:
     """first - second, and exactly 0 where they differ by rounding alone."""
     gap = first - second

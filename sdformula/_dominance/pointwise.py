@@ -2,28 +2,41 @@
 
 import numpy as np
 
+from .._sampling.thinning import Thinning
 from .._types import FloatArray
 from .draws import pooled_influence
 from .fit import Fit
+from .importance import over_rows
 from .influence import Difference, Lorenz, Stack
 
 
 class Errors:
     """The difference's standard errors, skewness and correlations, and each curve's variances."""
 
-    def __init__(self, fit: Fit, difference: Difference, rows: FloatArray, joint: bool) -> None:
-        """`rows` are the effective rows of the first curve and of the second."""
+    def __init__(
+        self, fit: Fit, difference: Difference, rows: FloatArray, joint: bool, kept: Thinning | None
+    ) -> None:
+        """`rows` are the effective rows of each curve. `kept` stand for all, in a large sample."""
         size = len(difference.estimate)
         sums, covariance = np.zeros((5, size)), np.zeros((size, size) if joint else 0)
         cubes, lorenz = np.zeros((2, size)), isinstance(difference.first, Lorenz)
-        for chunk in pooled_influence(Stack(difference.first, difference.second), fit.multipliers):
+        both, done = Stack(difference.first, difference.second), 0
+        given = (both, fit.multipliers) if kept is None else over_rows(both, kept, fit.scales)
+        roots = None if kept is None else np.sqrt(kept.unit_chances)
+        for chunk in pooled_influence(*given):
             sums[:2] += np.einsum("pi,pi->p", chunk, chunk).reshape(2, -1)
             gap = chunk[:size] - chunk[size:]
             squares = gap * gap
             sums[2] += squares.sum(axis=1)
-            sums[3:] += [np.einsum("pi,pi->p", squares, each) for each in (gap, squares)]
+            # Squares are on the scale of all rows. Each higher power needs the row's own influence.
+            root, done = (
+                1.0 if roots is None else roots[done:][: chunk.shape[1]],
+                done + chunk.shape[1],
+            )
+            powers = (gap, squares) if roots is None else (gap * root, squares * root**2)
+            sums[3:] += [np.einsum("pi,pi->p", squares, each) for each in powers]
             if lorenz:
-                cubes += np.einsum("pi,pi,pi->p", chunk, chunk, chunk).reshape(2, -1)
+                cubes += np.einsum("pi,pi,pi->p", chunk, chunk, chunk * root).reshape(2, -1)
             if joint:
                 covariance += gap @ gap.T
         self.variances, own = sums[:2], sums[2] * (sums[2] > 1e-18 * sums[2].max())

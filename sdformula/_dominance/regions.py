@@ -16,6 +16,7 @@ from .._regression.thresholds import clear_slack
 from .._resampling import Resampler
 from .._result import WIDENS_AT
 from .._sampling.skewness import straightened
+from .._sampling.thinning import ALL_ROWS_UP_TO, can_thin
 from .._types import FloatArray, IntArray
 from . import wording
 from .contrast import Contrast
@@ -45,7 +46,10 @@ def find_regions(contrast: Contrast, resampler: Resampler) -> dict[str, list[Any
     points, estimate = contrast.points[kept], contrast.violations(1.0)[kept]
     if not (estimate > 0).any():
         return table
-    found = contrast.errors(points, joint=True)
+    thinned = None
+    if can_thin(fit.design):
+        thinned = contrast.thinned(resampler.generator("regions' rows"), ALL_ROWS_UP_TO)
+    found = contrast.errors(points, True, thinned)
     z = _normal_scores(contrast, estimate, found)
     np.fill_diagonal(found.correlation, 1.0)
     task = _LargestRatio(GaussianProcess(found.correlation), clear_slack(z, fit.sample.nobs))

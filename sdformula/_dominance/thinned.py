@@ -1,34 +1,44 @@
 """A test's draws: from all the rows or, in a large sample, from a few that stand for them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._resampling import Resampler
-from .._sampling.thinning import can_thin, thin
-from .._types import FloatArray, IntArray
+from .._sampling.thinning import KEPT_ROWS, Thinning, can_thin
 from .arms import weighted_arm
 from .contrast import Contrast
-from .draws import GaussianProcess, NullDraws, StepProcess, covariance
-from .influence import Curve, Rows
+from .draws import GaussianProcess, InfluenceProcess, NullDraws, Process, StepProcess, covariance
+from .importance import over_rows
 from .statistic import Norm
 
 #: With covariates, more thresholds than this are drawn from all the rows.
 _MOST_POINTS = 2500
 
 
+def is_plain(contrast: Contrast) -> bool:
+    return contrast.target.probs is None and not contrast.fit.adjusted
+
+
+def may_thin(contrast: Contrast) -> bool:
+    return is_plain(contrast) or len(contrast.points) <= _MOST_POINTS
+
+
 def null_draws(contrast: Contrast, norms: tuple[Norm, ...], resampler: Resampler) -> NullDraws:
-    fit = contrast.fit
-    plain = contrast.target.probs is None and not fit.adjusted
-    if not can_thin(fit.design) or not (plain or len(contrast.points) <= _MOST_POINTS):
+    if not (can_thin(contrast.fit.design) and may_thin(contrast)):
         return NullDraws(contrast.process(), norms)
-    kept = thin(fit.design, contrast.widest_influences, resampler.generator("thinning"))
-    rows, roots = kept.rows, np.sqrt(kept.chances)
-    scales = 1.0 if fit.scales is None else fit.scales[rows]
-    if not plain:
-        multipliers = kept.design.multipliers("normal", scales / roots)
-        joint = covariance(_Taken(contrast.difference, rows), multipliers)
-        return NullDraws(GaussianProcess(joint, contrast.freedom), norms)
+    kept = contrast.thinned(resampler.generator("thinning"), KEPT_ROWS)
+    if is_plain(contrast):
+        return NullDraws(*process_on(contrast, kept, norms))
+    joint = covariance(*over_rows(contrast.difference, kept, contrast.fit.scales))
+    return NullDraws(GaussianProcess(joint, contrast.freedom), norms)
+
+
+def process_on(
+    contrast: Contrast, kept: Thinning, norms: tuple[Norm, ...]
+) -> tuple[Process, tuple[Norm, ...]]:
+    """A process with a multiplier for each row kept, and the norms of its draws."""
+    if not is_plain(contrast):
+        return InfluenceProcess(*over_rows(contrast.difference, kept, contrast.fit.scales)), norms
+    rows, scales = kept.rows, contrast.fit.scales
     first, second = (
         weighted_arm(arm.name, arm.outcome[rows], arm.member[rows], arm.weight[rows] / kept.chances)
         for arm in (contrast.dominant, contrast.other)
@@ -37,28 +47,11 @@ def null_draws(contrast: Contrast, norms: tuple[Norm, ...], resampler: Resampler
     places = np.unique(
         np.append(places, [0, len(contrast.points)]).clip(max=len(contrast.points) - 1)
     )
-    points = contrast.points[places]
-    multipliers = kept.design.multipliers("normal", scales * roots, contrast.freedom)
+    points, factors = contrast.points[places], 1.0 if scales is None else scales[rows]
+    multipliers = kept.design.multipliers(
+        "normal", factors * np.sqrt(kept.chances), contrast.freedom
+    )
     process = StepProcess(
         (first, second), points, contrast.target.order, points, multipliers, False
     )
-    return NullDraws(process, tuple(norm.at(places) for norm in norms))
-
-
-@dataclass(frozen=True, eq=False)
-class _Taken:
-    """A curve that knows some of its rows only."""
-
-    curve: Curve
-    rows: IntArray
-
-    @property
-    def estimate(self) -> FloatArray:
-        return self.curve.estimate
-
-    @property
-    def width(self) -> int:
-        return self.curve.width
-
-    def influence(self, rows: Rows) -> FloatArray:
-        return self.curve.influence(self.rows[rows])
+    return process, tuple(norm.at(places) for norm in norms)

@@ -47,11 +47,20 @@ def _quantile_grid(arms: Sequence[Arm], distinct: FloatArray, size: int) -> Floa
 
     The finer tails keep long, thinly filled cells out of the integrals.
     """
-    mixture, last = np.zeros(len(distinct)), len(distinct) - 1
-    for arm in arms:
-        mixture[np.searchsorted(distinct, arm.values)] += np.abs(arm.masses)
-    levels = np.cumsum(mixture) / mixture.sum()
-    even = np.searchsorted(levels, np.linspace(0, 1, size) - 1e-10).clip(max=last)
+    last, sums = len(distinct) - 1, [np.cumsum(np.abs(arm.masses)) for arm in arms]
+    wanted = (np.linspace(0, 1, size) - 1e-10) * sum(own[-1] for own in sums)
+    # By bisection, the first value at which the mixture reaches each of them.
+    even, high = np.zeros(size, np.intp), np.full(size, last)
+    for _ in range(last.bit_length()):
+        middle = (even + high) // 2
+        counts = (arm.values.searchsorted(distinct[middle], "right") for arm in arms)
+        reached = (
+            sum(own[at - 1] * (at > 0) for own, at in zip(sums, counts, strict=True)) >= wanted
+        )
+        even, high = (
+            np.where(reached, even, np.minimum(middle + 1, high)),
+            np.where(reached, middle, high),
+        )
     tail = 2 ** np.arange(math.ceil(math.log2(last / (size - 1))) + 1) - 1
     return distinct[np.unique(np.concatenate([even, tail, last - tail]).clip(0, last))]
 

@@ -8,6 +8,7 @@ others, and that look like the last bits of a float.
 import numpy as np
 import pandas as pd
 
+from .._chunks import chunks
 from .._types import BoolArray, FloatArray
 
 #: The narrowest real gap must be this many times the widest set of tied values: where the small
@@ -48,10 +49,11 @@ def _decimals(values: FloatArray, digits: int) -> tuple[FloatArray, BoolArray]:
 
 def with_ties_restored(columns: list[FloatArray]) -> list[FloatArray]:
     """The columns, taken together; the same arrays where nothing is amiss."""
-    ordered = np.sort(np.concatenate(columns))
-    gaps = np.diff(ordered)
-    apart = gaps > 0
-    distinct, gaps = ordered[np.append(True, apart)], gaps[apart]
+    distinct = np.concatenate(columns)
+    distinct.sort()
+    gaps = np.diff(distinct)
+    if not (apart := gaps > 0).all():
+        distinct, gaps = distinct[np.append(True, apart)], gaps[apart]
     if not len(gaps) or gaps.min() > _COARSEST or (small := _rounding_gaps(distinct, gaps)) is None:
         return columns
     starts = np.flatnonzero(np.append(True, ~small))
@@ -67,7 +69,9 @@ def with_ties_restored(columns: list[FloatArray]) -> list[FloatArray]:
 def _rounding_gaps(distinct: FloatArray, gaps: FloatArray) -> BoolArray | None:
     """The gaps below the highest jump in their sizes under which all look like rounding."""
     exponents = np.frexp(gaps)[1]
-    present = np.flatnonzero(np.bincount(exponents - exponents.min())) + exponents.min()
+    least = exponents.min()
+    counts = sum(np.bincount(exponents[rows] - least, None, 2100) for rows in chunks(len(gaps)))
+    present = np.flatnonzero(counts) + least
     for top in present[np.diff(present, append=np.inf) >= 4][::-1]:
         small = exponents <= top
         if gaps[small].max() > _COARSEST:

@@ -12,7 +12,7 @@ import pandas as pd
 from .._arguments import listing
 from .._errors import DataError
 from .._files import label_order
-from .._ranks import dense_ranks
+from .._ranks import tally
 from .._types import BoolArray, FloatArray, IntArray
 
 #: The most columns, dummies included, and the most cells that one part may expand to.
@@ -325,6 +325,6 @@ def combinations(variables: Sequence[Variable], n: int) -> IntArray:
     """Number the combinations of values that occur in n rows, in the order of those values."""
     cell = np.zeros(n, dtype=np.intp)
     for variable in variables:
-        codes, count = dense_ranks(variable.values)
-        cell = dense_ranks(cell * count + codes)[0] if cell.any() else codes
+        levels, codes = tally(variable.values)
+        cell = tally(cell * len(levels) + codes)[1] if cell.any() else codes
     return cell

@@ -17,7 +17,7 @@ from .._errors import (
     warn,
 )
 from .._formula import Variable
-from .._ranks import mid_ranks
+from .._ranks import lexical_order, mid_ranks
 from .._regression.bases import legendre
 from .._types import BoolArray, FloatArray, IntArray
 from .conditioning import Residuals, Sorted, Triple, run_edges
@@ -139,7 +139,7 @@ def rough_variable(rows: Sorted, residuals: Residuals) -> str | None:
     """A Z that both sides follow on a finer scale than the neighbours, as they do a label."""
     sides = [[residuals(score) for score in side] for side in leading_scores(rows.triple)]
     for variable in rows.triple.continuous:
-        order = np.lexsort([variable.values, rows.stratum])
+        order = lexical_order([rows.stratum, variable.values])
         starts = run_edges([rows.stratum, variable.values[order]])[:-1]
         joined = np.diff(rows.stratum[starts]) == 0
         if all(

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._ranks import lexical_order, tally
 from .._sampling import Design
 from .._sampling.thinning import ALL_ROWS_UP_TO, KEPT_ROWS
 from .._types import FloatArray, IntArray
@@ -81,8 +82,8 @@ def strata(z: Sequence[Coordinate], columns: Sequence[FloatArray], n: int) -> In
             if not variable.rectangle.masses:
                 continue
             values = np.where(variable.rectangle.at_mass(values), values, np.inf)
-        levels, codes = np.unique(values, return_inverse=True)
-        stratum = np.unique(stratum * len(levels) + codes, return_inverse=True)[1]
+        levels, codes = tally(values)
+        stratum = tally(stratum * len(levels) + codes)[1] if stratum.any() else codes
     return stratum
 
 
@@ -117,7 +118,7 @@ class Sorted:
     def of(cls, triple: Triple, design: Design | None = None) -> "Sorted":
         stratum = strata(triple.z, [v.values for v in triple.z], triple.n)
         keys = [variable.values for variable in triple.continuous + triple.y + triple.x]
-        order = np.lexsort([*reversed(keys), stratum])
+        order = lexical_order([stratum, *keys])
         triple = triple.with_variables([variable.take(order) for variable in triple.variables])
         stratum = stratum[order]
         ties = run_edges([stratum, *(variable.values for variable in triple.continuous)])

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._arguments import is_number, listing, suggestion
 from .._errors import ArgumentError
 from .._formula import Variable
+from .._ranks import tally
 from .._types import BoolArray, FloatArray, IntArray
 
 Codes: TypeAlias = NDArray[np.intc]
@@ -73,7 +74,7 @@ class Coordinate:
 
         The points are the rows themselves unless `at` gives others.
         """
-        levels, codes = np.unique(self.values, return_inverse=True)
+        levels, codes = tally(self.values)
         lower, upper = self.rectangle.ends(levels if at is None else at)
         low = np.searchsorted(levels, lower, "left").astype(np.intc)
         high = np.searchsorted(levels, upper, "right").astype(np.intc)

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.residuals import neighbor_runs, product_sums, shared_variance
+from .._ranks import lexical_order
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .._types import FloatArray
 from .conditioning import ENOUGH_TIES, Sorted, each_row
 from .rectangles import Codes, Coordinate, encode_all
@@ -67,11 +69,14 @@ class Neighborhoods:
         earliest = np.minimum.accumulate(start[::-1])[::-1]
         reach = np.searchsorted(earliest, stop).astype(np.intc)
         step = max(1, WORK_AT_ONCE // int((reach - np.arange(len(reach))).max()))
+        parts, share = [(begin, begin + step) for begin in range(0, len(reach), step)], 1.0
+        if len(reach) > ALL_ROWS_UP_TO:  # the sum is small and steady, so a tenth of it will do
+            parts, share = [(begin, begin + 100) for begin in range(0, len(reach), 1000)], 0.1
         shared = sum(
-            shared_variance(self.ties, start, stop, reach, begin, min(begin + step, len(reach)))
-            for begin in range(0, len(reach), step)
+            shared_variance(self.ties, start, stop, reach, begin, min(end, len(reach)))
+            for begin, end in parts
         )
-        return float(1 + shared / diagonal)
+        return float(1 + shared / share / diagonal)
 
 
 def paired_points(rows: Sorted, m: int) -> list[FloatArray]:
@@ -82,7 +87,7 @@ def paired_points(rows: Sorted, m: int) -> list[FloatArray]:
     triple, steps = rows.triple, np.arange(m)
 
     def at(side: Sequence[Coordinate], shares: FloatArray) -> list[FloatArray]:
-        order = np.lexsort([variable.values for variable in reversed(side)])
+        order = lexical_order([variable.values for variable in side])
         return [variable.values[order[(shares * triple.n).astype(np.intp)]] for variable in side]
 
     along_z = ((steps + 0.5) / m * triple.n).astype(np.intp)

@@ -227,16 +227,19 @@ def _fitted(
 
     features: list[FloatArray] = []
 
-    def features_given(remainders: FloatArray) -> FloatArray:
-        if not features:
-            features.extend(
-                # Rounding must not order the rows that Z determines.
-                np.array(list(legendre(mid_ranks(left.round(9)), DEGREE)))
-                if each is None
-                else each[1]
-                for left, each in zip(remainders, own, strict=True)
-            )
-        return np.vstack(features)
+    def features_given(remainders: FloatArray, rows: IntArray | None = None) -> FloatArray:
+        if features and rows is None:
+            return features[0]
+        lines = [
+            # Rounding must not order the rows that Z determines.
+            np.array(list(legendre(mid_ranks(left.round(9)), DEGREE)))
+            if each is None
+            else each[1][:, slice(None) if rows is None else rows]
+            for left, each in zip(remainders, own, strict=True)
+        ]
+        found = np.vstack(lines)
+        features.extend([found] if rows is None else [])
+        return found
 
     series = select_series(base, z, design, targets, then=features_given, memo=memo)
     span = Span.of(series.basis, weights, 0)

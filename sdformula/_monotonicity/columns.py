@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._chunks import chunks
+from .._kernels.bin_sums import places
 from .._regression.thresholds import column_penalty, outcome_columns, scale_penalty
 from .._types import FloatArray
 from .statistic import Definition
@@ -33,12 +35,13 @@ class Columns:
 
     def at(self, y: FloatArray, order: int) -> FloatArray:
         """Rows by columns: the share at or below the thresholds, or the shortfall."""
-        values = np.zeros((len(y), len(self.peers)))
-        for start in range(0, len(y), 4096):
-            gaps = self.thresholds - y[start : start + 4096, None]
-            values[start : start + 4096] = (
-                gaps >= 0 if order == 1 else gaps.clip(0)
-            ) @ self.mixture
+        values = np.empty((len(y), len(self.peers)))
+        shares = np.pad(self.mixture[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0)))
+        for rows in chunks(*values.shape):
+            if order == 1:
+                shares.take(places(self.thresholds, y[rows]), 0, values[rows], "clip")
+            else:
+                values[rows] = (self.thresholds - y[rows, None]).clip(0) @ self.mixture
         return values
 
     def penalties(self, rivals: FloatArray) -> FloatArray:

@@ -19,10 +19,10 @@ from .._arguments import listing
 from .._errors import DataError
 from .._formula import Sample, Variable
 from .._groups import refuse_constant
-from .._ranks import mid_ranks
+from .._ranks import lexical_order, mid_ranks
 from .._regression.adjustment import distribution_basis, restoring_scales
 from .._regression.bases import Span, legendre, orthonormal_basis
-from .._regression.blocks import with_group_slopes, with_logarithms
+from .._regression.blocks import several_amounts, with_group_slopes, with_logarithms
 from .._regression.confounding import check_confounding
 from .._regression.selection import location_score, select_series
 from .._regression.thresholds import clear_slack
@@ -32,6 +32,7 @@ from .._sampling import Design, Multipliers
 from .._sampling.skewness import straightened
 from .._types import BoolArray, FloatArray, IntArray
 from .columns import Columns
+from .large import FEWEST_KEPT, kept_chances, residual_sums
 from .options import Options
 from .scans import Profile
 from .strata import Stratum
@@ -86,7 +87,7 @@ def by_slopes(
     covariates = sample.covariates.variables()
     keys = [v.values for v in (*covariates[1:], *sample.conditions.factors, *sample.outcomes)]
     # The order of the user's rows cannot change a draw.
-    order = np.lexsort([design.weights, *keys, covariates[0].values * options.signs[0]])
+    order = lexical_order([covariates[0].values * options.signs[0], *keys[::-1], design.weights])
     sample, design = sample.take(order), design.take(order)
     signs, folds = design.folded_signs(resampler.generator("folds"), _FOLDS)
     pooling = sparse.csc_array((signs, folds, np.arange(sample.nobs + 1)))
@@ -99,7 +100,7 @@ def by_slopes(
         found += [each for each in profiles if each.statistic > -np.inf]
         terms, offsets = terms + search.terms, offsets + search.offsets
         added += search.added
-        of_y, of_x = search.leading_residuals()
+        of_y, of_x = search.leading
         warnings = warnings or check_confounding(search.controls, of_y, of_x, search.design)
     if not found:
         raise DataError(
@@ -141,8 +142,9 @@ class _Search:
         self.axis, self.options, self.n = axis, options, sample.nobs
         x = sample.covariates.variables()[axis].values * options.signs[0]
         self.order = order = np.argsort(x, kind="stable")
-        sample, design, x = sample.take(order), design.take(order), x[order]
-        self.x, self.design, self.pooling = x, design, pooling[:, order]
+        if axis:  # the rows come sorted by the first
+            sample, design, x = sample.take(order), design.take(order), x[order]
+        self.x, self.design, self.pooling = x, design, pooling[:, order] if axis else pooling
         self.unit = None if design.independent else design.units()
         others = sample.covariates.variables()
         name, outcome, weights = others.pop(axis).name, sample.outcomes[0], design.weights
@@ -164,9 +166,10 @@ class _Search:
         self.score: FloatArray | None = None
         if basis.kept:
             targets, given = [outcome, Variable(name, x)], len(basis.kept)
-            scores = ndtri([mid_ranks(target.values) for target in targets])
-            for block in (with_logarithms, with_group_slopes):
-                basis = block(basis, controls, scores, weights)
+            if several_amounts(controls) or any(v.kind == "categorical" for v in controls):
+                scores = ndtri([mid_ranks(target.values) for target in targets])
+                for block in (with_logarithms, with_group_slopes):
+                    basis = block(basis, controls, scores, weights)
             series = select_series(basis, controls, design, targets)
             self.added, basis = basis.kept[given:] + series.added, series.basis
             self.score = location_score(targets[1], Span.of(basis, weights, 0), {}).values
@@ -178,18 +181,17 @@ class _Search:
         self.columns = Columns.of(outcome.values, options.definition)
         self.values = self.columns.at(outcome.values, options.definition.order)
         self.values -= self.values.mean(axis=0)
-        self.units = np.abs(self.values).max(axis=0).clip(min=1e-300)
+        self.units = np.maximum(self.values.max(axis=0), -self.values.min(axis=0)).clip(min=1e-300)
         self.values /= self.units
         if design.weighted:
             left = self.values - self.basis @ ((self.basis.T * weights) @ self.values) / self.n
             self.noise = weights**2 @ left**2 / self.n
         self.terms: list[NDArray[np.float32]] = []
         self.offsets: list[FloatArray] = []
-
-    def leading_residuals(self) -> FloatArray:
-        """Of the first column, which averages the thresholds, and of the covariate's rank."""
-        both = np.array([self.values[:, 0], mid_ranks(self.x)])
-        return both - (both * self.design.weights) @ self.basis @ self.basis.T / self.n
+        both = np.array([self.values[:, 0], mid_ranks(x)])
+        #: Residuals of the first column, which averages the thresholds, and of x's rank.
+        self.leading = both - (both * weights) @ self.basis @ self.basis.T / self.n
+        self.chances = kept_chances(design, self.values, self.leading[1])
 
     def profile(self, label: str, cell: dict[str, Any], inside: BoolArray, rivals: int) -> Slopes:
         rows = np.flatnonzero(inside)
@@ -203,12 +205,20 @@ class _Search:
         scores = ranks if self.score is None else self.score[rows]
         process, differences = np.full(len(spans), -np.inf), np.zeros(len(spans))
         thresholds = np.zeros((len(spans), 2))
+        kept = np.zeros(0, np.intp)
+        if self.chances is not None:
+            sums = residual_sums(self.basis, self.values, self.design.weights, rows, scores, spans)
+            kept = np.flatnonzero(self.chances[rows])
         for window in np.sort(np.unique(spans, axis=0, return_index=True)[1]):
             part = slice(*spans[window])
             size = part.stop - part.start
             if size < (3 if size == self.n else fewest):
                 continue
-            z, changes, terms = self._fitted(rows[part], scores[part])
+            few = kept[slice(*kept.searchsorted(spans[window]))]
+            if len(few) >= max(FEWEST_KEPT, 10 * fewest):
+                z, changes, terms = self._fitted(rows[few], scores[few], sums[window])
+            else:
+                z, changes, terms = self._fitted(rows[part], scores[part])
             if (usable := np.isfinite(z)).any():
                 count = np.array([self.n / size * (rivals if label else 1)])
                 penalties = self.columns.penalties(count)[0]
@@ -230,10 +240,16 @@ class _Search:
         )
         return Slopes(stratum, windows, process, thresholds, spans, differences, self.axis)
 
-    def _fitted(self, rows: IntArray, scores: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
-        """Each column's t statistic, its change from low to high scores, and its draws' terms."""
-        design = self.design.take(rows)
-        roots = np.sqrt(design.weights)
+    def _fitted(
+        self, rows: IntArray, scores: FloatArray, totals: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray, Any]:
+        """Each column's t statistic, its change from low to high scores, and its draws' terms.
+
+        With `totals`, the sums of a whole window, `rows` are those kept of it.
+        """
+        design, unit_weight = self.design.take(rows), self.design.weights[rows].mean()
+        chances = 1.0 if totals is None or self.chances is None else self.chances[rows]
+        roots = np.sqrt(design.weights / chances)
         basis = self.basis[rows] * roots[:, None]
         sizes, axes = np.linalg.eigh(basis.T @ basis)
         kept = sizes > 1e-9 * sizes[-1]
@@ -243,8 +259,8 @@ class _Search:
         terms -= basis @ (basis.T @ terms)
         spreads = np.einsum("ic,ic->c", terms, terms)
         usable = (spreads > 1e-14) & (rank @ rank > 1e-8 * (centred @ centred) + 1e-20)
-        sums = rank @ terms
-        terms *= (rank * restoring_scales(design.leverage(basis, rank)))[:, None]
+        sums = rank @ terms if totals is None else totals / unit_weight
+        terms *= (rank * restoring_scales(design.leverage(basis, rank)) * np.sqrt(chances))[:, None]
         pooled = (self.pooling[:, rows] @ terms).T
         drawn = np.einsum("cf,cf->c", pooled, pooled)
         if self.unit is None:
@@ -253,15 +269,18 @@ class _Search:
             unit = self.unit[rows]
             own = np.array([np.sum(np.bincount(unit, column) ** 2) for column in terms.T])
         # The few rows that move the rank most may all lack a rare event, and so hide its variance.
-        expected = (rank**2 @ design.weights) * spreads / max(len(rows) - kept.sum(), 1)
+        expected = (rank**2 @ design.weights) * spreads / max(roots @ roots - kept.sum(), 1)
         if design.weighted:  # and it may lack the heavy rows, which the whole sample shows
-            typical = (rank @ rank) * self.noise / self.design.weights[rows].mean()
+            typical = (rank @ rank) * self.noise / unit_weight
             expected = np.maximum(expected, typical)
         errors = np.sqrt(np.maximum(own, (own + 2 * expected) / 3) + 1e-300)
         z = sums / errors
         if design.weighted:  # a window that misses its heavy rows looks both falling and steady
             centred = terms - terms.mean(axis=0)
-            z = straightened(z, np.einsum("ic,ic,ic->c", *[centred / errors] * 3))
+            centred /= errors
+            z = straightened(
+                z, np.einsum("ic,ic,ci->c", centred, centred, centred.T * np.sqrt(chances))
+            )
         pooled /= np.sqrt(drawn[:, None]).clip(min=1e-300)
         changes = 2 * sums * self.units / max(np.abs(rank) @ roots, 1e-300)
         return np.where(usable, z, -np.inf), changes, pooled.astype(np.float32)

@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 from .._kernels import window_sums, window_weights
+from .._ranks import tally
 from .._types import BoolArray, FloatArray, IntArray
 from .windows import Windows
 
@@ -105,7 +106,7 @@ class Outcome:
 def outcome_levels(y: FloatArray, y_range: tuple[float, float]) -> Outcome:
     """Rank the outcome together with the ends of its range, at which the process is also read."""
     ends = np.clip(y_range, y.min(), y.max())
-    values, levels = np.unique(np.concatenate([y, ends]), return_inverse=True)
+    values, levels = tally(np.concatenate([y, ends]))
     return Outcome(values, levels[:-2].astype(np.int32), int(levels[-2]), int(levels[-1]))
 
 

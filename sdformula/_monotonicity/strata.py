@@ -12,6 +12,7 @@ from .._formula import Sample
 from .._formula.variables import combinations
 from .._kernels import window_weights
 from .._ranges import inside_range, refuse_x_range
+from .._ranks import lexical_order
 from .._report import one_or_all
 from .._sampling import Design
 from .._types import FloatArray, IntArray
@@ -78,7 +79,7 @@ def split(sample: Sample, design: Design, signs: FloatArray) -> list[Stratum]:
     x = np.column_stack([v.values for v in sample.covariates.variables()]) * signs
     y = sample.outcomes[0].values
     # Every column is a key, so that the order of the user's rows cannot change a draw.
-    rows = np.lexsort((y, *x.T[::-1]))
+    rows = lexical_order([*x.T, y])
     if not sample.conditions:
         return [Stratum("", None, x[rows], y[rows], design.take(rows), rows, {})]
 

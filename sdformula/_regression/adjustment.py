@@ -13,7 +13,7 @@ from .._ranks import mid_ranks
 from .._sampling import Design
 from .._types import FloatArray
 from .bases import Basis, Span, extended, rank_polynomials
-from .blocks import with_logarithms
+from .blocks import several_amounts, with_logarithms
 from .learners import Learner
 from .overlap import explain_separation
 from .propensity import Propensity, fit_propensity
@@ -37,11 +37,11 @@ def richer_series(
     learner: Learner | None = None,
 ) -> Series:
     """The base, a learner's predictions and the selected terms. `fit` is the logit on the base."""
-    given = len(base.kept)
-    targets = np.array(
-        [ndtri(mid_ranks(outcome.values, design.weights).clip(1e-7, 1 - 1e-7)), groups.treated]
-    )
-    if (logged := with_logarithms(base, covariates, targets, design.weights)) is not base:
+    given, logged = len(base.kept), base
+    if amounts := several_amounts(covariates):
+        scores = ndtri(mid_ranks(outcome.values, design.weights).clip(1e-7, 1 - 1e-7))
+        logged = with_logarithms(base, amounts, np.array([scores, groups.treated]), design.weights)
+    if logged is not base:
         with contextlib.suppress(DataError):  # they are no reason to give up on some rows
             trial = fit_propensity(groups.treated, logged, design.weights)
             if trial.separated.sum() <= (0 if fit is None else fit.separated.sum()):
@@ -67,8 +67,7 @@ def distribution_basis(basis: Basis, outcome: Variable, design: Design, rows: in
     degree = min(round(rows**0.25), rows // (2 * ROWS_PER_TERM) - span.width, 6)
     ranks = mid_ranks(fit, design.weights)
     span = Span.of(basis, design.weights, max(degree, 0))
-    for term in rank_polynomials(f"fit of {outcome.name}", ranks, degree):
-        span.append(term)
+    span.extend(rank_polynomials(f"fit of {outcome.name}", ranks, degree))
     return span.basis()
 
 

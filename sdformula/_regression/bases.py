@@ -2,17 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._chunks import chunks
 from .._errors import DataError
 from .._formula import MAX_COLUMNS, Part, Variable
 from .._formula.variables import MAX_CELLS, combinations
 from .._types import FloatArray
 
-_CHUNK = 2048
+#: Past this many rows, a pass over the basis for each new term would cost too much.
+_AT_ONCE_FROM = 20_000
+_COMPACT_FROM = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +32,9 @@ class Basis:
 class Span:
     """A basis under construction, by Gram-Schmidt: raw powers of earnings are ill conditioned."""
 
-    def __init__(self, weights: FloatArray, room: int) -> None:
+    def __init__(self, weights: FloatArray, room: int, compact: bool = False) -> None:
         self.share = weights / weights.sum()
-        self._columns = np.empty((room + 1, len(weights)))
+        self._columns: FloatArray = np.empty((room + 1, len(weights)), "f4" if compact else "f8")
         self._columns[0] = 1.0
         self.kept: list[str] = []
         self.dropped: list[str] = []
@@ -73,6 +76,35 @@ class Span:
         self.kept.append(regressor.name)
         return True
 
+    def extend(self, regressors: Iterable[Variable]) -> list[str]:
+        """Add the terms that the earlier ones do not span, and name the others."""
+        if len(self.share) <= _AT_ONCE_FROM:
+            return [each.name for each in regressors if not self.append(each)]
+        names: list[str] = []
+        for regressor in regressors:
+            line, values = self._columns[self.width + len(names)], regressor.values
+            np.divide(values, max(values.max(), -values.min()) or 1.0, out=line)
+            names.append(regressor.name)
+        if not names or self._orthonormalised(len(names)):
+            self.kept += names
+            return []
+        self._columns = self._columns.astype(float, copy=False)
+        lines = zip(names, self._columns[self.width :], strict=False)
+        return [name for name, line in lines if not self.append(Variable(name, line))]
+
+    def _orthonormalised(self, count: int) -> bool:
+        """Two passes for all the waiting columns, unless they are too nearly collinear for that."""
+        old, lines = self.width, self._columns[: self.width + count]
+        gram = weighted_gram(lines.T, self.share) * len(self.share)
+        slopes, sizes = gram[old:, :old], np.sqrt(np.diag(gram)[old:]).clip(min=1e-150)
+        left = gram[old:, old:] - slopes @ slopes.T
+        if np.linalg.eigvalsh(left / sizes / sizes[:, None])[0] < 1e-5:
+            return False
+        change = np.linalg.solve(np.linalg.cholesky(left), np.hstack([-slopes, np.eye(count)]))
+        for rows in chunks(lines.shape[1], len(lines)):
+            lines[old:, rows] = change @ lines[:, rows].astype(float, copy=False)
+        return True
+
     def pop(self) -> None:
         self.kept.pop()
 
@@ -81,21 +113,32 @@ class Span:
 
 
 def orthonormal_basis(
-    regressors: Iterable[Variable], n: int, weights: FloatArray | None = None, most: int = 0
+    regressors: Iterable[Variable],
+    n: int,
+    weights: FloatArray | None = None,
+    most: int = 0,
+    compact: bool = False,
 ) -> Basis:
-    """With `most`, a bound on their number, the regressors may be made one at a time."""
+    """With `most`, a bound on their number, the regressors may be made one at a time.
+
+    `compact` halves the memory of a very large basis, by single precision. Its regressors must not
+    be collinear.
+    """
     if not most:
         most = len(regressors := list(regressors))
-    span = Span(np.ones(n) if weights is None else weights, most)
-    span.dropped = [regressor.name for regressor in regressors if not span.append(regressor)]
+    span = Span(
+        np.ones(n) if weights is None else weights, most, compact and n * most > _COMPACT_FROM
+    )
+    span.dropped = span.extend(regressors)
     return span.basis()
 
 
-def extended(basis: Basis, regressors: Sequence[Variable], weights: FloatArray) -> Basis:
-    """The basis with those of the regressors that it does not span."""
-    span = Span.of(basis, weights, len(regressors))
-    for regressor in regressors:
-        span.append(regressor)
+def extended(
+    basis: Basis, regressors: Iterable[Variable], weights: FloatArray, most: int = 0
+) -> Basis:
+    """The basis with those of the regressors that it does not span. `most` is as above."""
+    span = Span.of(basis, weights, most or len(regressors := list(regressors)))
+    span.extend(regressors)
     return span.basis()
 
 
@@ -105,7 +148,12 @@ def legendre(ranks: FloatArray, degree: int) -> Iterator[FloatArray]:
     before, current = np.ones(len(u)), u
     for power in range(1, degree + 1):
         yield current
-        before, current = current, ((2 * power + 1) * u * current - power * before) / (power + 1)
+        following = np.empty(len(u) * (power < degree))
+        for rows in chunks(len(following)):
+            following[rows] = ((2 * power + 1) * u[rows] * current[rows] - power * before[rows]) / (
+                power + 1
+            )
+        before, current = current, following
 
 
 def rank_polynomials(name: str, ranks: FloatArray, degree: int) -> Iterator[Variable]:
@@ -172,14 +220,27 @@ def _powers(variables: list[Variable], degree: int) -> list[Variable]:
 
 def weighted_gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
     """The mean of w b b' over the rows b, for weights that are not negative."""
-    gram, roots = np.zeros((columns.shape[1],) * 2), np.sqrt(np.abs(weights))
-    for start in range(0, len(columns), _CHUNK):
-        scaled = columns[start : start + _CHUNK] * roots[start : start + _CHUNK, None]
+    gram = np.zeros((columns.shape[1],) * 2)
+    for rows in chunks(*columns.shape):
+        scaled = columns[rows] * np.sqrt(np.abs(weights[rows]))[:, None]
         gram += scaled.T @ scaled
     return gram / len(columns)
 
 
 def quadratic_forms(columns: FloatArray, matrix: FloatArray) -> FloatArray:
     """b' M b for each row b."""
-    chunks = (columns[start : start + _CHUNK] for start in range(0, len(columns), _CHUNK))
-    return np.concatenate([np.einsum("ij,ij->i", chunk @ matrix, chunk) for chunk in chunks])
+    forms = np.empty(len(columns))
+    for rows in chunks(*columns.shape):
+        lines = columns[rows].T.astype(float, copy=False)
+        forms[rows] = np.einsum("ji,ji->i", matrix @ lines, lines)
+    return forms
+
+
+def combination(columns: FloatArray, coefficients: FloatArray) -> FloatArray:
+    """b' c for each row b, without a copy of compact columns."""
+    if columns.dtype == coefficients.dtype:
+        return columns @ coefficients
+    sums = np.empty(len(columns))
+    for rows in chunks(*columns.shape):
+        sums[rows] = columns[rows].astype(float) @ coefficients
+    return sums

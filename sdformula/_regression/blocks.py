@@ -24,8 +24,7 @@ def with_logarithms(
 
     Growth is the difference of two logarithms, each of which may predict nothing alone.
     """
-    amounts = [v for v in covariates if v.kind == "numeric" and _is_amount(v.values)]
-    if len(amounts) < 2:
+    if not (amounts := several_amounts(covariates)):
         return base
     terms = []
     for amount in amounts:
@@ -61,6 +60,12 @@ def with_group_slopes(
                 ]
                 base = _if_needed(base, terms, targets, weights)
     return base
+
+
+def several_amounts(covariates: Sequence[Variable]) -> list[Variable]:
+    """The skewed amounts, if they are two or more."""
+    amounts = [v for v in covariates if v.kind == "numeric" and _is_amount(v.values)]
+    return amounts if len(amounts) > 1 else []
 
 
 def _is_amount(values: FloatArray) -> bool:

@@ -4,9 +4,10 @@ Each family keeps, for all its candidates c at once, the sum of w c^2 (`sizes`),
 the basis spans (`spanned`), and the sums of w c r with each target's residuals r (`sums`).
 """
 
+import collections
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._ranks import mid_ranks
 from .._report import number
 from .._types import FloatArray
 from .bases import legendre
+from .subsample import Rule, Term, ranks_rule, rule_of
 
 MOST_BINS, MOST_DEGREE = 100, 12
 #: A step, a hinge or a dummy in a product needs this many rows on each side.
@@ -34,6 +36,8 @@ _CLEAR_JUMP = 3.5
 #: Work that depends on one variable alone, by its kind and that variable. The rows and their
 #: weights must be the same wherever one memo is used.
 Memo = dict[tuple[str, Variable], Any]
+#: A name, a kind ("number", "rank", "dummy" or "added"), values, and their rule.
+Factor = tuple[str, str, Any, Rule]
 
 
 def ranks_of(
@@ -66,9 +70,10 @@ class Ranked:
     """
 
     def __init__(
-        self, name: str, values: FloatArray, ranks: NDArray[np.float32], is_index: bool = False
+        self, variable: Variable, ranks: NDArray[np.float32], is_index: bool = False
     ) -> None:
-        self.name, self.values, self.ranks, self.is_index = name, values, ranks, is_index
+        self.variable, self.ranks, self.is_index = variable, ranks, is_index
+        self.name, values = variable.name, variable.values
         n, bins = len(values), _bins(len(values))
         above, _, inside = _patterns(bins)
         code = np.minimum(ranks * bins, bins - 1).astype(np.intp)
@@ -93,6 +98,9 @@ class Ranked:
         steps[:] = side
         hinges[:] = side * np.abs(means - self.edges[:, None]) * (rows > 0) / np.ptp(values)
         windows[:] = inside * (inside @ rows >= FEWEST_ROWS)[:, None]
+
+    def above(self, cut: float) -> Term:
+        return Term.of(f"({self.name} > {number(cut)})", lambda x: x > cut, self.variable)
 
 
 def _bins(n: int) -> int:
@@ -146,27 +154,36 @@ class Shapes:
         self.charges[j, :MOST_DEGREE] = 0  # a covariate known to bend is likely to bend more
         return k > 0 and not self.covariates[j].is_index
 
-    def term(self, j: int, k: int, residuals: FloatArray) -> Variable:
+    def term(self, j: int, k: int, residuals: FloatArray) -> Term:
         """The candidate itself. A step moves to where the weighted residuals change level."""
         covariate = self.covariates[j]
-        name, x = covariate.name, covariate.values
+        name, variable, x = covariate.name, covariate.variable, covariate.variable.values
         if k < MOST_DEGREE:
-            *_, column = legendre(covariate.ranks.astype(float), k + 1)
-            return Variable(f"rank({name})" + (f"**{k + 1}" if k else ""), column)
+            ranks = covariate.ranks.astype(float)
+            return Term.of(
+                f"rank({name})" + (f"**{k + 1}" if k else ""),
+                lambda u: collections.deque(legendre(u, k + 1), maxlen=1)[0],
+                Term(name, ranks, rule=ranks_rule(variable, covariate.ranks)),
+            )
         if k >= MOST_DEGREE + 2 * self.bins:
             first, last = self.windows[k - MOST_DEGREE - 2 * self.bins]
-            inside = (covariate.codes >= first) & (covariate.codes <= last)
-            low, high = map(number, (x[inside].min(), x[inside].max()))
-            return Variable(
-                f"({name} == {low})" if low == high else f"({low} <= {name} <= {high})", inside
+            inside = x[(covariate.codes >= first) & (covariate.codes <= last)]
+            ends = inside.min(), inside.max()
+            low, high = map(number, ends)
+            return Term.of(
+                f"({name} == {low})" if low == high else f"({low} <= {name} <= {high})",
+                lambda x: (x >= ends[0]) & (x <= ends[1]),
+                variable,
             )
         is_hinge, edge = divmod(k - MOST_DEGREE, self.bins)
-        cut = covariate.edges[edge]
+        knot = covariate.edges[edge]
         if is_hinge and covariate.lower[edge]:
-            return Variable(f"max({number(cut)} - {name}, 0)", np.maximum(cut - x, 0))
+            return Term.of(
+                f"max({number(knot)} - {name}, 0)", lambda x: np.maximum(knot - x, 0), variable
+            )
         if is_hinge:
-            shift = f"- {number(cut)}" if cut >= 0 else f"+ {number(-cut)}"
-            return Variable(f"max({name} {shift}, 0)", np.maximum(x - cut, 0))
+            shift = f"- {number(knot)}" if knot >= 0 else f"+ {number(-knot)}"
+            return Term.of(f"max({name} {shift}, 0)", lambda x: np.maximum(x - knot, 0), variable)
         code = covariate.codes
         near = (code >= max(edge - 1, 0)) & (code <= edge + 2)
         values, cell = np.unique(x[near], return_inverse=True)
@@ -174,23 +191,22 @@ class Shapes:
         sums = residuals[before].sum() + np.bincount(cell, residuals[near]).cumsum()
         below = before.sum() + np.bincount(cell).cumsum()
         cut = values[(np.abs(sums) * (np.minimum(below, len(x) - below) >= FEWEST_ROWS)).argmax()]
-        return Variable(f"({name} > {number(cut)})", x > cut)
+        return covariate.above(cut)
 
 
 class Products:
     """Squares and products of pairs: of numbers, of ranks, of dummies, and of added terms."""
 
-    def __init__(
-        self, factors: list[tuple[str, str, Any]], numbers: list[Ranked], weights: FloatArray
-    ) -> None:
-        """Each factor has a name, a kind ("number", "rank" or "dummy") and values."""
+    def __init__(self, factors: list[Factor], numbers: list[Ranked], weights: FloatArray) -> None:
         self.weights, self.names, self.kinds = weights, list[str](), list[str]()
         #: The numbers that may still be cut, by the name of each one's two factors.
         self.uncut = {name: each for each in numbers for name in (each.name, f"rank({each.name})")}
+        #: For each factor: its rule, and the mean and the spread that were taken out.
+        self.rules: list[tuple[Rule, float, float]] = []
         width = len(factors) + MOST_LATER_FACTORS
         self.factors = np.empty((width, len(weights)), np.float32)
         self.charges = np.full((width, width), np.inf)
-        self.pairs = sum(kind != "rank" for _, kind, _ in factors)
+        self.pairs = sum(kind != "rank" for _, kind, *_ in factors)
         for factor in factors:
             self.append(*factor)
 
@@ -198,11 +214,12 @@ class Products:
     def is_full(self) -> bool:
         return len(self.names) == len(self.factors)
 
-    def append(self, name: str, kind: str, values: Any) -> None:
+    def append(self, name: str, kind: str, values: Any, rule: Rule) -> None:
         m, share = len(self.names), self.weights / len(values)
-        centred = values - share @ values
-        centred /= np.abs(centred).max()
-        self.factors[m] = centred / np.sqrt(max(share @ centred**2, 1e-8))
+        centred = values - (mean := share @ values)
+        centred /= (size := np.abs(centred).max())
+        self.factors[m] = centred / (spread := np.sqrt(max(share @ centred**2, 1e-8)))
+        self.rules.append((rule, mean, size * spread))
         self.names.append(name)
         self.kinds.append(kind)
         pair = math.log(max(self.pairs * (self.pairs - 1), 2))
@@ -232,11 +249,16 @@ class Products:
     def accept(self, j: int, k: int) -> bool:
         return self.kinds[j] != "added"
 
-    def term(self, j: int, k: int, residuals: FloatArray) -> Variable:
+    def term(self, j: int, k: int, residuals: FloatArray) -> Term:
         name = f"{self.names[j]}**2" if j == k else f"{self.names[k]}:{self.names[j]}"
-        return Variable(name, self.factors[j].astype(float) * self.factors[k])
+        pair = self.rules[j], self.rules[k]
 
-    def steps(self, pair: tuple[int, int], residuals: FloatArray) -> Iterator[Variable]:
+        def product() -> FloatArray:
+            return np.multiply(*((rule() - mean) / spread for rule, mean, spread in pair))
+
+        return Term(name, self.factors[j].astype(float) * self.factors[k], rule=product)
+
+    def steps(self, pair: tuple[int, int], residuals: FloatArray) -> Iterator[Term]:
         """A step in either factor of a product, where the other's slope clearly jumps.
 
         The product may only stand in for such a jump, and a step that matters through nothing else
@@ -254,14 +276,14 @@ class Products:
             kinks /= np.sqrt(0.4 * (terms**2).sum(axis=1, keepdims=True) + 1e-300)
             if kinks.size and kinks.max() > _CLEAR_JUMP:
                 cut = covariate.edges[reach + kinks.max(axis=0).argmax()]
-                above = covariate.values > cut
-                if FEWEST_ROWS <= above.sum() <= n - FEWEST_ROWS:
+                above = covariate.above(cut)
+                if FEWEST_ROWS <= above.values.sum() <= n - FEWEST_ROWS:
                     self.uncut = {name: v for name, v in self.uncut.items() if v is not covariate}
-                    yield Variable(f"({covariate.name} > {number(cut)})", above)
+                    yield above
 
 
 def families(
-    covariates: list[Variable],
+    covariates: Sequence[Variable],
     indexes: list[Ranked],
     targets: FloatArray,
     weights: FloatArray,
@@ -269,32 +291,34 @@ def families(
 ) -> tuple[Shapes, Products]:
     """The candidates for any mix of numbers, dates and categories."""
     n, ranked = len(weights), list[Ranked]()
-    factors: list[tuple[str, str, Any]] = []
+    factors: list[Factor] = []
+
+    def dummy(name: str, covariate: Variable, level: float) -> None:
+        if FEWEST_ROWS <= (inside := covariate.values == level).sum() <= n - FEWEST_ROWS:
+            factors.append((name, "dummy", inside, lambda: rule_of(covariate)() == level))
+
     for covariate in (each.in_days() for each in covariates):
         values = covariate.values
         if not covariate.is_numeric:
             counts = np.bincount(values.astype(np.intp))
             largest = np.argsort(-counts, kind="stable")[: MOST_FACTORS if len(counts) > 2 else 1]
-            factors += [
-                (f"{covariate.name}[{covariate.levels[level]}]", "dummy", values == level)
-                for level in sorted(largest)
-                if FEWEST_ROWS <= counts[level] <= n - FEWEST_ROWS
-            ]
-        elif ((top := values == values.max()) | (values == values.min())).all():
-            if FEWEST_ROWS <= top.sum() <= n - FEWEST_ROWS:
-                factors.append((covariate.name, "dummy", top))
+            for level in sorted(largest):
+                dummy(f"{covariate.name}[{covariate.levels[level]}]", covariate, level)
+        elif ((values == values.max()) | (values == values.min())).all():
+            dummy(covariate.name, covariate, values.max())
         else:
             if ("bins", covariate) not in memo:
-                memo["bins", covariate] = Ranked(
-                    covariate.name, values, ranks_of(covariate, memo, weights)
-                )
+                memo["bins", covariate] = Ranked(covariate, ranks_of(covariate, memo, weights))
             new = memo["bins", covariate]
             # age and I(age**2) have the same shapes.
             if not any(_same(new.ranks, earlier.ranks) for earlier in ranked):
                 ranked.append(new)
-                factors += [(new.name, "number", values), (f"rank({new.name})", "rank", new.ranks)]
+                factors.append((new.name, "number", values, rule_of(covariate)))
+                factors.append(
+                    (f"rank({new.name})", "rank", new.ranks, ranks_rule(covariate, new.ranks))
+                )
     if len(factors) > MOST_FACTORS:
-        merit = [_relevance(values, targets, weights) for _, _, values in factors]
+        merit = [_relevance(values, targets, weights) for _, _, values, _ in factors]
         factors = [factors[j] for j in sorted(np.argsort(merit)[-MOST_FACTORS:])]
     return Shapes(ranked + indexes, n), Products(factors, ranked, weights)
 

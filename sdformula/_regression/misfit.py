@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from .._formula import Variable
+from .._kernels.bin_sums import places
 from .._sampling import Design
 from .._types import BoolArray
 from .propensity import Propensity
@@ -16,14 +17,14 @@ def misfit_along(
 ) -> str | None:
     """A covariate in whose twentieths a chi-squared check of D - q plainly fails, if any."""
     weights = design.weights
-    residuals = weights * fit.residuals(treated)
+    residuals, spreads = weights * fit.residuals(treated), weights**2 * fit.scores * fit.complements
     for covariate in covariates:
         ordered = np.sort(covariate.values)
         edges = ordered[np.append(True, ordered[1:] > ordered[:-1])]
         if len(edges) > _CELLS:
             edges = ordered[np.arange(1, _CELLS) * len(ordered) // _CELLS]
-        cell = np.searchsorted(edges, covariate.values)
-        variances = np.bincount(cell, weights**2 * fit.scores * fit.complements)
+        cell = places(edges, covariate.values)
+        variances = np.bincount(cell, spreads)
         sums = np.bincount(cell, residuals)
         # Adding one to each variance keeps sparse cells from raising a false alarm.
         if design.independent:

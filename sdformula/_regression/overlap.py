@@ -1,6 +1,7 @@
 """Whether the groups overlap: in each covariate's values, and in their propensity scores."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ def find_gaps(
         (groups.control_label, ~groups.treated, propensity.complements),
     )
     needed = [sides[j] for j in reversed(reweighted)]
-    gaps, leverage = [], propensity.leverage(weights, groups.treated)
+    gaps, leverage = [], functools.cache(lambda: propensity.leverage(weights, groups.treated))
     for label, member, chance in needed:
         absent = groups.describe(label)
         alone = propensity.separated & (chance < 0.5) & (target > 0)
@@ -68,7 +69,8 @@ def find_gaps(
             most = (DOUBTFUL_SHARE if stray else 0) if strict else FAILED_SHARE
             gaps.append(Gap(finding, float(target @ alone) > most))
             continue
-        order = np.argsort(chance)
+        order = np.flatnonzero(chance < _EXPECTED_COUNTERPARTS)
+        order = order[np.argsort(chance[order])]
         alone[order] = np.cumsum(chance[order]) < _EXPECTED_COUNTERPARTS
         if (share := float(target @ alone)) > DOUBTFUL_SHARE:
             verdict = "The groups do not overlap" if share > FAILED_SHARE else "Poor overlap"
@@ -80,7 +82,8 @@ def find_gaps(
             gaps.append(Gap(finding, share > FAILED_SHARE))
             continue
         # A row that the fit rests on has no residual, so the draws miss its variance.
-        for row in np.flatnonzero(member & (leverage > 0.8) & (chance < 0.05))[:5]:
+        rare = np.flatnonzero(member & (chance < 0.05))
+        for row in rare[leverage()[rare] > 0.8][:5] if len(rare) else ():
             alone = np.abs(chance - chance[row]) < chance[row] / 2
             if min(float(target @ alone), target.max() / chance[row]) > DOUBTFUL_SHARE:
                 where = describe_rows(alone, covariates, target > 0)

@@ -1,6 +1,7 @@
 """The propensity score, and the effect that estimating it has on null draws."""
 
 import difflib
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 from scipy import special
 
 from .._arguments import is_number, suggestion
+from .._chunks import chunks
 from .._errors import ArgumentError, DataError
 from .._formula import Variable
 from .._types import BoolArray, FloatArray
-from .bases import Basis, quadratic_forms, weighted_gram
+from .bases import Basis, combination, quadratic_forms, weighted_gram
 
 MODELS = ("auto", "series", "logit", "probit", "constant")
 
@@ -68,13 +70,18 @@ class EstimationEffect:
     gradients: FloatArray
     inverse_information: FloatArray
 
+    @functools.cached_property
+    def columns(self) -> FloatArray:
+        """The basis in double precision, for products with all of its rows at once."""
+        return self.basis.astype(float, copy=False)
+
     def __call__(self, multipliers: FloatArray) -> FloatArray:
         """qdot_i' (1/n) sum_k V_k l_k, draws by rows, where l is the influence function of b.
 
         This is the second term of Delgado and Escanciano's (2013) equation 9.
         """
-        moved = (multipliers * self.gradients) @ self.basis / len(self.basis)
-        effect = (moved @ self.inverse_information) @ self.basis.T
+        moved = (multipliers * self.gradients) @ self.columns / len(self.basis)
+        effect = (moved @ self.inverse_information) @ self.columns.T
         effect *= self.slopes
         return effect
 
@@ -104,8 +111,8 @@ class Propensity:
         """Each row's influence on sum_i (D_i - q_i) terms_i, for each line of terms."""
         influence, effect = terms * self.residuals(treated), self.effect
         if effect is not None:
-            slopes = (terms * effect.slopes) @ effect.basis @ effect.inverse_information
-            influence -= (slopes / len(treated)) @ effect.basis.T * effect.gradients
+            slopes = (terms * effect.slopes) @ effect.columns @ effect.inverse_information
+            influence -= (slopes / len(treated)) @ effect.columns.T * effect.gradients
         return influence
 
     def leverage(self, weights: FloatArray, treated: BoolArray | None = None) -> FloatArray:
@@ -156,24 +163,20 @@ def fit_propensity(
     """
     columns, n = basis.columns, len(treated)
     weights = np.ones(n) if weights is None else weights
-    sign = np.where(treated, 1.0, -1.0)
     share = float(weights @ treated) / n
     index = np.full(n, special.logit(share) if link == "logit" else special.ndtri(share))
-    if start is not None and np.abs(start.index).max() < 600 and not start.separated.any():
-        index = start.index
-    likelihood, first, second = _likelihood(link, sign * index, weights)
+    if start is not None and not start.separated.any() and np.abs(own := start.index).max() < 600:
+        index = own
+    at = functools.partial(_likelihood, link, columns, treated, weights, index)
+    likelihood, gradient, information = at(None)
     for _ in range(_MAX_STEPS):
-        gradient = columns.T @ (sign * first) / n
-        step = _inverse(weighted_gram(columns, second)) @ gradient
-        move, scale = columns @ step, 1.0
-        while True:
-            trial = _likelihood(link, sign * (index + scale * move), weights)
-            if trial[0] >= likelihood - 1e-14 or scale < 1e-9:
-                break
+        step = _inverse(information) @ gradient
+        move, scale, gain = combination(columns, step), 1.0, gradient @ step
+        while (trial := at(move, scale))[0] < likelihood - 1e-14 and scale >= 1e-9:
             scale /= 2
-        index += scale * move
-        likelihood, first, second = trial
-        if (sign * index > 0).all() or gradient @ step < 1e-12:
+        index += move if scale == 1 else scale * move
+        likelihood, gradient, information = trial
+        if (perfect := ((index > 0) == treated).all() and index.all()) or gain < 1e-12:
             break
     else:
         raise DataError(
@@ -181,36 +184,67 @@ def fit_propensity(
             "separate the groups. Use fewer terms, or keep the rows where the groups overlap."
         )
 
-    cdf = special.expit if link == "logit" else special.ndtr
-    scores, complements = cdf(index), cdf(-index)
     # At a maximum the steps have died out; under separation the likelihood is flat and they go on.
-    separated = (sign * move > 0.02) & (np.where(treated, complements, scores) < 1e-6)
-    if (sign * index > 0).all() or separated.all():
+    moving = np.where(treated, move > 0.02, move < -0.02)
+    del move
+    cdf = _expit if link == "logit" else special.ndtr
+    scores, complements = cdf(index), cdf(-index)
+    separated = moving & np.where(treated, complements < 1e-6, scores < 1e-6)
+    if perfect or separated.all():
         raise SeparationError(
             "The covariates predict the group perfectly (complete separation), so the groups do "
             "not overlap and cannot be compared."
         )
     if link == "logit":
-        slopes = information = scores * complements
+        slopes = np.multiply(scores, complements, out=index)
+        gradients = np.where(treated, complements, -scores)
     else:
         slopes = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-        information = _mills(index) * _mills(-index)
-    inverse = _inverse(weighted_gram(columns, weights * information))
-    effect = EstimationEffect(columns, slopes, sign * first, inverse)
+        up, down = _mills(index), _mills(-index)
+        gradients = np.where(treated, up, -down)
+        information = weighted_gram(columns, weights * up * down)
+    gradients *= weights
+    effect = EstimationEffect(columns, slopes, gradients, _inverse(information))
     return Propensity(scores, complements, separated, effect)
 
 
 def _likelihood(
-    link: str, margin: FloatArray, weights: FloatArray
+    link: str,
+    columns: FloatArray,
+    treated: BoolArray,
+    weights: FloatArray,
+    index: FloatArray,
+    move: FloatArray | None,
+    scale: float = 1.0,
 ) -> tuple[float, FloatArray, FloatArray]:
-    """The mean log-likelihood, and each row's first and negated second derivative in its margin."""
-    if link == "logit":
-        logs, first = special.log_expit(margin), special.expit(-margin)
-        second = first * (1 - first)
-    else:
-        logs, first = special.log_ndtr(margin), _mills(margin)
-        second = first * (first + margin)
-    return float(weights @ logs) / len(margin), weights * first, weights * second
+    """The mean log-likelihood after a move, with its gradient and its negated Hessian."""
+    n, width = columns.shape
+    total, gradient, information = 0.0, np.zeros(width), np.zeros((width, width))
+    for rows in chunks(n, width):
+        sign, own = 2.0 * treated[rows] - 1, weights[rows]
+        margin = sign * (index[rows] if move is None else index[rows] + scale * move[rows])
+        if link == "logit":
+            odds = np.exp(-np.abs(margin))
+            logs, likelier = np.minimum(margin, 0) - np.log1p(odds), 1 / (1 + odds)
+            first, second = np.maximum(odds, margin < 0) * likelier, odds * likelier**2
+        else:
+            logs, first = special.log_ndtr(margin), _mills(margin)
+            second = np.abs(first * (first + margin))
+        block = columns[rows].astype(float, copy=False)
+        scaled = block * np.sqrt(own * second)[:, None]
+        total += float(own @ logs)
+        gradient += (sign * own * first) @ block
+        information += scaled.T @ scaled
+    return total / n, gradient / n, information / n
+
+
+def _expit(index: FloatArray) -> FloatArray:
+    """Several times faster than SciPy's."""
+    odds = np.negative(index)
+    with np.errstate(over="ignore"):
+        np.exp(odds, out=odds)
+    odds += 1
+    return np.reciprocal(odds, out=odds)
 
 
 def _mills(index: FloatArray) -> FloatArray:

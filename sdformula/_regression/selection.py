@@ -7,22 +7,25 @@ then tested exactly, with standard errors that allow for weights, clusters and b
 terms that later ones made needless are taken out again.
 """
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from .._errors import DataError
 from .._formula import Variable
 from .._ranks import mid_ranks
 from .._sampling import Design
-from .._types import BoolArray, FloatArray
-from .bases import Basis, Span, extended
+from .._types import BoolArray, FloatArray, IntArray
+from .bases import Basis, Span, combination, extended, orthonormal_basis
 from .candidates import Memo, Products, Ranked, Shapes, families, ranks_of
 from .propensity import Propensity, fit_propensity
+from .subsample import Term, rule_of, searched_rows
 
 MOST_ADDED = 60
 #: Each term of the series needs this many rows, and each added one as many of the smaller group.
@@ -38,6 +41,9 @@ _HARMLESS = 0.05
 _SHORTLIST, _ROUNDS = 6, 4
 #: The kurtosis of residuals from which an outcome is taken by its ranks.
 _LONG_TAILS = 6
+
+#: Makes targets of the outcomes' residuals on some rows, or with None on all.
+Targets = Callable[[FloatArray, IntArray | None], FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +67,7 @@ def select_series(
     treated: BoolArray | None = None,
     propensity: Propensity | None = None,
     *,
-    then: Callable[[FloatArray], FloatArray] | None = None,
+    then: Targets | None = None,
     memo: Memo | None = None,
 ) -> Series:
     """Extend a basis for the level and the spread of `outcomes`, and for the logit of `treated`.
@@ -73,26 +79,77 @@ def select_series(
     room = min(MOST_ADDED, n // ROWS_PER_TERM - width)
     if treated is not None:
         room = min(room, min(treated.sum(), (~treated).sum()) // ROWS_PER_TERM)
-    saturated = len(covariates) == 1 and len(np.unique(covariates[0].values)) <= width
+    saturated = len(covariates) == 1 and all(
+        len(np.unique(covariates[0].values[rows])) <= width for rows in (slice(4096), slice(None))
+    )
     if room <= 0 or not covariates or saturated:
         return Series(base, (), propensity)
-    span = Span.of(base, design.weights, room)
-    memo = {} if memo is None else memo
-    scores = outcomes if then else [location_score(outcome, span, memo) for outcome in outcomes]
-    search = _Search(span, covariates, design, scores, treated, propensity, memo)
-    search.run(room)
-    search.aim_at((then or np.abs)(search.residuals))
-    search.run(room)
+    whole = _Question(base, covariates, design, outcomes, treated, propensity, then)
+    search = None
+    if (rows := searched_rows([*outcomes, *covariates], treated)) is not None:
+        with contextlib.suppress(DataError):  # fewer rows may separate where all of them do not
+            search = whole.take(rows).search(room, {})
+    search = search or whole.search(room, {} if memo is None else memo)
     if not search.added:
         return Series(base, (), propensity)
-    kept, fit, basis = search.needed(), search.propensity, span.basis()
+    kept, fit, basis = search.needed(), search.propensity, search.span.basis()
     certain = [excess > _BEYOND_DOUBT for excess in search.excesses]
-    if len(kept) < len(search.added):
-        del search, span
-        basis = extended(base, kept, design.weights)
+    names, sampled = tuple(term.name for term in kept), search.n < n
+    if sampled or len(kept) < len(search.added):
+        del search, basis
+        terms = (Variable(term.name, rule_of(term)()) for term in kept) if sampled else kept
+        basis = extended(base, terms, design.weights, len(kept))
         if treated is not None:
             fit = fit_propensity(treated, basis, design.weights, start=propensity)
-    return Series(basis, tuple(term.name for term in kept), fit, *certain)
+    return Series(basis, names, fit, *certain)
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    """The arguments of `select_series`, for the rows that are searched."""
+
+    base: Basis
+    covariates: Sequence[Variable]
+    design: Design
+    outcomes: Sequence[Variable]
+    treated: BoolArray | None
+    propensity: Propensity | None
+    then: Targets | None
+    #: Where those are some of the rows: which, and the base on all.
+    rows: IntArray | None = None
+    whole: Basis | None = None
+
+    def take(self, rows: IntArray) -> "_Question":
+        design, lines = self.design.take(rows), self.base.columns.T[1:]
+        columns = (
+            Variable(name, line[rows]) for name, line in zip(self.base.kept, lines, strict=True)
+        )
+        base = orthonormal_basis(columns, len(rows), design.weights, len(lines))
+        treated, fit = None if self.treated is None else self.treated[rows], None
+        if treated is not None and (given := self.propensity) is not None:
+            start = Propensity(given.scores[rows], given.complements[rows], given.separated[rows])
+            fit = fit_propensity(treated, base, design.weights, start=start)
+        covariates = [Term.taken(covariate, rows) for covariate in self.covariates]
+        outcomes = [outcome.take(rows) for outcome in self.outcomes]
+        return _Question(
+            base, covariates, design, outcomes, treated, fit, self.then, rows, self.base
+        )
+
+    def search(self, room: int, memo: Memo) -> "_Search":
+        span, then = Span.of(self.base, self.design.weights, room), self.then
+        scores = [each if then else location_score(each, span, memo) for each in self.outcomes]
+        search = _Search(self, span, scores, memo)
+        search.run(room)
+        search.aim_at(then(search.residuals, self.rows) if then else np.abs(search.residuals))
+        search.run(room)
+        return search
+
+    def carried(self, fit: FloatArray) -> FloatArray:
+        """A fit on the base, taken from the rows searched to all of them."""
+        assert self.whole is not None
+        own = self.whole.columns[self.rows].astype(float)
+        slopes = np.linalg.lstsq(own.T @ own, fit @ own, rcond=1e-12)[0].astype(float)
+        return combination(self.whole.columns, slopes)
 
 
 def location_score(outcome: Variable, span: Span, memo: Memo) -> Variable:
@@ -124,31 +181,32 @@ class _Search:
     """The targets are the outcomes' residuals and, last, D - q."""
 
     def __init__(
-        self,
-        span: Span,
-        covariates: list[Variable],
-        design: Design,
-        outcomes: Sequence[Variable],
-        treated: BoolArray | None,
-        propensity: Propensity | None,
-        memo: Memo,
+        self, question: _Question, span: Span, outcomes: list[Variable], memo: Memo
     ) -> None:
+        design, treated, propensity = question.design, question.treated, question.propensity
         self.span, self.design, self.treated, self.propensity = span, design, treated, propensity
-        self.added: list[Variable] = []
+        self.added: list[Term] = []
         #: How far a term's t^2 has been above what it needs: for any target, and the treatment.
         self.excesses = [0.0, 0.0]
         self.weights, self.n = design.weights, len(design.weights)
-        self.threshold = max(math.log(self.n), _HARMLESS * math.sqrt(self.n))
+        everyone = len((question.whole or question.base).columns)
+        self.threshold = max(math.log(self.n), _HARMLESS * self.n / math.sqrt(everyone))
         self.shortlist = int(np.clip(2**19 // self.n, 1, _SHORTLIST))
         targets = np.array([outcome.values for outcome in outcomes]).reshape(-1, self.n)
         targets /= np.abs(targets).max(axis=1, keepdims=True).clip(min=1e-300)
         self.residuals = span.residuals(targets)
         fitted = [
-            (outcome.name, fit)
+            Term(f"fit of {outcome.name}", fit, rule=functools.partial(question.carried, fit))
             for outcome, fit in zip(outcomes, targets - self.residuals, strict=True)
         ]
         if treated is not None and propensity is not None:
-            fitted.append(("the group", propensity.scores))
+            fitted.append(
+                Term(
+                    "fit of the group",
+                    propensity.scores,
+                    rule=lambda: expit(question.carried(propensity.index)),
+                )
+            )
             surprise = propensity.residuals(treated)  # the treatment's own effect is no signal
             effect = self.residuals @ (self.weights * surprise) / (self.weights @ surprise**2)
             self.residuals = span.residuals(self.residuals - np.outer(effect, surprise))
@@ -158,17 +216,13 @@ class _Search:
             targets = np.vstack([targets, treated])
         indexes = [
             # Rounding keeps equal rows tied, however their products were summed.
-            Ranked(
-                f"fit of {name}",
-                fit,
-                mid_ranks(fit.round(10), self.weights).astype(np.float32),
-                True,
-            )
-            for name, fit in dict(reversed(fitted)).items()
-            if len(covariates) > 1 and np.ptp(fit) > 1e-6
+            Ranked(fit, mid_ranks(fit.values.round(10), self.weights).astype(np.float32), True)
+            for fit in {fit.name: fit for fit in reversed(fitted)}.values()
+            if len(question.covariates) > 1 and np.ptp(fit.values) > 1e-6
         ]
         self.tallies = [
-            self._tally(f) for f in families(covariates, indexes, targets, self.weights, memo)
+            self._tally(family)
+            for family in families(question.covariates, indexes, targets, self.weights, memo)
         ]
 
     def run(self, room: int) -> None:
@@ -182,7 +236,7 @@ class _Search:
         for tally in self.tallies:
             tally.sums = tally.family.correlate(self._targets() * self.weights)
 
-    def needed(self) -> list[Variable]:
+    def needed(self) -> list[Term]:
         """The added terms, less those whose Wald statistics, given the rest, have fallen low."""
         span, count, fit = self.span, len(self.added), self.propensity
         if fit is not None and fit.separated.any():  # Wald statistics fail there
@@ -304,7 +358,7 @@ class _Search:
             squares.append(scores.sum(axis=1) ** 2 / (variances + 1e-9))
         return np.array(squares) * new
 
-    def _add(self, term: Variable, may_separate: bool) -> bool:
+    def _add(self, term: Term, may_separate: bool) -> bool:
         span, weights = self.span, self.weights
         if not span.append(term):
             return False
@@ -335,7 +389,7 @@ class _Search:
             tally.sums[len(slopes) :] = sums[1:]
         return True
 
-    def _add_factor(self, term: Variable) -> None:
+    def _add_factor(self, term: Term) -> None:
         """Let the term multiply the others, as in Friedman's (1991) MARS."""
         tally = self.tallies[1]
         products = tally.family
@@ -343,7 +397,7 @@ class _Search:
         if products.is_full or products.pairs < 2:
             return
         last = len(products.names)
-        products.append(term.name, "added", term.values)
+        products.append(term.name, "added", term.values, rule_of(term))
         new = self._tally(products, first=last)
         for name in ("sizes", "spanned", "sums", "information"):
             if getattr(tally, name) is not None:

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ MAX_RESAMPLES = 1_000_000
 #: ``task(generator, size)`` returns an array with `size` rows. It must not change shared state,
 #: and must be picklable to run in other processes.
 Task: TypeAlias = Callable[[np.random.Generator, int], NDArray[Any]]
+Finish: TypeAlias = Callable[[NDArray[Any]], NDArray[Any]]
+T = TypeVar("T")
 
 _replication: ContextVar[np.random.Generator | None] = ContextVar("replication", default=None)
 
@@ -68,17 +70,27 @@ class Resampler:
         return Resampler(max(self.n_resamples, least), self.seed, 1, False)
 
     def run(
-        self, task: Task, block_size: int = 32, *, total: int | None = None, stream: str = "draws"
+        self,
+        task: Task,
+        block_size: int = 32,
+        *,
+        total: int | None = None,
+        stream: str = "draws",
+        then: Finish | None = None,
+        together: int = 1,
     ) -> NDArray[Any]:
         """Stack `total` rows (by default `n_resamples`) of the task, in block order.
 
         `block_size` decides which random numbers each draw gets, so derive it from the problem
         (see `draws_per_block`), never from the workers. Keep a block well under a second: an
         interrupt waits for the blocks under way. The same stream repeats the same numbers.
+
+        `then` takes the task's rows to the result, from whole blocks of about `together` draws.
         """
         total = self.n_resamples if total is None else total
-        blocks = _Blocks(task, self.seed, stream, block_size, total)
-        results: list[Any] = [None] * -(-total // block_size)
+        count = max(together // block_size, 1)
+        blocks = _Blocks(task, self.seed, stream, block_size, total, count, then)
+        results: list[Any] = [None] * -(-total // (block_size * count))
         with (
             self._bar(total, stream) as advance,
             contextlib.closing(run_blocks(blocks, len(results), self.workers)) as finished,
@@ -87,6 +99,13 @@ class Resampler:
                 results[position] = result
                 advance(len(result))
         return np.concatenate(results)
+
+    def map(self, function: Callable[[int], T], count: int) -> list[T]:
+        """The function of 0, 1, 2 and so on, on this process's threads."""
+        threads = self.workers if isinstance(self.workers, int) else 1
+        with contextlib.closing(run_blocks(function, count, threads)) as finished:
+            results = dict(finished)
+        return [results[position] for position in range(count)]
 
     @contextlib.contextmanager
     def _bar(self, total: int, unit: str) -> Iterator[Callable[[int], object]]:
@@ -108,10 +127,18 @@ class _Blocks:
     stream: str
     size: int
     total: int
+    #: How many blocks one call takes.
+    count: int
+    then: Finish | None
 
-    def __call__(self, position: int) -> NDArray[Any]:
-        size = min(self.size, self.total - position * self.size)
-        return self.task(_generator(self.seed, self.stream, position + 1), size)
+    def __call__(self, group: int) -> NDArray[Any]:
+        parts = [
+            self.task(_generator(self.seed, self.stream, position + 1), min(self.size, left))
+            for position in range(group * self.count, (group + 1) * self.count)
+            if (left := self.total - position * self.size) > 0
+        ]
+        rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return rows if self.then is None else self.then(rows)
 
 
 def _generator(seed: int, stream: str, position: int) -> np.random.Generator:

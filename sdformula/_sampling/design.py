@@ -149,6 +149,16 @@ class Design:
         level = np.bincount(unit, strata + np.zeros(len(unit))) / rows
         return (order[np.argsort(level[order], kind="stable")].argsort() % count)[unit]
 
+    def part(self, generator: np.random.Generator, share: float) -> IntArray:
+        """This share of the rows, at random and in order. Clusters and blocks stay whole."""
+        unit = None if self.independent else self.units()
+        count = len(self.weights) if unit is None else int(unit.max()) + 1
+        chosen = np.zeros(count, bool)
+        chosen[generator.choice(count, math.ceil(share * count), replace=False, shuffle=False)] = (
+            True
+        )
+        return np.flatnonzero(chosen if unit is None else chosen[unit])
+
     def units(self) -> IntArray:
         """Number the sets of rows that are about independent of each other."""
         if self.clusters is not None:

@@ -32,6 +32,18 @@ class Thinning:
         """Factors under which a sum's multipliers, over the root of the rows, keep its variance."""
         return np.sqrt(self.chances * np.mean(1 / self.chances))
 
+    @property
+    def unit_chances(self) -> FloatArray:
+        """Of each cluster, or else of each row."""
+        sums, rows = self.design.totals(np.array([self.chances, self.chances > 0]))
+        return sums / rows
+
+    def among(self, rows: IntArray) -> tuple[IntArray, "Thinning"]:
+        """The places of the rows kept that are among these sorted ones, and their thinning."""
+        at = np.searchsorted(rows, self.rows).clip(max=len(rows) - 1)
+        found = np.flatnonzero(rows[at] == self.rows)
+        return found, Thinning(at[found], self.chances[found], self.design.take(found))
+
 
 def can_thin(design: Design) -> bool:
     """Blocks cannot be left out, and clusters only where they are many."""

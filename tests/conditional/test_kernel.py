@@ -13,6 +13,7 @@ from sdformula._conditional.moments import (
 )
 from sdformula._conditional.process import gap_process, rank_index
 from sdformula._isotonic import majorant
+from sdformula._kernels.majorant_gap import LANES, event_sizes, gaps_in_lanes
 from tests.conditional import plain
 
 pytestmark = pytest.mark.kernel
@@ -77,6 +78,49 @@ def test_search_equals_the_definition(
         expected = plain.gaps(a * table, u)
         assert found == pytest.approx(max(expected), rel=1e-9, abs=rounding)
         assert expected[threshold] == pytest.approx(found, rel=1e-9, abs=rounding)
+    for widest in range(3 * (order == 1)):
+        in_lanes = gaps_in_lanes(process, event_sizes(process, rows), cells + 1, widest)
+        assert in_lanes == pytest.approx([*gaps, *[0] * (LANES - 4)], rel=1e-9, abs=rounding)
+
+
+@pytest.mark.parametrize("bend", [0, 0.2, -0.2])
+def test_lanes_are_exact_on_a_grid_where_their_bounds_prune_most(bend):
+    rng = np.random.default_rng(1)
+    x, y = rng.normal(size=(2, 3000))
+    ones, thresholds = np.ones(3000), choose_thresholds(y, EVERYTHING, 256, 1)
+    ranks = rank_index(np.maximum(x, -1), ones, "mid", 256)
+    process = gap_process(group_moment(y, ones, 1, thresholds, True), ranks)
+    rows = rng.normal(size=(LANES, 3000)) + bend * np.sign(y)
+    table = plain.moments(y, None, ones, 1, thresholds, True)
+    assert process.suits_lanes
+    found = gaps_in_lanes(process, event_sizes(process, rows))
+    assert found == pytest.approx(process.largest_gaps(rows)[0], rel=1e-9)
+    assert found[0] == pytest.approx(plain.gaps(rows[0] * table, ranks.of_rows).max(), rel=1e-9)
+    with pytest.raises(ValueError, match="a line for each event"):
+        gaps_in_lanes(process, np.ones((5, LANES)))
+    with pytest.raises(ValueError, match="fewer weights"):
+        event_sizes(process, rows[:, :-1].copy())
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    n=st.integers(1, 90),
+    kind=kinds,
+    grid=st.integers(1, 12),
+    ties=st.sampled_from(["mid", "max"]),
+)
+def test_a_grid_ties_the_values_in_each_quantile_bin(seed, n, kind, grid, ties):
+    rng = np.random.default_rng(seed)
+    x, weights = column(rng, n, kind), np.ones(n) if seed % 2 else rng.uniform(0.1, 2, n)
+    weights[1:] *= (rng.random(n - 1) < 0.8) | (seed % 2 == 1)
+    values, cell = np.unique(x, return_inverse=True)
+    mass = np.bincount(cell, weights) / weights.sum()
+    bins = x if len(values) <= grid else np.floor((mass.cumsum() - mass / 2) * grid)[cell]
+    ranks = rank_index(x, weights, ties, grid)
+    assert ranks.of_rows == pytest.approx(plain.ranks(bins, weights, ties), abs=1e-12)
+    if weights.all():
+        inside = [np.unique(x[bins == each]) for each in bins]
+        assert ranks.values[ranks.knots].tolist() == [own[len(own) // 2] for own in inside]
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..._formula import Variable
 from ..._kernels.box_sums import Sets, cell_sums
-from ..._ranks import mass_ranks
+from ..._ranks import mass_ranks, tally, tally_whole
 from ..._regression.thresholds import scale_penalty
 from ..._types import BoolArray, FloatArray, IntArray
 
@@ -99,19 +99,20 @@ def grids(
 ) -> list[Grid]:
     """The whole sample, each covariate, and each pair."""
     n, d = len(covariates[0].values), len(covariates)
-    whole, tallies = everyone(n), [np.unique(v.values, False, True, True)[1:] for v in covariates]
+    whole, cells = everyone(n), (tally(v.values)[1] for v in covariates)
+    tallies = [(cell, np.bincount(cell)) for cell in cells]
     halvings = int(np.clip(math.log2(n / FEWEST_ROWS) + 0.25, 1, MOST_HALVINGS))
     if most_bins is not None:
         halvings = min(halvings, max(int(math.log2(most_bins)) - 2, 1))
     axes = [
-        _axis(v, *tally, halvings, _MOST_SETS) for v, tally in zip(covariates, tallies, strict=True)
+        _axis(v, *own, halvings, _MOST_SETS) for v, own in zip(covariates, tallies, strict=True)
     ]
     found = [Grid(whole, whole, 1), *(Grid(axis, whole, d) for axis in axes if axis)]
     halvings = min(halvings - 1, sum(d <= most for most in MOST_IN_PAIRS))
     if pairs and d > 1 and halvings:
         axes = [
-            _axis(v, *tally, halvings, _MOST_SETS_IN_PAIR)
-            for v, tally in zip(covariates, tallies, strict=True)
+            _axis(v, *own, halvings, _MOST_SETS_IN_PAIR)
+            for v, own in zip(covariates, tallies, strict=True)
         ]
         crossed = itertools.combinations(filter(None, axes), 2)
         found += [Grid(first, second, math.comb(d, 2)) for first, second in crossed]
@@ -142,7 +143,7 @@ def _axis(
     if len(counts) <= 6:
         ends, bins = set(itertools.combinations(range(len(counts) + 1), 2)), np.arange(len(counts))
     else:
-        used, bins = np.unique((ranks * size).astype(np.intp), return_inverse=True)
+        used, bins = tally_whole(ranks * size)
         edges = np.searchsorted(used, np.arange(size + 1)).tolist()
         # Halves, quarters and so on, a quarter of a width apart. Ties share a bin.
         ends = {

@@ -83,6 +83,7 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
         exposure, factors = weights * spreads**2, weights * assignment.residuals
         residuals, scales, restoring = _less_fit(raw, chunks, problem, assignment, exposure)
         own, reassigned = factors * restoring, weights * spreads * restoring
+        del spreads, restoring
     else:
         scales = np.max([np.abs(raw(rows)).max(axis=0) for rows in chunks], axis=0)
     scales[scales == 0] = 1  # single precision has a narrow range, so each column is scaled

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ..._errors import BlindSpotWarning, DataError, ModelFitWarning
 from ..._formula import Variable
 from ..._resampling import Resampler, simulated_pvalue
@@ -44,6 +42,7 @@ class MultiscaleScan:
         indexes: Indexes | None = None,
     ) -> Finding:
         options, sample = self.options, problem.sample
+        assignment = assignment and replace(assignment, effect=None)  # the scan has no use for it
         terms, covariates = terms_of(problem, assignment), distinct(sample.covariates.factors)
         scope = f"at every value of {', '.join(covariate.name for covariate in covariates)}"
         settings: dict[str, Any] = {} if assignment is None else dict(assignment.settings)
@@ -134,8 +133,7 @@ def with_scan(
     """
     n, notes = problem.sample.nobs, list(found.notes)
     if n > _MOST_ROWS:
-        folds = problem.design.folds(resampler.generator("check"), math.ceil(n / _MOST_ROWS))
-        rows = np.flatnonzero(folds == 0)
+        rows = problem.design.part(resampler.generator("check"), 1 / math.ceil(n / _MOST_ROWS))
         problem = problem.take(rows)
         indexes = replace(indexes, variables=[each.take(rows) for each in indexes.variables])
         notes.append(
