@@ -23,6 +23,7 @@ _THINNING = (
     "_monotonicity.ties",
     "_independence.conditioning",
     "_independence.residual",
+    "_independence.large",
 )
 TESTS = {
     "Dominance": partial(sd.dominance_test, "y ~ 1 | d"),
@@ -88,6 +89,32 @@ def level(options):
         f"thinned draws. One sample of each design and {draws:,} draws each way, so ± 0.7."
     )
     return Table(("Design", *TESTS), rows, note)
+
+
+def two_z(n, shape, generator):
+    """Both sides follow Z, smoothly or with a jump, and nothing else joins them."""
+    z, w, e, f = generator.normal(size=(4, n))
+    if shape == "Z in steps of 0.02":
+        z, w = np.round([50 * z, 50 * w]) / 50
+    mean = (z + w) / 2 + (shape == "A jump in both") * (z > 0)
+    y, x = mean + e, mean + f
+    return {"y": y > 2 if shape == "An event" else y, "x": x, "z": z, "w": w}
+
+
+@table("simulations")
+def windows(options):
+    n, count, rows = 500 if options.quick else 150_000, options.replications(100), []
+    for shape in some(options, ("Smooth", "A jump in both", "Z in steps of 0.02", "An event")):
+
+        def once(generator, shape=shape):
+            data = two_z(n, shape, generator)
+            result = sd.conditional_independence_test("y ~ x | z + w", data, n_resamples=199)
+            return result.pvalue <= 0.05, "limit" in result.settings["null_draws"]
+
+        rejected, by_limit = study(options, shape, count, once).mean(axis=0)
+        rows.append([shape, rate(rejected, count), f"{by_limit:.0%}"])
+    note = f"Rejections at 5% under the null, in {count} samples of {n:,} rows."
+    return Table(("Design", "Rejects", "Runs that took the limit"), rows, note)
 
 
 def rejects(n, strength, propensity, turns, generator):

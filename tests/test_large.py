@@ -11,6 +11,7 @@ from scipy import stats
 import sdformula as sd
 from evidence import large
 from sdformula._dominance.regions import _normal_scores
+from sdformula._independence.large import normal_draws
 from sdformula._sampling import Design, IndependentRows
 from sdformula._sampling.thinning import can_thin, thin
 
@@ -84,6 +85,29 @@ def test_slopes_from_thinned_variances_are_those_from_all_rows(design):
     assert thinned.statistic == pytest.approx(full.statistic, abs=0.15)
     assert thinned.statistic != full.statistic
     assert thinned.critical_value() == pytest.approx(full.critical_value(), abs=0.25)
+
+
+@pytest.mark.simulation
+def test_the_normal_limit_is_that_of_the_bootstrap_at_the_same_points(monkeypatch):
+    monkeypatch.setattr("sdformula._independence.large.ALL_ROWS_UP_TO", 0)
+    data, generator = (
+        large.two_z(30_000, "A jump in both", np.random.default_rng(1)),
+        np.random.default_rng(2),
+    )
+    with mock.patch(
+        "sdformula._independence.procedure.normal_draws", side_effect=normal_draws
+    ) as spy:
+        result = sd.conditional_independence_test("y ~ x | z + w", data, points=500, rng=1)
+    assert result.settings["null_draws"] == "normal limit of the local bootstrap"
+    measure, _, bootstrap, _ = spy.call_args.args
+    donors = bootstrap.donors(generator, 200)
+    donors[:, :, measure.anchors] = measure.anchors
+    exact = np.mean(measure.counts(donors) ** 2, axis=1) / 30_000**3
+    assert result.null_distribution.mean() == pytest.approx(exact.mean(), rel=0.04)
+    assert result.null_distribution.std() == pytest.approx(exact.std(), rel=0.2)
+    rare = data | {"y": data["y"] > 4, "x": data["x"] > 4}
+    result = sd.conditional_independence_test("y ~ x | z + w", rare, points=500, n_resamples=19)
+    assert result.settings["null_draws"] == "local bootstrap"
 
 
 def test_a_basis_in_single_precision_keeps_the_statistic(monkeypatch):

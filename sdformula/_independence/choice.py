@@ -1,7 +1,7 @@
 """Which method runs, and the rows as that method needs them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .._arguments import listing
 from .._errors import ArgumentError, DataError
 from .._resampling import Resampler
 from .._sampling import Design
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .checks import FEWEST_IN_WINDOW, TOLERATED_BIAS, both_rare, rough_variable, smoothing_bias
 from .conditioning import Sorted, Triple
 from .neighbors import LocalBootstrap, default_donors
@@ -30,10 +31,12 @@ class Choice:
     #: For the residual method: how many neighbours, and the bias that they leave.
     neighbors: int | None = None
     bias: float = 0.0
+    #: In a large sample: the neighbours in several Z, which were found to be near enough.
+    checked: LocalBootstrap | None = None
 
 
 def choose(
-    triple: Triple, given: Mapping[str, Rectangle], design: Design, options: Options
+    triple: Triple, given: Mapping[str, Rectangle], design: Design, options: Options, threads: int
 ) -> Choice | None:
     """None stands for the series method, which "auto" takes where neighbours are too far apart."""
     continuous, free = triple.continuous, options.method == "auto" and options.suits_series
@@ -61,7 +64,7 @@ def choose(
     if method == "residual" and continuous:
         rows = rows if continuous[0].name in given else with_heaps(rows)
         choice = Choice(method, rows, *choose_neighbors(rows, options.neighbors))
-    return None if free and _has_room(triple, 4) and _is_too_sparse(choice) else choice
+    return _unless_too_sparse(choice, threads) if free and _has_room(triple, 4) else choice
 
 
 def _check_dimension(triple: Triple, options: Options) -> None:
@@ -87,19 +90,21 @@ def _are_pairs(rows: Sorted) -> bool:
     return len(sizes) >= 20 and 2 * sizes[(sizes == 2) | (sizes == 3)].sum() > rows.triple.n
 
 
-def _is_too_sparse(choice: Choice) -> bool:
+def _unless_too_sparse(choice: Choice, threads: int) -> Choice | None:
     rows = choice.rows
     n, continuous = rows.triple.n, rows.triple.continuous
     if 2 * np.count_nonzero(np.diff(rows.edges) == 1) > n:
-        return True
+        return None
     if len(continuous) < 2:
-        return choice.bias > TOLERATED_BIAS["residual"]
+        return None if choice.bias > TOLERATED_BIAS["residual"] else choice
     # A seed of its own keeps the choice of method from varying between runs.
     generator = Resampler(1, 0).generator("points")
     anchors = Anchors.draw(rows, min(n, DEFAULT_POINTS // 4), generator)
     if np.median(RectangleMeasure(rows, anchors).observed()[1]) < FEWEST_IN_WINDOW:
-        return True
+        return None
     # In a small sample, about half of the estimated bias is the estimate's own noise.
     tolerated = TOLERATED_BIAS["rectangle"] * (1 + min(300 / n, 1)) / 2
-    residuals = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator).residuals
-    return smoothing_bias(rows, residuals) > tolerated or bool(rough_variable(rows, residuals))
+    near = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator, threads)
+    if smoothing_bias(rows, near.residuals) > tolerated or rough_variable(rows, near.residuals):
+        return None
+    return replace(choice, checked=near) if n > ALL_ROWS_UP_TO else choice

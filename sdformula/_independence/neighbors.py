@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._chunks import chunks
 from .._kernels.rectangles import choose_donors
 from .._sampling import IndependentRows
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .._types import FloatArray
 from .conditioning import ENOUGH_TIES, Sorted, each_row
 from .rectangles import Codes, regular_spread
@@ -43,6 +45,7 @@ class LocalBootstrap:
         enough_ties: int | None,
         kernel: str,
         generator: np.random.Generator,
+        threads: int = 1,
     ) -> "LocalBootstrap":
         """Give each row its k nearest rows, itself among them, unless it has enough ties."""
         n, independent = rows.triple.n, rows.design.independent_rows()
@@ -63,11 +66,13 @@ class LocalBootstrap:
         places = scaled + generator.uniform(-1e-9, 1e-9, scaled.shape)
         if len(rows.edges) > 2:
             places = np.column_stack([places, 100 * FARTHEST * rows.stratum])
-        tree = KDTree(places)
+        tree = KDTree(places, balanced_tree=n <= ALL_ROWS_UP_TO)
         neighbors = np.zeros((n, k), np.intc)
         cumulative = None if kernel == "uniform" else np.zeros((n, k), np.uint16)
         for chunk in np.array_split(free, -(-len(free) * k // (16 * ROWS_AT_ONCE))):
-            distances, nearest = tree.query(places[chunk], k + 1)
+            distances, nearest = tree.query(
+                places[chunk], k + 1, workers=threads if n > ROWS_AT_ONCE else 1
+            )
             neighbors[chunk] = nearest[:, :k]
             if cumulative is not None:
                 cumulative[chunk] = epanechnikov(distances)
@@ -85,10 +90,13 @@ class LocalBootstrap:
 
     def residuals(self, values: FloatArray) -> FloatArray:
         """Each row's value less the plain mean over its donors."""
-        run = np.maximum(self.block, 0)
-        shuffled = self.block >= 0
-        means = np.bincount(run, values * shuffled) / np.maximum(np.bincount(run, shuffled), 1)
-        return values - np.where(shuffled, means[run], values[self.neighbors].mean(axis=1))
+        means, k = np.empty(len(values)), self.neighbors.shape[1]
+        for rows in chunks(len(values), k):
+            means[rows] = values.take(self.neighbors[rows]) @ np.ones(k) / k
+        if len(shuffled := np.flatnonzero(self.block >= 0)):
+            run = self.block[shuffled]
+            means[shuffled] = np.bincount(run, values[shuffled])[run] / np.bincount(run)[run]
+        return values - means
 
 
 def scaled_z(rows: Sorted) -> FloatArray:

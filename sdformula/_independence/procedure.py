@@ -21,11 +21,12 @@ from .checks import (
     check_windows,
     smoothing_bias,
 )
-from .choice import choose
+from .choice import Choice, choose
 from .columns import given_points
 from .conditioning import Residuals, Sorted, Triple
 from .curves import panels
 from .draws import MultiplierDraws, RectangleDraws, RefitDraws
+from .large import normal_draws
 from .neighbors import LocalBootstrap, default_donors
 from .options import Options
 from .rectangles import Coordinate, given_rectangles
@@ -67,17 +68,17 @@ def run_test(
     if not isinstance(points, int) or isinstance(points, bool):
         points = given_points(points, variables)
     triple = triple.with_rectangles(given)
-    choice = choose(triple, given, design, options)
+    choice = choose(triple, given, design, options, resampler.threads)
     if choice is None:
         return by_series(y, x, z, design, options, resampler, formula, n_dropped)
     method, rows = choice.method, choice.rows
     warnings = check_cells(rows)
     if method == "rectangle":
-        outcome = by_rectangles(rows, variables, points, options, resampler)
+        outcome = by_rectangles(choice, variables, points, options, resampler)
     else:
         outcome = by_residuals(rows, points, choice.neighbors, options, resampler)
     warnings += outcome.warnings
-    if triple.continuous:
+    if triple.continuous and choice.checked is None:
         bias = choice.bias if method == "residual" else smoothing_bias(rows, outcome.residuals)
         warnings += check_bias(rows, bias, method) or check_roughness(rows, outcome.residuals)
 
@@ -117,13 +118,13 @@ def run_test(
 
 
 def by_rectangles(
-    rows: Sorted,
+    choice: Choice,
     variables: Sequence[Variable],
     points: int | list[FloatArray],
     options: Options,
     resampler: Resampler,
 ) -> Outcome:
-    n = rows.triple.n
+    rows, n = choice.rows, choice.rows.triple.n
     k = options.neighbors or default_donors(n)
     if rows.triple.continuous and (k >= n or k * n > MAX_NEIGHBOR_TABLE):
         most = min(n - 1, MAX_NEIGHBOR_TABLE // n)
@@ -132,8 +133,15 @@ def by_rectangles(
     at = Anchors.draw(rows, points, generator) if isinstance(points, int) else points
     measure = RectangleMeasure(rows, at)
     process, window = measure.observed()
-    bootstrap = LocalBootstrap.of(rows, k, options.neighbors, options.kernel, generator)
-    if options.refit is None:
+    bootstrap = choice.checked or LocalBootstrap.of(
+        rows, k, options.neighbors, options.kernel, generator, resampler.threads
+    )
+    ways, limit = "permutation" if bootstrap.exact else "local bootstrap", None
+    if options.refit is None and options.statistic == "cvm" and rows.triple.continuous:
+        limit = normal_draws(measure, window, bootstrap, resampler)
+    if limit is not None:
+        ways, draws = f"normal limit of the {ways}", resampler.run(limit, 125)
+    elif options.refit is None:
         drawn, own, shuffles = rows, measure, bootstrap
         if isinstance(points, int) and (few := rows.thinned(generator)):
             drawn, own = few, RectangleMeasure(few, Anchors.draw(few, points, generator))
@@ -145,7 +153,7 @@ def by_rectangles(
         draws = resampler.run(refitted, draws_per_block(16 * n, 8))
     local = {"neighbors": k, "kernel": options.kernel} if rows.triple.continuous else {}
     settings = {
-        "null_draws": "permutation" if bootstrap.exact else "local bootstrap",
+        "null_draws": ways,
         **local,
         "refit": options.refit is not None,
     }

@@ -100,10 +100,14 @@ class Resampler:
                 advance(len(result))
         return np.concatenate(results)
 
+    @property
+    def threads(self) -> int:
+        """For work that stays in this process."""
+        return self.workers if isinstance(self.workers, int) else 1
+
     def map(self, function: Callable[[int], T], count: int) -> list[T]:
         """The function of 0, 1, 2 and so on, on this process's threads."""
-        threads = self.workers if isinstance(self.workers, int) else 1
-        with contextlib.closing(run_blocks(function, count, threads)) as finished:
+        with contextlib.closing(run_blocks(function, count, self.threads)) as finished:
             results = dict(finished)
         return [results[position] for position in range(count)]
 
