@@ -1,5 +1,6 @@
 """A million rows and more, and the time that it takes to import the package."""
 
+import compileall
 import functools
 import subprocess
 import sys
@@ -21,8 +22,11 @@ CALLS = [
     ("conditional_dominance_test", "y ~ x0 | d", {"method": "scan"}),
     ("dominance_test", "y + y2 ~ 1", {}),
     ("dominance_test", f"y ~ {TEN} | d", {}),
+    ("dominance_test", "bent ~ x0 + x1 | chosen", {}),
+    ("compare", "y ~ 1 | five", {}),
     ("conditional_dominance_test", "y + y2 ~ x0", {}),
     ("conditional_dominance_test", "y ~ x0 + x1 | d", {}),
+    ("conditional_dominance_test", "bent ~ x0 + x1 | chosen", {"method": "scan"}),
     ("moment_inequality_test", "y ~ x1", {}),
     ("monotonicity_test", "y ~ x1", {}),
     ("monotonicity_test", "d ~ x1", {}),
@@ -39,7 +43,7 @@ def name(function, formula, options):
 
 
 def prepare(n, function, formula, options):
-    """x0 moves both outcomes and the group, and nothing else matters."""
+    """x0 moves y, y2 and d in a straight line. The adjustment must find the terms of `bent`."""
 
     def call(data):
         with unwarned():
@@ -49,6 +53,11 @@ def prepare(n, function, formula, options):
     data = {f"x{j}": generator.normal(size=n) for j in range(10) if j == 0 or f"x{j}" in formula}
     data |= {each: data["x0"] / 2 + generator.normal(size=n) for each in ("y", "y2")}
     data["d"] = generator.random(n) < expit(data["x0"] / 2)
+    if "five" in formula:
+        data["five"] = generator.integers(5, size=n)
+    if "bent" in formula:
+        curve = np.sin(2 * data["x0"]) + data["x0"] * data["x1"] / 2 + (data["x1"] > 0.5)
+        data |= {"bent": data["y"] + curve, "chosen": generator.random(n) < expit(curve / 2)}
     call({key: values[:500] for key, values in data.items()})  # imports are not timed
     return functools.partial(call, data)
 
@@ -61,6 +70,7 @@ def million(options):
         time, memory = isolated(prepare, n, *call)
         rows.append((name(*call), f"{time / row_pass:.2f}", duration(time), f"{memory:,.0f} MB"))
     note = f"Whole default calls on {n:,} rows. A row pass took {duration(row_pass)}."
+    note += " In the rows with `bent`, a wave, a step and a product move the outcome and the group."
     return Table(("Call", "Row passes", "Time", "Memory"), rows, note)
 
 
@@ -81,10 +91,12 @@ def importing(options):
         return functools.partial(subprocess.run, [sys.executable, "-c", code], check=True)
 
     rows = []
+    if not options.quick:  # as installing does, and as it did for pandas
+        compileall.compile_dir(sd.__path__[0], quiet=1)
     for names in ("dominance_test", "conditional_independence_test", "*")[: 3 - 2 * options.quick]:
         code = f"from sdformula import {names}"
         ours, theirs = in_turn(
-            python(code), python("import pandas, formulaic"), 1 if options.quick else 5
+            python(code), python("import pandas, formulaic"), 1 if options.quick else 9
         )
         rows.append(
             row(f"`{code}`", ours / theirs, "x", f"{duration(ours)} against {duration(theirs)}")

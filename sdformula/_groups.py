@@ -9,9 +9,9 @@ import pandas as pd
 
 from ._arguments import listing, suggestion
 from ._errors import ArgumentError, DataError, DataWarning, FormulaError, warn
-from ._files import matches
 from ._formula import Sample, Variable
 from ._report import number
+from ._spelling import matches
 from ._types import BoolArray
 
 #: Words that say which of two labels is meant to be the treated.

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from .._docstrings import read_docstring
 from .._errors import ArgumentError
-from .._files import matches
+from .._spelling import matches
 
 _SCALARS = {bool: "flag", int: "number", float: "number", str: "text", type(None): "none"}
 _ALIASES = {"rng": ["--seed"]}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtrit
+import scipy
 
 from .._errors import ArgumentError
 from .._resampling import Resampler, simulated_critical_value
@@ -65,7 +65,7 @@ def bands(
         if np.isinf(critical):
             raise ArgumentError(f"A level of {level:g} needs more draws; raise n_resamples.")
         # Student's quantile, or on the skewed side the Cornish-Fisher one of a t-statistic.
-        student = stdtrit(freedom[j], ndtr(critical))
+        student = scipy.special.stdtrit(freedom[j], scipy.special.ndtr(critical))
         lean = skewness[j] * (2 * critical**2 + 1) / 6
         widths = np.maximum(student, [critical - lean, critical + lean]) * errors[j]
         if least is not None:
@@ -86,7 +86,9 @@ def bands(
 
 def pointwise_critical(freedom: float, level: float) -> float:
     share = (1 + level) / 2
-    return float(ndtri(share) if math.isinf(freedom) else stdtrit(freedom, share))
+    return float(
+        scipy.special.ndtri(share) if math.isinf(freedom) else scipy.special.stdtrit(freedom, share)
+    )
 
 
 def _moments(stack: Stack, multipliers: Multipliers) -> tuple[FloatArray, FloatArray]:

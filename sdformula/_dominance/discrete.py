@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from .._types import BoolArray, FloatArray
 from .arms import Arm
@@ -103,7 +103,7 @@ def mend_rare_risks(
     spreads = risks * (1 - risks)
     varies = (errors > 0) & (spreads > 1e-12)
     sizes = np.divide(spreads, (errors / unit) ** 2, out=np.array(rows), where=varies)
-    pull = ndtri((1 + level) / 2) ** 2 / sizes
+    pull = scipy.special.ndtri((1 + level) / 2) ** 2 / sizes
     reach = np.sqrt(pull * spreads + pull**2 / 4)
     below, above = (unit * (reach + s * pull * (risks - 0.5)) / (1 + pull) for s in (1, -1))
     both = errors @ errors

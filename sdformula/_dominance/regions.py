@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+import scipy
 
 from .._regression.thresholds import clear_slack
 from .._resampling import Resampler
@@ -88,7 +88,9 @@ def _normal_scores(contrast: Contrast, estimate: FloatArray, found: Errors) -> F
     z = straightened(ratios(estimate, errors), found.skewness)
     if design.simple:
         return z
-    return -np.sign(z) * ndtri(stdtr(found.freedom, -np.abs(z)).clip(min=1e-300))
+    return -np.sign(z) * scipy.special.ndtri(
+        scipy.special.stdtr(found.freedom, -np.abs(z)).clip(min=1e-300)
+    )
 
 
 def _looked_at(contrast: Contrast) -> IntArray:

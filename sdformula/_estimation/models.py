@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from .._errors import DataError
 from .._independence.rectangles import spread
@@ -244,7 +244,7 @@ class IndexModel:
             if np.ptp(response) > 1e-9:
                 fitted = basis @ np.linalg.lstsq(basis, response, rcond=None)[0]
                 explained = max(explained, float(fitted.var() / response.var()))
-        return min(1.0, 2 * float(chdtrc(3 + len(params), self.n * explained)))
+        return min(1.0, 2 * float(scipy.special.chdtrc(3 + len(params), self.n * explained)))
 
     def rising(self, minimum: Minimum) -> Minimum:
         """The same index, with the sign under which y's ranks rise along it."""

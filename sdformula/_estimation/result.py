@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+import scipy
 
 from .._arguments import check_between
 from .._report import FrozenDict, Report, describe_settings, json_ready
@@ -83,13 +83,18 @@ class IndependenceFit:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Normal intervals with coverage 1 - `alpha`, as the columns `lower` and `upper`."""
-        half = -ndtri(check_between("alpha", alpha, 0, 1) / 2) * self.bse
+        half = -scipy.special.ndtri(check_between("alpha", alpha, 0, 1) / 2) * self.bse
         return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each term: `estimate`, `se`, `z`, `pvalue`, `lower` and `upper`."""
         z = self.params / self.bse if self._z is None else pd.Series(self._z, self._terms)
-        columns = {"estimate": self.params, "se": self.bse, "z": z, "pvalue": 2 * ndtr(-z.abs())}
+        columns = {
+            "estimate": self.params,
+            "se": self.bse,
+            "z": z,
+            "pvalue": 2 * scipy.special.ndtr(-z.abs()),
+        }
         return pd.DataFrame(columns).join(self.conf_int(alpha)).rename_axis("term")
 
     def to_dict(self) -> dict[str, Any]:

@@ -13,10 +13,10 @@ import pandas as pd
 
 from .._arguments import listing
 from .._errors import DataError, DataWarning, warn
+from .._spelling import folded, tidy
 from .dates import is_date, read_dates
 from .numerals import Numeral, read_numeral
 from .options import Options, advice
-from .spelling import folded, tidy
 
 #: Stands for a workbook's formula whose result was never saved.
 UNSAVED = "\0unsaved"

@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from .._errors import DataError
+from .._spelling import matches
 from .bulk import Body
 from .cells import is_numeral
 from .decoding import decode
@@ -18,7 +19,6 @@ from .layout import lay_out
 from .options import Options, advice
 from .scanning import NeedsDecoding, Run, Scanner
 from .source import Source
-from .spelling import matches
 
 _SEPARATORS = "\t;,| "
 #: Stands for the separator of a file with one column, where a comma can only be part of a cell.

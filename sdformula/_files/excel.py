@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 
 from .._arguments import listing
 from .._errors import ArgumentError, DataError, import_extra
+from .._spelling import matches
 from .cells import UNSAVED
 from .grid import Grid, Shortcut, Tally, filled
 from .headers import HEAD
 from .layout import lay_out
 from .options import MAX_EXCEL_CELLS, Options, advice, check_size
 from .source import Source
-from .spelling import matches
 
 #: Each sheet by name: whether it is visible, and a function that gives its rows.
 Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterator[list[Any]]]]]

@@ -12,12 +12,12 @@ import pandas as pd
 
 from .._columns import CODES, plain_series
 from .._errors import ArgumentError, DataError, DataWarning, import_extra, warn
+from .._spelling import tidy
 from .cells import MISSING
 from .decoding import decode
 from .grid import Grid
 from .options import Options, advice, check_size
 from .source import Source
-from .spelling import tidy
 from .typed import finished, without_codes
 
 #: Stata counts from 1960. For each of its formats: NumPy's unit, and how many make one step.

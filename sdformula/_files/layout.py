@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .._errors import ArgumentError, DataError, DataWarning, warn
+from .._spelling import tidy
 from .grid import Row, Shortcut, filled
 from .headers import HEAD, header_position, is_note
 from .options import Options, advice, check_size
-from .spelling import tidy
 from .stacks import Stack, Start
 from .totals import without_totals
 

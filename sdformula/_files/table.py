@@ -11,6 +11,7 @@ import pandas as pd
 from .._arguments import listing, suggestion
 from .._columns import CODES
 from .._errors import ArgumentError, DataError, SDFormulaError
+from .._spelling import matches
 from .cells import Cells
 from .delimited import read_delimited
 from .doubts import doubt_codes, doubt_total
@@ -19,7 +20,6 @@ from .grid import Grid
 from .labelled import read_stata, readstat
 from .options import Options, check_options, check_size, words
 from .source import load
-from .spelling import matches
 from .typed import read_feather, read_parquet
 
 #: Each format's reader, its name in a message, and the options that only some formats take.

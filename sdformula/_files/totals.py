@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import DataError, DataWarning, warn
+from .._spelling import matches, tidy
 from .grid import Row, Shortcut
 from .numerals import read_numeral
 from .options import Options, advice
-from .spelling import matches, tidy
 
 #: Every label of a summary holds one of these.
 STEMS = ("total", "totaal", "sum", "gesamt", "average", "mean")

@@ -2,24 +2,36 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._arguments import listing, suggestion
 from .._columns import library, plain_series
 from .._errors import DataError, FormulaError
-from .._files import Table, matches, open_table
+from .._spelling import matches
 from .._types import Data
 from .rounding import as_written
+
+if TYPE_CHECKING:
+    from .._files import Table
+
+
+def _as_file(data: Data) -> "Table | None":
+    if isinstance(data, pd.DataFrame | Mapping):  # the readers are imported only where needed
+        return None
+    from .._files import Table, open_table
+
+    if isinstance(data, str | os.PathLike):
+        return open_table(data)
+    return data if isinstance(data, Table) else None
 
 
 class Frame:
     """Named columns of equal length. Index labels play no part, so duplicates do no harm."""
 
     def __init__(self, data: Data) -> None:
-        if isinstance(data, str | os.PathLike):
-            data = open_table(data)
+        self._file = _as_file(data)
         if library(data) == "polars" and hasattr(data, "collect"):
             data = data.collect()
         if library(data) == "pyarrow" and hasattr(data, "column_names"):
@@ -30,8 +42,8 @@ class Frame:
             self._keys = list(data.columns)
         elif isinstance(data, Mapping):
             self._keys = list(data)
-        elif isinstance(data, Table):
-            self._keys = data.names
+        elif self._file is not None:
+            data, self._keys = self._file, self._file.names
         else:
             raise DataError(
                 "data must be a pandas or polars data frame, an Arrow table, a mapping of columns "
@@ -50,15 +62,15 @@ class Frame:
 
     def find(self, name: str) -> list[int]:
         """The columns that a name may mean. A file's headers may differ in spaces or case."""
-        if isinstance(self._data, Table):
+        if self._file is not None:
             return matches(name, self.names)
         return [position for position, own in enumerate(self.names) if own == name]
 
     def prepare(self, names: Iterable[str], labels: Iterable[str] = ()) -> None:
         """Let a file read in one pass the columns that these names may mean."""
-        if isinstance(self._data, Table):
+        if self._file is not None:
             wanted, labelled = ([j for n in each for j in self.find(n)] for each in (names, labels))
-            self._data.prepare([*wanted, *labelled], labelled)
+            self._file.prepare([*wanted, *labelled], labelled)
 
     def sources(self, name: str) -> frozenset[str]:
         """The user's variables behind a column: itself, unless R computed it from others."""
@@ -77,8 +89,8 @@ class Frame:
             )
         if len(found) > 1:
             raise DataError(f"The data have several columns named {name!r}; rename all but one.")
-        if isinstance(self._data, Table):
-            return as_written(plain_series(f"Column {name!r}", self._data.column(found[0])))
+        if self._file is not None:
+            return as_written(plain_series(f"Column {name!r}", self._file.column(found[0])))
         return as_written(self.series(f"Column {name!r}", self._data[self._keys[found[0]]]))
 
     def series(self, subject: str, values: Any) -> pd.Series:

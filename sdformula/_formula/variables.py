@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._arguments import listing
 from .._errors import DataError
-from .._files import label_order
 from .._ranks import tally
+from .._spelling import label_order
 from .._types import BoolArray, FloatArray, IntArray
 
 #: The most columns, dummies included, and the most cells that one part may expand to.

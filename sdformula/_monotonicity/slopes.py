@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.special import ndtri
 
 from .._arguments import listing
 from .._errors import DataError
@@ -167,7 +167,7 @@ class _Search:
         if basis.kept:
             targets, given = [outcome, Variable(name, x)], len(basis.kept)
             if several_amounts(controls) or any(v.kind == "categorical" for v in controls):
-                scores = ndtri([mid_ranks(target.values) for target in targets])
+                scores = scipy.special.ndtri([mid_ranks(target.values) for target in targets])
                 for block in (with_logarithms, with_group_slopes):
                     basis = block(basis, controls, scores, weights)
             series = select_series(basis, controls, design, targets)

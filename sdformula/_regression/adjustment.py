@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from .._errors import DataError
 from .._formula import Variable
@@ -39,7 +39,7 @@ def richer_series(
     """The base, a learner's predictions and the selected terms. `fit` is the logit on the base."""
     given, logged = len(base.kept), base
     if amounts := several_amounts(covariates):
-        scores = ndtri(mid_ranks(outcome.values, design.weights).clip(1e-7, 1 - 1e-7))
+        scores = scipy.special.ndtri(mid_ranks(outcome.values, design.weights).clip(1e-7, 1 - 1e-7))
         logged = with_logarithms(base, amounts, np.array([scores, groups.treated]), design.weights)
     if logged is not base:
         with contextlib.suppress(DataError):  # they are no reason to give up on some rows

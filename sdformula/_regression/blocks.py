@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from .._formula import Variable
 from .._types import FloatArray
@@ -143,4 +143,4 @@ def _explained(index: FloatArray, values: FloatArray) -> float:
 
 def _shapes(index: FloatArray) -> FloatArray:
     """The index, and polynomials in the rank that it would have if it were normal."""
-    return np.array([index, *legendre(ndtr(index), _DEGREE)])
+    return np.array([index, *legendre(scipy.special.ndtr(index), _DEGREE)])

@@ -81,7 +81,7 @@ class Ranked:
         self.table = np.zeros((MOST_DEGREE + 2 * bins + len(inside), bins), np.float32)
         degree = MOST_DEGREE // 2 if is_index else MOST_DEGREE
         angles = np.arccos(2 * np.bincount(code, ranks, bins) / np.maximum(rows, 1) - 1)
-        self.table[:degree] = _COSINES[:degree] @ np.cos(
+        self.table[:degree] = _cosines()[:degree] @ np.cos(
             np.outer(np.arange(MOST_DEGREE + 1), angles)
         )
         if is_index:
@@ -107,13 +107,16 @@ def _bins(n: int) -> int:
     return min(max(n // 5, 8), MOST_BINS)
 
 
-#: Legendre's polynomials as sums of Chebyshev's, which are cosines and need no loop.
-_COSINES = np.array(
-    [
-        np.pad(Legendre.basis(k).convert(kind=Chebyshev).coef, (0, MOST_DEGREE - k))
-        for k in range(1, MOST_DEGREE + 1)
-    ]
-)
+@functools.cache
+def _cosines() -> FloatArray:
+    """Legendre's polynomials as sums of Chebyshev's, which are cosines and need no loop."""
+    degrees = range(1, MOST_DEGREE + 1)
+    return np.array(
+        [
+            np.pad(Legendre.basis(k).convert(kind=Chebyshev).coef, (0, MOST_DEGREE - k))
+            for k in degrees
+        ]
+    )
 
 
 class Shapes:

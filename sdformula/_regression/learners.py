@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+import scipy
 
 from .._arguments import check_choice
 from .._errors import ArgumentError, DataError, import_extra
@@ -55,7 +55,7 @@ class Learner:
         predicted = functools.partial(self._cross_fitted, x, folds, design)
         least = min(treated.mean(), 1 - treated.mean()) / 25
         chances = predicted(1, treated.astype(int), True).clip(least, 1 - least)
-        terms = [Variable("learned log odds", logit(chances))]
+        terms = [Variable("learned log odds", scipy.special.logit(chances))]
         ranks = legendre(mid_ranks(outcome.values, design.weights), 2)
         for feature, values in zip(("level", "spread"), ranks, strict=True):
             for group, member in (("treated", treated), ("control", ~treated)):

@@ -1,7 +1,7 @@
 """Whether a propensity model fits. A wrong one breaks a test's level."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._formula import Variable
 from .._kernels.bin_sums import places
@@ -28,10 +28,12 @@ def misfit_along(
         sums = np.bincount(cell, residuals)
         # Adding one to each variance keeps sparse cells from raising a false alarm.
         if design.independent:
-            chance = special.chdtrc(np.count_nonzero(variances), (sums**2 / (variances + 1)).sum())
+            chance = scipy.special.chdtrc(
+                np.count_nonzero(variances), (sums**2 / (variances + 1)).sum()
+            )
         else:  # the cells may be correlated, so each is judged alone
             robust = design.variances(residuals, cell, len(sums))
-            chance = special.chdtrc(1, (sums**2 / (robust + 1)).max())
+            chance = scipy.special.chdtrc(1, (sums**2 / (robust + 1)).max())
         if chance < 1e-5:
             return covariate.name
     return None

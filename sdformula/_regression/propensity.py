@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._arguments import is_number, suggestion
 from .._chunks import chunks
@@ -164,7 +164,9 @@ def fit_propensity(
     columns, n = basis.columns, len(treated)
     weights = np.ones(n) if weights is None else weights
     share = float(weights @ treated) / n
-    index = np.full(n, special.logit(share) if link == "logit" else special.ndtri(share))
+    index = np.full(
+        n, scipy.special.logit(share) if link == "logit" else scipy.special.ndtri(share)
+    )
     if start is not None and not start.separated.any() and np.abs(own := start.index).max() < 600:
         index = own
     at = functools.partial(_likelihood, link, columns, treated, weights, index)
@@ -187,7 +189,7 @@ def fit_propensity(
     # At a maximum the steps have died out; under separation the likelihood is flat and they go on.
     moving = np.where(treated, move > 0.02, move < -0.02)
     del move
-    cdf = _expit if link == "logit" else special.ndtr
+    cdf = _expit if link == "logit" else scipy.special.ndtr
     scores, complements = cdf(index), cdf(-index)
     separated = moving & np.where(treated, complements < 1e-6, scores < 1e-6)
     if perfect or separated.all():
@@ -228,7 +230,7 @@ def _likelihood(
             logs, likelier = np.minimum(margin, 0) - np.log1p(odds), 1 / (1 + odds)
             first, second = np.maximum(odds, margin < 0) * likelier, odds * likelier**2
         else:
-            logs, first = special.log_ndtr(margin), _mills(margin)
+            logs, first = scipy.special.log_ndtr(margin), _mills(margin)
             second = np.abs(first * (first + margin))
         block = columns[rows].astype(float, copy=False)
         scaled = block * np.sqrt(own * second)[:, None]
@@ -248,7 +250,7 @@ def _expit(index: FloatArray) -> FloatArray:
 
 
 def _mills(index: FloatArray) -> FloatArray:
-    return np.sqrt(2 / np.pi) / special.erfcx(-index / np.sqrt(2))
+    return np.sqrt(2 / np.pi) / scipy.special.erfcx(-index / np.sqrt(2))
 
 
 def _inverse(information: FloatArray) -> FloatArray:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, ndtri
+import scipy
 
 from .._errors import DataError
 from .._formula import Variable
@@ -154,7 +154,9 @@ class _Question:
 
 def location_score(outcome: Variable, span: Span, memo: Memo) -> Variable:
     """The outcome's normal scores, or itself where that is more nearly linear in the basis."""
-    scores = ndtri(ranks_of(outcome, memo, span.share).astype(float).clip(1e-7, 1 - 1e-7))
+    scores = scipy.special.ndtri(
+        ranks_of(outcome, memo, span.share).astype(float).clip(1e-7, 1 - 1e-7)
+    )
     both = np.array([outcome.values / (np.abs(outcome.values).max() or 1.0), scores])
     both -= (both @ span.share)[:, None]
     squares = span.residuals(both) ** 2
@@ -204,7 +206,7 @@ class _Search:
                 Term(
                     "fit of the group",
                     propensity.scores,
-                    rule=lambda: expit(question.carried(propensity.index)),
+                    rule=lambda: scipy.special.expit(question.carried(propensity.index)),
                 )
             )
             surprise = propensity.residuals(treated)  # the treatment's own effect is no signal

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from .._types import FloatArray
 
@@ -23,6 +23,8 @@ def weighted_chi_square_tail(value: float, weights: FloatArray) -> float:
             break
         s += (1 - first / value) * first / second
     if abs(s) * math.sqrt(second) < 1e-3:  # at the mean the formula is 0 / 0, with this limit
-        return float(ndtr(-8 * (weights**3).sum() / 6 / second**1.5 - s * math.sqrt(second)))
+        return float(
+            scipy.special.ndtr(-8 * (weights**3).sum() / 6 / second**1.5 - s * math.sqrt(second))
+        )
     w = math.copysign(math.sqrt(2 * s * value + np.log1p(-2 * s * weights).sum()), s)
-    return float(ndtr(-w - math.log(s * math.sqrt(second) / w) / w))
+    return float(scipy.special.ndtr(-w - math.log(s * math.sqrt(second) / w) / w))

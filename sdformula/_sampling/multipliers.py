@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import chdtri, ndtri
 
 from .._types import FloatArray, IntArray
 
@@ -127,7 +127,7 @@ def student_factors(generator: np.random.Generator, size: int, freedoms: FloatAr
     factors, finite = np.ones((len(freedoms), size, 1)), np.isfinite(freedoms)
     if finite.any():
         own = freedoms[finite, None, None]
-        factors[finite] = np.sqrt(own / chdtri(own, generator.random((size, 1))))
+        factors[finite] = np.sqrt(own / scipy.special.chdtri(own, generator.random((size, 1))))
     return factors
 
 
@@ -144,7 +144,7 @@ def _inflation(lost: float) -> float:
 @functools.cache
 def _normal_table() -> FloatArray:
     """65,536 equally likely normal quantiles of variance 1; a look-up is several times faster."""
-    table = ndtri((np.arange(2**16) + 0.5) / 2**16)
+    table = scipy.special.ndtri((np.arange(2**16) + 0.5) / 2**16)
     return table / table.std()
 
 
