@@ -68,10 +68,14 @@ def million(options):
     row_pass = 999 * seconds(lambda: generator.standard_normal(n).cumsum(), 50)
     for call in CALLS[: 1 if options.quick else None]:
         time, memory = isolated(prepare, n, *call)
-        rows.append((name(*call), f"{time / row_pass:.2f}", duration(time), f"{memory:,.0f} MB"))
-    note = f"Whole default calls on {n:,} rows. A row pass took {duration(row_pass)}."
+        small = duration(seconds(prepare(min(n, 10_000), *call), 2))
+        rows.append(
+            (name(*call), small, duration(time), f"{time / row_pass:.2f}", f"{memory:,.0f} MB")
+        )
+    note = f"Whole default calls. The last two columns are for {n:,} rows, where a row pass "
+    note += f"took {duration(row_pass)}."
     note += " In the rows with `bent`, a wave, a step and a product move the outcome and the group."
-    return Table(("Call", "Row passes", "Time", "Memory"), rows, note)
+    return Table(("Call", "10,000 rows", f"{n:,} rows", "Row passes", "Memory"), rows, note)
 
 
 @table("benchmarks")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import sdformula as sd
-from benchmarks.measure import COLUMNS, duration, row, seconds
+from benchmarks.measure import duration, seconds
 from sdformula.r._installation import install_package, rscript
 from tools.tables import Options, Table, Unavailable, table
 
@@ -81,13 +81,11 @@ def overhead(options: Options) -> Table:
             while len(times) < (1 if options.quick else 3 if np.sum(times) > 3 else 30):
                 times.append([seconds(call, 1), *(_ask(each, name) for each in sessions.values())])
             python, *from_r = np.min(times, axis=0)
-            for way, taken in zip(sessions, from_r, strict=True):
-                detail = f"{duration(taken)} against {duration(python)}"
-                measure = f"`{name}` through {way}, over Python"
-                rows.append(row(measure, taken / python, "x", detail))
+            ratios = (f"{taken / python:.2f}x" for taken in from_r)
+            rows.append((f"`{name}`", duration(python), *ratios))
     note = (
         f"{n:,} rows; the best of at least three calls, start-up aside. The conditional and "
         "monotonicity tests take 19 draws, since the default 999 would only hide the cost of "
         "crossing. `pava` is given `x`."
     )
-    return Table(COLUMNS, rows, note)
+    return Table(("Call", "Python", *(f"R, by {way}" for way in commands)), rows, note)

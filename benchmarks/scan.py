@@ -55,3 +55,15 @@ def many_covariates(options):
     time, memory = isolated(prepare, n, d)
     measure = f"Peak memory beyond the data, n = {n:,}, {d} covariates"
     return Table(COLUMNS, [row(measure, memory, " MB", f"in {duration(time)}")])
+
+
+@table("benchmarks")
+def projections(options):
+    n = 100 if options.quick else 10_000
+    call = prepare(n, 5, "majorant")
+    together = seconds(call, 2)
+    with mock.patch("sdformula._conditional.draws._MOST_ROWS_IN_LANES", 0):
+        apart = seconds(call, 1)
+    detail = f"{duration(apart)} against {duration(together)}"
+    measure = f"Sixteen draws at once against one at a time, n = {n:,}"
+    return Table(COLUMNS, [row(measure, apart / together, "x", detail)])

@@ -122,7 +122,7 @@ def tied_outcomes(options):
 
 @table("simulations")
 def held_fixed(options):
-    return rates(options, CONTROLLED_NULLS, CONTROLLED_FALLS, CONTROLLED, {"Default": {}})
+    return rates(options, {}, CONTROLLED_FALLS, CONTROLLED, {"Default": {}})
 
 
 @table("simulations")

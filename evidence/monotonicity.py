@@ -313,7 +313,8 @@ def study(designs, replications, options):
 
 @table("simulations")
 def level(options: Options) -> Table:
-    return study(NULLS, options.replications(1000), options)
+    chosen = {name: each for name, each in NULLS.items() if each[-1]}  # `trust` has the defaults
+    return study(chosen, options.replications(1000), options)
 
 
 @table("simulations")

@@ -187,7 +187,6 @@ SECTIONS = {
     "Blocks, clusters, weights and time series": DEPENDENT,
     "An outcome that rises with x": EXPERIMENTS,
     "Curved selection": SELECTION,
-    "Monotonicity and independence": VARIABLES,
 }
 
 
@@ -238,14 +237,25 @@ def cell(size, warned):
     return f"{text} ({warned:.0%})" if warned >= 0.02 else text
 
 
+def line(options, name, null, methods):
+    count = options.replications(SAMPLES)
+    found = confirmed(options, name, null, count, rates(options, name, null, count))
+    return [name, *(cell(*found[each]) if each in found else "" for each in methods)]
+
+
+@table("simulations")
+def variables(options):
+    methods, nulls = list(METHODS)[-2:], list(VARIABLES.items())[: 1 if options.quick else None]
+    return Table(("Null design", *methods), [line(options, *each, methods) for each in nulls])
+
+
 @table("simulations")
 def level(options):
     count, rows = options.replications(SAMPLES), []
     for section, nulls in SECTIONS.items():
         rows.append([f"*{section}*", *[""] * len(METHODS)])
         for name, null in list(nulls.items())[: 1 if options.quick else None]:
-            found = confirmed(options, name, null, count, rates(options, name, null, count))
-            rows.append([name, *(cell(*found[each]) if each in found else "" for each in METHODS)])
+            rows.append(line(options, name, null, METHODS))
     note = (
         f"{count} samples of each design, with {DRAWS} draws a test, so a true rate of 5 shows as "
         f"2.9 to 7.1 nineteen times in twenty. A rate above 7.5 was given {3 * count:,} more "
