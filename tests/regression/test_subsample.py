@@ -20,13 +20,13 @@ def _search_a_third(monkeypatch):
 
 @pytest.mark.parametrize("design", list(designs.DESIGNS)[:-2])
 def test_each_rule_gives_its_term_again_on_the_rows_searched(design, monkeypatch):
-    searches, search = [], selection._Question.search
+    searches, search = [], selection._searched
 
     def spy(question, *arguments):
         searches.append((question.rows, search(question, *arguments)))
         return searches[-1][1]
 
-    monkeypatch.setattr(selection._Question, "search", spy)
+    monkeypatch.setattr(selection, "_searched", spy)
     formula, options = designs.DESIGNS[design]
     data = design(np.random.default_rng(1), N)
     result = sd.dominance_test(formula, data, n_resamples=99, rng=1, **options)
