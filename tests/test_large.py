@@ -110,6 +110,29 @@ def test_the_normal_limit_is_that_of_the_bootstrap_at_the_same_points(monkeypatc
     assert result.settings["null_draws"] == "local bootstrap"
 
 
+def test_a_window_in_which_an_event_is_rare_counts_all_its_events():
+    generator, n = np.random.default_rng(3), 600_000
+    x = generator.random(n)
+    data = {"x": x, "y": generator.random(n) < np.where(x > 0.7, 0.5, 0.0003)}
+    data["w"] = generator.normal(size=n)
+    thinned, full = large.both_ways(large.TESTS["With a control"], data, 19)
+    assert thinned.statistic == pytest.approx(full.statistic, abs=0.1)
+
+
+def test_the_normal_limit_of_permutations_leaves_out_what_cannot_move(monkeypatch):
+    generator = np.random.default_rng(1)
+    (z, w), (e, f) = generator.integers(0, 40, (2, N)) * 1.0, generator.normal(size=(2, N))
+    data = {"z": z, "w": w, "y": 3 * (z % 2) + e, "x": 3 * (w % 2) + f}
+    test = partial(
+        sd.conditional_independence_test, "y ~ x | z + w", method="rectangle", points=300
+    )
+    limit = test(data, n_resamples=199, rng=1)
+    assert limit.settings["null_draws"] == "normal limit of the permutation"
+    monkeypatch.setattr("sdformula._independence.large.ALL_ROWS_UP_TO", N)
+    exact = test(data, n_resamples=99, rng=1).null_distribution
+    assert limit.null_distribution.mean() == pytest.approx(exact.mean(), rel=0.1)
+
+
 def test_a_basis_in_single_precision_keeps_the_statistic(monkeypatch):
     data, test = large.unrelated(30_000), partial(large.TESTS["Conditional"], n_resamples=9, rng=1)
     double = test(data)

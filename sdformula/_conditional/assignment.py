@@ -198,7 +198,8 @@ def _given_fit(
         regressors, degrees = _series(given, weights, ties)
         settings["series_degree"] = degrees
         most = sum(degrees.get(each.name, len(each.levels)) for each in given)
-        compact = len(given) == 1
+        # Polynomials in ranks are far from collinear, unless many rows tie.
+        compact = len(given) == 1 and not _repeats(given[0], max(sample.nobs // 1000, 2))
     elif choice.model == "formula":
         regressors = sample.arguments["propensity"].columns()
     elif choice.model not in ("constant", "known"):
@@ -280,9 +281,9 @@ def _lonely_indicators(
     return [Variable("one group only", mask.astype(float)) for mask in masks if mask.any()]
 
 
-def _repeats(covariate: Variable) -> bool:
+def _repeats(covariate: Variable, times: int = _FEWEST_LONELY) -> bool:
     ordered = np.sort(covariate.values)
-    return bool((ordered[_FEWEST_LONELY - 1 :] == ordered[: 1 - _FEWEST_LONELY]).any())
+    return bool((ordered[times - 1 :] == ordered[: 1 - times]).any())
 
 
 def _series(

@@ -47,7 +47,8 @@ def find_regions(contrast: Contrast, resampler: Resampler) -> dict[str, list[Any
     if not (estimate > 0).any():
         return table
     thinned = None
-    if can_thin(fit.design):
+    # Paired outcomes may differ in very few rows at some thresholds, and all of those count.
+    if can_thin(fit.design) and fit.groups is not None:
         thinned = contrast.thinned(resampler.generator("regions' rows"), ALL_ROWS_UP_TO)
     found = contrast.errors(points, True, thinned)
     z = _normal_scores(contrast, estimate, found)

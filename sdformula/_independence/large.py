@@ -49,7 +49,7 @@ def normal_draws(
         drawn[0][:, anchors] = anchors  # a point's own row always lies in its rectangle
         return drawn
 
-    terms = _differences(measure, donors(-1)[0], donors(-2)[0]) / n**1.5
+    terms = _differences(measure, bootstrap.block, donors(-1)[0], donors(-2)[0]) / n**1.5
     covariance = (terms @ terms.T).toarray()
     excess = np.sum(terms.multiply(terms).sum(axis=0) ** 2)
     if not excess < _MOST_EXCESS * np.sum(covariance**2):
@@ -60,7 +60,7 @@ def normal_draws(
     return NormalDraws(np.mean(counts, axis=0) / n**1.5, np.linalg.cholesky(covariance).T)
 
 
-def _differences(measure: RectangleMeasure, *samples: Codes) -> sparse.csr_array:
+def _differences(measure: RectangleMeasure, block: Codes, *samples: Codes) -> sparse.csr_array:
     """Points by rows: terms of mean zero, with the covariance of the rows' parts in L F - G H."""
     sides, n_y = len(measure.low), measure.n_y
     codes = [np.vstack([measure.codes[:n_y, y], measure.codes[n_y:sides, x]]) for y, x in samples]
@@ -73,7 +73,16 @@ def _differences(measure: RectangleMeasure, *samples: Codes) -> sparse.csr_array
         own = np.array([each[:, rows] for each in codes])
         inside = (own >= measure.low[:, anchor, None]) & (own < measure.high[:, anchor, None])
         y, x = (part.all(axis=1) for part in (inside[:, :n_y], inside[:, n_y:]))
-        products = (y - y.mean(axis=1, keepdims=True)) * (x - x.mean(axis=1, keepdims=True))
+        y, x = y - y.mean(axis=1, keepdims=True), x - x.mean(axis=1, keepdims=True)
+        if (
+            shuffled := block[rows] >= 0
+        ).any():  # X stays there, and only its spread in a run counts
+            tie = np.unique(block[rows[shuffled]], return_inverse=True)[1]
+            sizes, sums = np.bincount(tie)[tie], np.bincount(tie, x[0, shuffled])[tie]
+            x[:, shuffled] = (x[0, shuffled] - sums / sizes) * np.sqrt(
+                sizes / np.maximum(sizes - 1, 1)
+            )
+        products = y * x
         members.append(rows)
         terms.append((products[0] - products[1]) * (len(rows) / np.sqrt(2)))
     starts = np.cumsum([0, *map(len, members)])

@@ -32,7 +32,7 @@ from .._sampling import Design, Multipliers
 from .._sampling.skewness import straightened
 from .._types import BoolArray, FloatArray, IntArray
 from .columns import Columns
-from .large import FEWEST_KEPT, kept_chances, residual_sums
+from .large import FEWEST_KEPT, are_enough, kept_chances, residual_sums
 from .options import Options
 from .scans import Profile
 from .strata import Stratum
@@ -215,10 +215,12 @@ class _Search:
             if size < (3 if size == self.n else fewest):
                 continue
             few = kept[slice(*kept.searchsorted(spans[window]))]
+            fit = None
             if len(few) >= max(FEWEST_KEPT, 10 * fewest):
-                z, changes, terms = self._fitted(rows[few], scores[few], sums[window])
-            else:
-                z, changes, terms = self._fitted(rows[part], scores[part])
+                fit = self._fitted(rows[few], scores[few], sums[window])
+            fit = fit or self._fitted(rows[part], scores[part])
+            assert fit is not None
+            z, changes, terms = fit
             if (usable := np.isfinite(z)).any():
                 count = np.array([self.n / size * (rivals if label else 1)])
                 penalties = self.columns.penalties(count)[0]
@@ -242,13 +244,13 @@ class _Search:
 
     def _fitted(
         self, rows: IntArray, scores: FloatArray, totals: FloatArray | None = None
-    ) -> tuple[FloatArray, FloatArray, Any]:
+    ) -> tuple[FloatArray, FloatArray, Any] | None:
         """Each column's t statistic, its change from low to high scores, and its draws' terms.
 
-        With `totals`, the sums of a whole window, `rows` are those kept of it.
+        With `totals`, the sums of a whole window, `rows` are those kept of it; None if too few.
         """
         design, unit_weight = self.design.take(rows), self.design.weights[rows].mean()
-        chances = 1.0 if totals is None or self.chances is None else self.chances[rows]
+        chances: Any = 1.0 if totals is None or self.chances is None else self.chances[rows]
         roots = np.sqrt(design.weights / chances)
         basis = self.basis[rows] * roots[:, None]
         sizes, axes = np.linalg.eigh(basis.T @ basis)
@@ -259,8 +261,10 @@ class _Search:
         terms -= basis @ (basis.T @ terms)
         spreads = np.einsum("ic,ic->c", terms, terms)
         usable = (spreads > 1e-14) & (rank @ rank > 1e-8 * (centred @ centred) + 1e-20)
-        sums = rank @ terms if totals is None else totals / unit_weight
+        sums = rank @ terms if totals is None else totals[0] / unit_weight
         terms *= (rank * restoring_scales(design.leverage(basis, rank)) * np.sqrt(chances))[:, None]
+        if totals is not None and not are_enough(terms, chances, spreads, totals[1] / unit_weight):
+            return None
         pooled = (self.pooling[:, rows] @ terms).T
         drawn = np.einsum("cf,cf->c", pooled, pooled)
         if self.unit is None:
@@ -308,6 +312,7 @@ def _less_controls(y: FloatArray, x: FloatArray, controls: FloatArray) -> FloatA
     """For the plot: y less the controls' part in its regression on them and on a cubic in x."""
     if len(np.unique(y)) == 2:
         y = (y == y.max()).astype(float)
-    columns = np.column_stack([controls, *legendre(mid_ranks(x), 3)])
-    slopes = np.linalg.lstsq(columns.T @ columns, y @ columns, rcond=1e-10)[0]
+    parts = controls, np.array(list(legendre(mid_ranks(x), 3))).T
+    gram = np.block([[first.T @ second for second in parts] for first in parts])
+    slopes = np.linalg.lstsq(gram, np.concatenate([y @ part for part in parts]), rcond=1e-10)[0]
     return y - controls[:, 1:] @ slopes[1 : controls.shape[1]]

@@ -166,7 +166,7 @@ class Shapes:
             return Term.of(
                 f"rank({name})" + (f"**{k + 1}" if k else ""),
                 lambda u: collections.deque(legendre(u, k + 1), maxlen=1)[0],
-                Term(name, ranks, rule=ranks_rule(variable, covariate.ranks)),
+                Term(name, ranks, rule=ranks_rule(variable)),
             )
         if k >= MOST_DEGREE + 2 * self.bins:
             first, last = self.windows[k - MOST_DEGREE - 2 * self.bins]
@@ -317,9 +317,7 @@ def families(
             if not any(_same(new.ranks, earlier.ranks) for earlier in ranked):
                 ranked.append(new)
                 factors.append((new.name, "number", values, rule_of(covariate)))
-                factors.append(
-                    (f"rank({new.name})", "rank", new.ranks, ranks_rule(covariate, new.ranks))
-                )
+                factors.append((f"rank({new.name})", "rank", new.ranks, ranks_rule(covariate)))
     if len(factors) > MOST_FACTORS:
         merit = [_relevance(values, targets, weights) for _, _, values, _ in factors]
         factors = [factors[j] for j in sorted(np.argsort(merit)[-MOST_FACTORS:])]

@@ -5,7 +5,6 @@ standard errors that allow for weights, clusters and blocks. At the end, terms t
 needless are taken out again.
 """
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -49,9 +48,9 @@ class Question:
     treated: BoolArray | None
     propensity: Propensity | None
     then: Targets | None
-    #: Where those are some of the rows: which, and the base on all.
+    #: Where those are some of the rows: which, and the question about them all.
     rows: IntArray | None = None
-    whole: Basis | None = None
+    whole: "Question | None" = None
 
     def take(self, rows: IntArray) -> "Question":
         design, lines = self.design.take(rows), self.base.columns.T[1:]
@@ -63,18 +62,27 @@ class Question:
         if treated is not None and (given := self.propensity) is not None:
             start = Propensity(given.scores[rows], given.complements[rows], given.separated[rows])
             fit = fit_propensity(treated, base, design.weights, start=start)
-        covariates = [Term.taken(covariate, rows) for covariate in self.covariates]
+        covariates = [
+            Term.taken(covariate, rows, self.design.weights) for covariate in self.covariates
+        ]
         outcomes = [outcome.take(rows) for outcome in self.outcomes]
-        return Question(
-            base, covariates, design, outcomes, treated, fit, self.then, rows, self.base
-        )
+        return Question(base, covariates, design, outcomes, treated, fit, self.then, rows, self)
 
-    def carried(self, fit: FloatArray) -> FloatArray:
-        """A fit on the base, taken from the rows searched to all of them."""
-        assert self.whole is not None
-        own = self.whole.columns[self.rows].astype(float)
-        slopes = np.linalg.lstsq(own.T @ own, fit @ own, rcond=1e-12)[0].astype(float)
-        return combination(self.whole.columns, slopes)
+    def fitted(self, name: str, fit: FloatArray, index: FloatArray | None = None) -> Term:
+        """A fit on the base, or with `index` a logit, whose rule takes it to all the rows."""
+        if (whole := self.whole) is None:
+            return Term(f"fit of {name}", fit)
+
+        def rule() -> FloatArray:
+            own, linear = (
+                whole.base.columns[self.rows].astype(float),
+                fit if index is None else index,
+            )
+            slopes = np.linalg.lstsq(own.T @ own, linear @ own, rcond=1e-12)[0].astype(float)
+            values = combination(whole.base.columns, slopes)
+            return (values if index is None else scipy.special.expit(values)).round(10)
+
+        return Term(f"fit of {name}", fit, rule=rule, weights=whole.design.weights)
 
 
 @dataclass(eq=False)
@@ -102,24 +110,18 @@ class Search:
         #: How far a term's t^2 has been above what it needs: for any target, and the treatment.
         self.excesses = [0.0, 0.0]
         self.weights, self.n = design.weights, len(design.weights)
-        everyone = len((question.whole or question.base).columns)
+        everyone = len((question.whole or question).design.weights)
         self.threshold = max(math.log(self.n), _HARMLESS * self.n / math.sqrt(everyone))
         self.shortlist = int(np.clip(2**19 // self.n, 1, _SHORTLIST))
         targets = np.array([outcome.values for outcome in outcomes]).reshape(-1, self.n)
         targets /= np.abs(targets).max(axis=1, keepdims=True).clip(min=1e-300)
         self.residuals = span.residuals(targets)
         fitted = [
-            Term(f"fit of {outcome.name}", fit, rule=functools.partial(question.carried, fit))
+            question.fitted(outcome.name, fit)
             for outcome, fit in zip(outcomes, targets - self.residuals, strict=True)
         ]
         if treated is not None and propensity is not None:
-            fitted.append(
-                Term(
-                    "fit of the group",
-                    propensity.scores,
-                    rule=lambda: scipy.special.expit(question.carried(propensity.index)),
-                )
-            )
+            fitted.append(question.fitted("the group", propensity.scores, propensity.index))
             surprise = propensity.residuals(treated)  # the treatment's own effect is no signal
             effect = self.residuals @ (self.weights * surprise) / (self.weights @ surprise**2)
             self.residuals = span.residuals(self.residuals - np.outer(effect, surprise))

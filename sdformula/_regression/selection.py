@@ -77,14 +77,14 @@ def select_series(
         return Series(base, (), propensity)
     kept, fit, basis = search.needed(), search.propensity, search.span.basis()
     certain = [excess > BEYOND_DOUBT for excess in search.excesses]
-    names, sampled = tuple(term.name for term in kept), search.n < n
+    sampled = search.n < n
     if sampled or len(kept) < len(search.added):
         del search, basis
         terms = (Variable(term.name, rule_of(term)()) for term in kept) if sampled else kept
         basis = extended(base, terms, design.weights, len(kept))
         if treated is not None:
             fit = fit_propensity(treated, basis, design.weights, start=propensity)
-    return Series(basis, names, fit, *certain)
+    return Series(basis, basis.kept[len(base.kept) :], fit, *certain)
 
 
 def _searched(question: Question, room: int, memo: Memo) -> Search:

@@ -12,8 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._formula import Variable
-from .._kernels.bin_sums import places
-from .._ranks import lexical_order, stable_order
+from .._ranks import lexical_order, mid_ranks
 from .._types import BoolArray, FloatArray, IntArray
 
 Rule: TypeAlias = Callable[[], Any]
@@ -22,7 +21,6 @@ Rule: TypeAlias = Callable[[], Any]
 _PER_ROOT, _FEWEST_IN_GROUP = 260, 20_000
 #: Past this share of the rows, little would be saved.
 _MOST_SHARE = 0.6
-_RANK_KNOTS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +28,8 @@ class Term(Variable):
     """A variable on the rows searched."""
 
     rule: Rule | None = None
+    #: Those of all the rows, where its ranks may be wanted.
+    weights: FloatArray | None = None
 
     @classmethod
     def of(cls, name: str, function: Callable[[FloatArray], Any], variable: Variable) -> "Term":
@@ -37,10 +37,17 @@ class Term(Variable):
         return cls(name, function(variable.values), rule=lambda: function(given()))
 
     @classmethod
-    def taken(cls, variable: Variable, rows: IntArray) -> "Term":
+    def taken(cls, variable: Variable, rows: IntArray, weights: FloatArray) -> "Term":
         """Categories keep their codes, though some may be missing from these rows."""
         own = variable.in_days()
-        return cls(own.name, own.values[rows], own.kind, own.levels, rule=lambda: own.values)
+        return cls(
+            own.name,
+            own.values[rows],
+            own.kind,
+            own.levels,
+            rule=lambda: own.values,
+            weights=weights,
+        )
 
 
 def rule_of(variable: Variable) -> Rule:
@@ -48,19 +55,9 @@ def rule_of(variable: Variable) -> Rule:
     return rule or (lambda: variable.values)
 
 
-def ranks_rule(variable: Variable, ranks: Any) -> Rule:
-    """Between the quantiles of the rows searched, a rank is interpolated."""
-
-    def rule() -> FloatArray:
-        order = stable_order(variable.values)
-        at = order[np.linspace(0, len(order) - 1, _RANK_KNOTS).astype(np.intp)]
-        knots, first = np.unique(variable.values[at], return_index=True)
-        heights = ranks[at[first]].astype(float)
-        values = rule_of(variable)().clip(knots[0], knots[-1])
-        cell = places(knots[1:-1], values)
-        return heights[cell] + (values - knots[cell]) * (np.diff(heights) / np.diff(knots))[cell]
-
-    return rule
+def ranks_rule(variable: Variable) -> Rule:
+    weights = variable.weights if isinstance(variable, Term) else None
+    return lambda: mid_ranks(rule_of(variable)(), weights)
 
 
 def searched_rows(variables: Sequence[Variable], treated: BoolArray | None) -> IntArray | None:

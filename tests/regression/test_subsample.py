@@ -6,8 +6,10 @@ import pytest
 import sdformula as sd
 from evidence import selection_designs as designs
 from sdformula._formula import Variable
+from sdformula._ranks import mid_ranks
 from sdformula._regression import selection
 from sdformula._regression.bases import orthonormal_basis
+from sdformula._regression.subsample import Term, ranks_rule
 
 N = 12_000
 
@@ -37,7 +39,15 @@ def test_each_rule_gives_its_term_again_on_the_rows_searched(design, monkeypatch
     for term in found.added:
         again = np.asarray(term.rule(), float)
         assert len(again) == N
-        assert np.std(again[rows] - term.values) < 0.01 * np.std(term.values), term.name
+        # Ranks among all the rows differ a little from those among a third.
+        assert np.std(again[rows] - term.values) < 0.2 * np.std(term.values), term.name
+
+
+def test_a_rank_beside_a_heap_is_carried_as_it_is():
+    x, weights = np.random.default_rng(0).random((2, N))
+    x[20:] = 0
+    rule = ranks_rule(Term.taken(Variable("x", x), np.arange(0, N, 3), weights))
+    assert rule() == pytest.approx(mid_ranks(x, weights))
 
 
 def test_the_order_of_the_rows_does_not_change_which_are_searched():
