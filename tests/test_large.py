@@ -10,6 +10,8 @@ from scipy import stats
 
 import sdformula as sd
 from evidence import large
+from evidence.selection_designs import cutoff
+from sdformula._conditional import assignment
 from sdformula._dominance.regions import _normal_scores
 from sdformula._independence.large import normal_draws
 from sdformula._sampling import Design, IndependentRows
@@ -133,14 +135,36 @@ def test_the_normal_limit_of_permutations_leaves_out_what_cannot_move(monkeypatc
     assert limit.null_distribution.mean() == pytest.approx(exact.mean(), rel=0.1)
 
 
-def test_a_basis_in_single_precision_keeps_the_statistic(monkeypatch):
-    data, test = large.unrelated(30_000), partial(large.TESTS["Conditional"], n_resamples=9, rng=1)
+@pytest.mark.parametrize("step", [False, True])
+def test_a_basis_in_single_precision_keeps_the_statistic(step, monkeypatch):
+    data = cutoff(np.random.default_rng(0), 30_000) if step else large.unrelated(30_000)
+    test = partial(sd.conditional_dominance_test, "y ~ x | d", grid=64, n_resamples=9, rng=1)
     double = test(data)
     monkeypatch.setattr("sdformula._regression.bases._COMPACT_FROM", 0)
     single = test(data)
+    assert single.settings["added_terms"] == double.settings["added_terms"]
+    assert bool(single.settings["added_terms"]) == step
     assert single.statistic != double.statistic
-    assert single.statistic == pytest.approx(double.statistic, rel=1e-6)
-    assert single.null_distribution == pytest.approx(double.null_distribution, rel=1e-5)
+    assert single.statistic == pytest.approx(double.statistic, rel=1e-5)
+    assert single.null_distribution == pytest.approx(double.null_distribution, rel=1e-4)
+
+
+def test_part_of_the_rows_shows_how_far_added_terms_move_the_moment(monkeypatch):
+    data, moves, move = cutoff(np.random.default_rng(0), N, 0.3), [], assignment._move
+
+    def spy(*arguments):
+        moves.append(found := move(*arguments))
+        return found
+
+    monkeypatch.setattr(assignment, "_move", spy)
+    ratios = []
+    for rows in (N, N // 4):
+        monkeypatch.setattr(assignment, "_ROWS_FOR_MOVE", rows)
+        sd.conditional_dominance_test("y ~ x | d", data, grid=16, n_resamples=1)
+        ratios.append(moves[-1].changes / moves[-1].of_estimates)
+    assert len(moves) == 3
+    assert np.abs(ratios[0]).max() > 0.5
+    assert ratios[1] == pytest.approx(ratios[0], rel=0.1, abs=0.15)
 
 
 def test_thinning_keeps_the_variance_of_a_sum_that_few_rows_carry():

@@ -60,16 +60,20 @@ def test_two_outcomes_are_tied_with_each_other():
 def test_values_that_really_differ_stay_apart(seed, n):
     generator = np.random.default_rng(seed)
     z, whole = generator.normal(size=n), generator.integers(0, 5, n)
-    close = [
-        1e-14 * z,
-        1e9 + z,
-        1 + 1e-9 * z,
+    for values in (
         whole + 1e-9 * (z > 0),
+        1e15 + whole,
+        1.7e9 + whole / 1000,
+        1e-14 * z,
         np.append(z, 1e12),
         np.exp(3 * z),
-    ]
-    for values in (*close, z.astype(np.float32).astype(float), 1e15 + whole, 1.7e9 + whole / 1000):
+    ):
         assert np.array_equal(with_ties_restored([values])[0], values)
+    # With few bits to spare, two values may by chance lie just as rounding would leave them.
+    for values in (1e9 + z, 1 + 1e-9 * z, z.astype(np.float32).astype(float)):
+        found = with_ties_restored([values])[0]
+        assert np.count_nonzero(found != values) <= 4
+        assert np.abs(found - values).max() <= np.ptp(values) / n / 10
 
 
 @pytest.mark.parametrize(

@@ -35,9 +35,10 @@ from .._regression.propensity import (
     known_propensity,
 )
 from .._regression.selection import Series
+from .._resampling import Resampler
 from .._sampling import Design
-from .._sampling.thinning import Thinning
-from .._types import FloatArray
+from .._sampling.thinning import Thinning, can_thin
+from .._types import BoolArray, FloatArray
 from .indexes import distinct, outside_index
 from .problem import Problem
 from .process import rank_index
@@ -48,6 +49,7 @@ _CROWDED_CLUSTERS = 0.2
 _HEAVY_ROWS = 0.02
 #: The rows, or clusters, from which a value seen in one group alone is no accident.
 _FEWEST_LONELY = 5
+_ROWS_FOR_MOVE = 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,7 @@ def fit_assignment(problem: Problem, ties: str | None) -> Assignment | None:
     if automatic and lacking and (ties is None or problem.learner is not None):
         extend = True
     elif lacking and choice.model != "known" and series.propensity is not None:
-        move = _move(fit, series.propensity, covariates, sample.outcomes[0], groups, design)
+        move = _move(fit, series.propensity, covariates, sample.outcomes[0], groups.treated, design)
         extend = automatic and move.matters(series)
         misfit = f"without {listing(lacking, 4)}" if not automatic and move.is_clear else None
     if extend and series.propensity is not None:
@@ -234,10 +236,20 @@ def _move(
     richer: Propensity,
     covariates: list[Variable],
     outcome: Variable,
-    groups: Groups,
+    treated: BoolArray,
     design: Design,
 ) -> Move:
     """In the moment's sums under three tents along each covariate, which is what a gap is."""
+    if (n := len(treated)) > 2 * _ROWS_FOR_MOVE and can_thin(design) and not design.weighted:
+        # Both fits are from all the rows, and their difference is smooth, so part of them shows it.
+        rows = design.part(Resampler(1, 0).generator("move"), _ROWS_FOR_MOVE / n)
+        if (
+            len(rows) <= 2 * _ROWS_FOR_MOVE
+            and min(treated[rows].sum(), (~treated[rows]).sum()) > 5000
+        ):
+            own = [each.take(rows) for each in covariates], outcome.take(rows), treated[rows]
+            part = _move(plain.take(rows), richer.take(rows), *own, design.take(rows))
+            return replace(part, changes=part.changes * math.sqrt(n / len(rows)))
     weights, ranks = design.weights, mid_ranks(outcome.values, design.weights)
     thirds = np.clip(3 * ranks - np.arange(3)[:, None], 0, 1)
     thirds -= (thirds @ weights / len(weights))[:, None]
@@ -246,7 +258,7 @@ def _move(
         u, peaks = mid_ranks(covariate.values, weights), np.array([[0.2], [0.5], [0.8]])
         for tent in np.minimum(u, peaks) * (1 - np.maximum(u, peaks)):
             terms = thirds * tent * weights
-            first, second = (fit.influence(terms, groups.treated) for fit in (plain, richer))
+            first, second = (fit.influence(terms, treated) for fit in (plain, richer))
             changes = terms @ (richer.scores - plain.scores)
             parts.append(
                 [changes, *np.sqrt([design.sum_variances(x) for x in (first - second, first)])]

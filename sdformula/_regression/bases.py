@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from .._types import FloatArray
 
 #: Past this many rows, a pass over the basis for each new term would cost too much.
 _AT_ONCE_FROM = 20_000
-_COMPACT_FROM = 50_000_000
+#: A basis of more numbers than this may be compact. Room that is never written takes no memory.
+_COMPACT_FROM, _SPARE_ROOM = 50_000_000, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Basis:
     kept: tuple[str, ...]
     #: Terms left out because the earlier ones span them.
     dropped: tuple[str, ...]
+    #: A compact basis lies at the head of a larger array, which its first extension takes over.
+    spare: list[FloatArray] | None = None
 
 
 class Span:
@@ -42,12 +45,15 @@ class Span:
     @classmethod
     def of(cls, basis: Basis, weights: FloatArray, room: int) -> "Span":
         """A copy of the basis with room for this many more terms, or with none the basis itself."""
-        span = cls(weights, len(basis.kept) + room if room else 0)
+        spare = basis.spare if room <= _SPARE_ROOM else None
+        span = cls(weights, len(basis.kept) + room if room and not spare else 0)
         span.kept, span.dropped = list(basis.kept), list(basis.dropped)
-        if room:
-            span.columns[:] = basis.columns.T
-        else:
+        if not room:
             span._columns = basis.columns.T
+        elif spare:
+            span._columns = spare.pop()[: span.width + room]
+        else:
+            span.columns[:] = basis.columns.T
         return span
 
     @property
@@ -88,7 +94,8 @@ class Span:
         if not names or self._orthonormalised(len(names)):
             self.kept += names
             return []
-        self._columns = self._columns.astype(float, copy=False)
+        if self._columns.dtype != np.float64:
+            self._columns = self._columns[: self.width + len(names)].astype(float)
         lines = zip(names, self._columns[self.width :], strict=False)
         return [name for name, line in lines if not self.append(Variable(name, line))]
 
@@ -126,11 +133,11 @@ def orthonormal_basis(
     """
     if not most:
         most = len(regressors := list(regressors))
-    span = Span(
-        np.ones(n) if weights is None else weights, most, compact and n * most > _COMPACT_FROM
-    )
+    compact = compact and n * most > _COMPACT_FROM
+    span = Span(np.ones(n) if weights is None else weights, most + _SPARE_ROOM * compact, compact)
     span.dropped = span.extend(regressors)
-    return span.basis()
+    spare = len(span._columns) >= span.width + _SPARE_ROOM and compact
+    return replace(span.basis(), spare=[span._columns] if spare else None)
 
 
 def extended(

@@ -12,7 +12,7 @@ from .._arguments import is_number, suggestion
 from .._chunks import chunks
 from .._errors import ArgumentError, DataError
 from .._formula import Variable
-from .._types import BoolArray, FloatArray
+from .._types import BoolArray, FloatArray, IntArray
 from .bases import Basis, combination, quadratic_forms, weighted_gram
 
 MODELS = ("auto", "series", "logit", "probit", "constant")
@@ -106,6 +106,14 @@ class Propensity:
     def residuals(self, treated: BoolArray) -> FloatArray:
         """D - q."""
         return np.where(treated, self.complements, -self.scores)
+
+    def take(self, rows: IntArray) -> "Propensity":
+        """The same fit, at rows that are typical of all."""
+        effect = self.effect
+        if effect is not None:
+            parts = effect.basis[rows], effect.slopes[rows], effect.gradients[rows]
+            effect = EstimationEffect(*parts, effect.inverse_information)
+        return Propensity(self.scores[rows], self.complements[rows], self.separated[rows], effect)
 
     def influence(self, terms: FloatArray, treated: BoolArray) -> FloatArray:
         """Each row's influence on sum_i (D_i - q_i) terms_i, for each line of terms."""

@@ -7,7 +7,7 @@ needless are taken out again.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,7 @@ class Question:
         base = orthonormal_basis(columns, len(rows), design.weights, len(lines))
         treated, fit = None if self.treated is None else self.treated[rows], None
         if treated is not None and (given := self.propensity) is not None:
-            start = Propensity(given.scores[rows], given.complements[rows], given.separated[rows])
+            start = replace(given, effect=None).take(rows)
             fit = fit_propensity(treated, base, design.weights, start=start)
         covariates = [
             Term.taken(covariate, rows, self.design.weights) for covariate in self.covariates
