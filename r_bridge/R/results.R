@@ -60,6 +60,15 @@ test_frame <- function(x) {
   )
 }
 
+# The curves' bands take null draws, so they are computed when asked for, as in Python.
+`$.sdformula_potential_outcomes` <- function(x, name) {
+  if (name == "curves") ask_result(x, "curves") else NextMethod()
+}
+
+`[[.sdformula_potential_outcomes` <- function(x, i, ...) {
+  if (identical(i, "curves")) ask_result(x, "curves") else NextMethod()
+}
+
 plot.sdformula_comparison <- function(x, ...) {
   if (...length() || is.null(attr(x, "state"))) NextMethod() else call_method("plot", x)
 }

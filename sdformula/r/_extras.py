@@ -41,8 +41,12 @@ def plot_data(result: Any, kind: str | None = None) -> dict[str, Any]:
         panels, subject = result._panels(kind), result._subject()
     else:
         panels = result._all_panels()
-    curves = curves_of(panels[::-1])  # the first panel is the one drawn, so its tables win
-    return {"panels": layout(panels), "curves": curves, "subject": subject}
+    tables = curves_of(panels[::-1])  # the first panel is the one drawn, so its tables win
+    return {"panels": layout(panels), "curves": tables, "subject": subject}
+
+
+def curves(outcomes: PotentialOutcomes) -> dict[str, pd.DataFrame]:
+    return outcomes.curves
 
 
 def estimates(
@@ -98,5 +102,5 @@ def _by_row(fit: IndependenceFit, values: FloatArray) -> dict[str, Any]:
 
 
 METHODS: dict[str, Callable[..., Any]] = {
-    each.__name__: each for each in (plot_data, estimates, residuals, fitted)
+    each.__name__: each for each in (plot_data, curves, estimates, residuals, fitted)
 }

@@ -56,10 +56,12 @@ def check_names(function: Callable[..., Any], given: Iterable[str]) -> None:
 
 
 def attributes(result: Any) -> dict[str, Any]:
-    """A result's public fields and properties."""
+    """A result's public fields and properties, but for those that R asks for on use."""
     stored = vars(result)
     if dataclasses.is_dataclass(result):
         stored = {field.name: field for field in dataclasses.fields(result)}
     computed = inspect.getmembers(type(result), inspect.isdatadescriptor)
     names = [*stored, *(name for name, _ in computed)]
+    if isinstance(result, sdformula.PotentialOutcomes):
+        names.remove("curves")  # their bands take several times as long as the fit
     return {name: getattr(result, name) for name in names if not name.startswith("_")}

@@ -134,6 +134,8 @@ def wrappers() -> str:
 def namespace(generated: str, by_hand: list[str]) -> str:
     lines = {f"export({name})" for name in re.findall(r"(?m)^(\w+) <- function", generated)}
     code = "\n".join([generated, *by_hand])
+    for operator, r_class in re.findall(r"(?m)^`(\W+)\.(sdformula_\w+)` <- function", code):
+        lines.add(f'S3method("{operator}", {r_class})')
     for generic, r_class in re.findall(r"(?m)^([\w.]+)\.(sdformula_\w+) <- function", code):
         package = GENERICS.get(generic, ("base",))[0]
         # A method for a suggested package's generic is registered when that package is loaded.

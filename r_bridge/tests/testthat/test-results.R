@@ -40,6 +40,15 @@ test_that("curves are data frames, also after saveRDS", {
   expect_error(cdf(outcomes, levl = 0.9), "levl", class = "sdformula_error")
 })
 
+test_that("a fit's curves are computed only when they are asked for", {
+  outcomes <- potential_outcomes(earn ~ 1 | treat, men, n_resamples = 19)
+  expect_false("curves" %in% names(outcomes))
+  effects <- outcomes$curves$qte_difference
+  expect_identical(effects$estimate, qte(outcomes, effects$probability)$estimate)
+  expect_identical(outcomes[["curves"]], outcomes$curves)
+  expect_identical(outcomes$nobs, outcomes[["nobs"]])
+})
+
 test_that("a plot is drawn on R's device, with names as they are", {
   men[["$ earned $"]] <- men$earn
   result <- conditional_dominance_test(`$ earned $` ~ age | treat, men, n_resamples = 99)
