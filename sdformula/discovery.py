@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import listing
 from ._columns import plain_series, split_columns
+from ._cores import one_blas_thread
 from ._errors import ArgumentError, DataError, import_extra
 from ._formula import Variable
 from ._formula.variables import as_variable
@@ -20,7 +21,6 @@ from ._independence.series import functional, products
 from ._independence.testing import MIN_ROWS
 from ._regression.candidates import Memo
 from ._resampling.chi_squares import weighted_chi_square_tail
-from ._resampling.workers import one_blas_thread
 from ._sampling import Design
 
 __all__ = ["pgmpy_test", "pvalue", "register_causal_learn"]
@@ -147,7 +147,7 @@ class _Tests:
         if any(all(np.ptp(v.values) == 0 for v in side) for side in (x, y)):
             return 0.0, 1.0
         design = Design(np.ones(self.n))
-        with one_blas_thread():  # the matrices are small, and more threads only wait
+        with one_blas_thread():
             found = products(x, y, z, design, memo=self.memo)
             t, correlation = found.studentised(design)
             roots = np.sqrt(found.weights)

@@ -1,5 +1,6 @@
 """The same checks on every public function of a formula and data, found by discovery."""
 
+import collections
 import copy
 import inspect
 import json
@@ -9,6 +10,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 
 import sdformula as sd
 from sdformula._cli.commands import commands
@@ -216,3 +218,20 @@ def test_recenter_takes_both_spellings_of_none(run, data):
         assert everything(run(data, recenter=None)) == everything(run(data, recenter="none"))
     else:
         assert "recenter" not in everything(run(data))["settings"]
+
+
+def test_blas_keeps_to_one_thread_for_the_whole_call(run, data):
+    def threads():
+        return {each["num_threads"] for each in blas.info()}
+
+    class Watched(collections.UserDict):
+        def __getitem__(self, name):
+            seen.append(threads())
+            return super().__getitem__(name)
+
+    blas, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), []
+    with blas.limit(limits=2):
+        run(Watched(dict(data)))
+        assert threads() == {2}
+    assert seen
+    assert all(1 in each for each in seen)

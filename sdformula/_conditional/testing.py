@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._cores import on_one_blas_thread
 from .._errors import ArgumentError
 from .._formula import read_sample
 from .._glossary import with_shared_options
@@ -21,6 +22,7 @@ from .scan.testing import MultiscaleScan
 from .statistic import MajorantGap
 
 
+@on_one_blas_thread
 @with_shared_options
 def conditional_dominance_test(
     formula: str,
@@ -127,6 +129,7 @@ def conditional_dominance_test(
     return run_test(problem, _statistic(problem, options), resampler)
 
 
+@on_one_blas_thread
 @with_shared_options
 def moment_inequality_test(
     formula: str,

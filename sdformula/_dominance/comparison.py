@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._arguments import check_between, listing
+from .._cores import on_one_blas_thread
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
 from .._glossary import with_shared_options
@@ -41,6 +42,7 @@ MAX_GROUPS = 60
 MAX_ROWS_IN_PAIRS, MAX_DRAWS_KEPT = 10_000_000, 100_000_000
 
 
+@on_one_blas_thread
 @with_shared_options
 def compare(
     formula: str,

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from .._cores import on_one_blas_thread
 from .._errors import FormulaError
 from .._glossary import with_shared_options
 from .._groups import is_paired, with_coded_outcomes
@@ -15,6 +16,7 @@ from .options import read_model
 from .outcomes import PotentialOutcomes
 
 
+@on_one_blas_thread
 @with_shared_options
 def potential_outcomes(
     formula: str,

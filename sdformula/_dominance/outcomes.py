@@ -16,6 +16,7 @@ from .._arguments import (
     check_integer,
     listing,
 )
+from .._cores import on_one_blas_thread
 from .._errors import ArgumentError, DataError
 from .._glossary import with_shared_options
 from .._groups import require_distances
@@ -111,6 +112,7 @@ class PotentialOutcomes:
             found |= {name if name == kind else f"{kind}_{name}": t for name, t in tables.items()}
         return found
 
+    @on_one_blas_thread
     @with_shared_options
     def mean(self, *, alpha: float | None = None, level: float = DEFAULT_LEVEL) -> pd.DataFrame:
         """Both means and their difference, the average effect; for a binary outcome, the risks.
@@ -131,6 +133,7 @@ class PotentialOutcomes:
         """
         return balance(self._fit)
 
+    @on_one_blas_thread
     @with_shared_options
     def cdf(
         self,
@@ -186,6 +189,7 @@ class PotentialOutcomes:
         frames = {name: pd.DataFrame({"estimate": values}) for name, values in estimates.items()}
         return self._stacked(frames, "at", points, np.arange(len(points)))
 
+    @on_one_blas_thread
     @with_shared_options
     def quantile(
         self,
@@ -211,6 +215,7 @@ class PotentialOutcomes:
         frames = self._estimates(alpha, level, "A quantile effect").quantile(points)
         return self._stacked(frames, "prob", points, positions)
 
+    @on_one_blas_thread
     @with_shared_options
     def qte(
         self,
@@ -230,6 +235,7 @@ class PotentialOutcomes:
         """
         return wide(self.quantile(probs, alpha=alpha, level=level))
 
+    @on_one_blas_thread
     @with_shared_options
     def lorenz(
         self,

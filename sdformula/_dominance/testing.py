@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from .._cores import on_one_blas_thread
 from .._glossary import with_shared_options
 from .._groups import with_coded_outcomes
 from .._regression.learners import read_learner
@@ -14,6 +15,7 @@ from .options import check_statistic, read_model, read_target
 from .procedure import run_test
 
 
+@on_one_blas_thread
 @with_shared_options
 def dominance_test(
     formula: str,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_choice, check_integer, is_number, listing
+from .._cores import on_one_blas_thread
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample, read_sample
 from .._glossary import with_shared_options
@@ -29,6 +30,7 @@ from .user_models import AnyModel, UserErrorModel, UserFunction, UserTripleModel
 MIN_ROWS, MAX_ROWS, MAX_PARAMETERS = 20, 1_000_000, 30
 
 
+@on_one_blas_thread
 @with_shared_options
 def fit_independence(
     formula: str,

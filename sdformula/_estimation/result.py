@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from .._arguments import check_between
+from .._cores import on_one_blas_thread
 from .._report import FrozenDict, Report, describe_settings, json_ready
 from .._resampling import Resampler
 from .._result import TestResult
@@ -108,6 +109,7 @@ class IndependenceFit:
         """The fit in words and as a table, with intervals of coverage 1 - `alpha`."""
         return self._report(alpha).text()
 
+    @on_one_blas_thread
     def test(
         self,
         *,

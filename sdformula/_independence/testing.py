@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from .._cores import on_one_blas_thread
 from .._formula import read_sample
 from .._glossary import with_shared_options
 from .._resampling import Resampler
@@ -19,6 +20,7 @@ from .procedure import run_test
 MIN_ROWS, MAX_ROWS = 10, 2_000_000
 
 
+@on_one_blas_thread
 @with_shared_options
 def conditional_independence_test(
     formula: str,

@@ -6,6 +6,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from .._cores import on_one_blas_thread
 from .._formula import read_sample
 from .._glossary import with_shared_options
 from .._resampling import Resampler
@@ -22,6 +23,7 @@ from .strata import restrict
 Direction = Literal["increasing", "decreasing"]
 
 
+@on_one_blas_thread
 @with_shared_options
 def monotonicity_test(
     formula: str,

@@ -1,21 +1,17 @@
 """Run numbered blocks on this thread, on a thread pool, or on the user's executor."""
 
-import contextlib
-import functools
 import importlib
 import os
 import pickle
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeAlias
 
-from threadpoolctl import ThreadpoolController
-
 from .._arguments import check_integer, is_number
-from .._cores import usable_cores
+from .._cores import one_blas_thread, usable_cores
 from .._errors import ArgumentError
 
 Blocks: TypeAlias = Callable[[int], Any]
@@ -140,25 +136,6 @@ def _run_kept(key: str, position: int, payload: bytes | None) -> Any:
 def _run(blocks: Blocks, position: int) -> Any:
     with one_blas_thread():
         return blocks(position)
-
-
-_controller = functools.cache(ThreadpoolController)
-_limits: list[Any] = []
-
-
-@contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Blocks supply the parallelism, and BLAS rounds differently with its number of threads."""
-    # The limit is global to the process: the first run to start sets it, the last to end lifts it.
-    with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _limits.pop()
-            if limit is not None:
-                limit.restore_original_limits()
 
 
 def _after_fork() -> None:
