@@ -1,12 +1,13 @@
 """The doubly integrated moment C(y, u), and its gap to the concave majorant."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._chunks import chunks
 from .._formula import Variable
 from .._isotonic import majorant
 from .._kernels.bin_sums import places, quantile_bins
@@ -88,6 +89,31 @@ def gap_process(moment: Moment, ranks: Ranks, cells: int = 0) -> GapProcess:
         moment.order,
         cells,
     )
+
+
+class Tabulated:
+    """A moment of order 1 with its row weights, for a grid that has far fewer cells than events.
+
+    Events that share a threshold and a knot act as one, so the search needs only their sums.
+    """
+
+    def __init__(self, moment: Moment, row_weights: FloatArray) -> None:
+        by_row = stable_order(moment.rows.astype(float))  # then each index is read in order
+        self.moment, self.rows = moment, moment.rows[by_row].astype(np.intp)
+        self.lines = places(moment.thresholds, moment.values[by_row])
+        self.sizes = row_weights[self.rows] * moment.coefficients[by_row]
+
+    def largest_gaps(self, ranks: Ranks) -> tuple[FloatArray, IntArray]:
+        values, width = np.append(self.moment.thresholds, np.inf), len(ranks.positions)
+        sums = np.zeros(len(values) * width)
+        for part in chunks(len(self.rows)):
+            cells = self.lines[part] * width + ranks.knots.take(self.rows[part])
+            np.add.at(sums, cells, self.sizes[part])
+        rows, ones = np.arange(len(sums), dtype=np.intc), np.ones(len(sums))
+        merged = replace(
+            self.moment, rows=rows, values=values.repeat(width), coefficients=ones, spreads=ones
+        )
+        return gap_process(merged, replace(ranks, knots=rows % width)).largest_gaps(sums[None])
 
 
 @dataclass(frozen=True, eq=False)

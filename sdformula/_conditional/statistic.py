@@ -29,7 +29,7 @@ from .moments import Moment, choose_thresholds, group_moment, paired_moment, sin
 from .options import Options
 from .problem import Problem
 from .procedure import Finding
-from .process import Peak, gap_process, rank_index
+from .process import Peak, Tabulated, gap_process, rank_index
 from .recentering import clear_slack, extra_rows, recentred
 from .scan.testing import with_scan
 
@@ -168,6 +168,11 @@ class MajorantGap:
         """By moment and index: the largest gap, its threshold, and the process to draw from."""
         gaps = np.empty((len(terms.moments), len(indexes)))
         thresholds = np.empty(gaps.shape, dtype=np.intp)
+        table = None
+        if kept is not None and bins and problem.order == 1 and len(indexes) > 1:
+            (moment,) = terms.moments
+            if len(moment.rows) > 3 * bins * len(moment.thresholds):
+                table = Tabulated(moment, terms.row_weights)
 
         def along(k: int) -> list[GapProcess]:
             values, ties, processes = indexes[k].values, self.options.ties, []
@@ -175,8 +180,12 @@ class MajorantGap:
             if kept is not None:
                 own = rank_index(values[kept.rows], kept.design.weights, ties, bins)
             for j, moment in enumerate(terms.moments):
-                process = gap_process(moment, ranks)
-                (gaps[j, k],), (thresholds[j, k],) = process.largest_gaps(terms.row_weights[None])
+                if table:
+                    found = table.largest_gaps(ranks)
+                else:
+                    process = gap_process(moment, ranks)
+                    found = process.largest_gaps(terms.row_weights[None])
+                (gaps[j, k],), (thresholds[j, k],) = found
                 drawn = null.null_moment or null.moments[j]
                 if self.options.selective:
                     slack = clear_slack(moment, ranks, terms.row_weights, problem.design)

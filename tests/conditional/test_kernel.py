@@ -11,7 +11,7 @@ from sdformula._conditional.moments import (
     paired_moment,
     single_moment,
 )
-from sdformula._conditional.process import gap_process, rank_index
+from sdformula._conditional.process import Tabulated, gap_process, rank_index
 from sdformula._isotonic import majorant
 from sdformula._kernels.majorant_gap import LANES, event_sizes, gaps_in_lanes
 from tests.conditional import plain
@@ -176,3 +176,35 @@ def test_a_process_survives_pickling_and_refuses_too_few_weights():
         process.largest_gaps(np.ones((1, 29)))
     with pytest.raises(ValueError, match="no such threshold"):
         process.curve(rows[0], 1)
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    n=st.integers(1, 200),
+    x_kind=kinds,
+    y_kind=kinds,
+    design=st.sampled_from(["paired", "centred", "uncentred"]),
+    bins=st.integers(2, 12),
+    limited=st.booleans(),
+)
+def test_sums_over_a_grid_have_the_gap_of_their_events(
+    seed, n, x_kind, y_kind, design, bins, limited
+):
+    rng = np.random.default_rng(seed)
+    first, second = column(rng, n, y_kind), column(rng, n, y_kind)
+    weights = rng.uniform(0.2, 2, n)
+    y_range = tuple(np.sort(rng.choice(first, 2))) if limited else EVERYTHING
+    thresholds = choose_thresholds(first, y_range, bins, 1)
+    if design == "paired":
+        moment = paired_moment(first, second, 1, thresholds)
+    else:
+        moment = group_moment(first, weights, 1, thresholds, design == "centred")
+    ranks = rank_index(column(rng, n, x_kind), weights, "mid", bins)
+    rows = rng.normal(size=n) * (rng.random(n) < 0.8)
+    process = gap_process(moment, ranks)
+
+    (gap,), (where,) = Tabulated(moment, rows).largest_gaps(ranks)
+
+    curve = process.curve(rows, where)
+    assert gap == pytest.approx(process.largest_gaps(rows[None])[0][0], abs=1e-10)
+    assert gap == pytest.approx((majorant(ranks.positions, curve) - curve).max(), abs=1e-10)
