@@ -54,17 +54,33 @@ def lexical_order(keys: Sequence[FloatArray | IntArray]) -> IntArray:
     return order
 
 
-def tally(values: FloatArray | IntArray) -> tuple[Any, IntArray]:
-    """The distinct values in order, and each row's place among them."""
-    order = np.argsort(values) if len(values) < _PACKED_FROM else stable_order(values)
+def runs(values: FloatArray | IntArray, order: IntArray) -> tuple[Any, IntArray]:
+    """The distinct values, and the place among them of each row in an order that sorts them."""
     ordered = values[order]
     first = np.ones(len(values), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
-    distinct = ordered[first]
-    del ordered
+    places = first.cumsum(dtype=np.int32)
+    places -= 1
+    return ordered if first.all() else ordered[first], places
+
+
+def tally(values: FloatArray | IntArray) -> tuple[Any, IntArray]:
+    """The distinct values in order, and each row's place among them."""
+    order = np.argsort(values) if len(values) < _PACKED_FROM else stable_order(values)
+    distinct, places = runs(values, order)
     cell = np.empty(len(values), np.intp)
-    cell[order] = first.cumsum(dtype=np.int32) - 1
+    cell[order] = places
     return distinct, cell
+
+
+def at_or_below(ordered: FloatArray, points: FloatArray) -> IntArray:
+    """How many of the sorted values are at most each point; quickest if the points are in order."""
+    counts = np.empty(len(points), np.intp)
+    for part in chunks(len(points)):
+        own = points[part]
+        start, stop = np.searchsorted(ordered, [own.min(), own.max()], "right")
+        counts[part] = start + np.searchsorted(ordered[start:stop], own, "right")
+    return counts
 
 
 def tally_whole(values: FloatArray) -> tuple[IntArray, IntArray]:

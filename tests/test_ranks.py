@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdformula._kernels.bin_sums import places
-from sdformula._ranks import lexical_order, stable_order, tally, tally_whole
+from sdformula._ranks import at_or_below, lexical_order, stable_order, tally, tally_whole
 
 pytestmark = pytest.mark.kernel
 
@@ -43,3 +43,12 @@ def test_the_order_holds_across_chunks_where_only_the_last_bits_differ():
 def test_places_are_those_of_searchsorted(edges, values):
     edges, values = np.sort(np.array(edges, float)), np.array(values + edges[:3], float)
     assert np.array_equal(places(edges, values), np.searchsorted(edges, values))
+
+
+@pytest.mark.parametrize("n", [0, 1, 70_000])
+@pytest.mark.parametrize("in_order", [False, True])
+def test_counts_at_or_below_are_numpys(n, in_order):
+    rng = np.random.default_rng(n)
+    ordered, points = np.sort(rng.normal(size=999).round(2)), (2 * rng.normal(size=n)).round(2)
+    points = np.sort(points) if in_order else points
+    assert np.array_equal(at_or_below(ordered, points), np.searchsorted(ordered, points, "right"))

@@ -15,7 +15,7 @@ from .._chunks import chunks
 from .._errors import DataError
 from .._kernels import distribution as kernels
 from .._kernels.bin_sums import places
-from .._ranks import tally
+from .._ranks import at_or_below, runs, stable_order
 from .._regression.bases import quadratic_forms, weighted_gram
 from .._regression.propensity import Propensity
 from .._types import BoolArray, FloatArray, IntArray
@@ -66,8 +66,8 @@ class Arm:
         levels = np.zeros(len(self.masses) + 1)
         np.cumsum(self.masses, out=levels[1:])
         if order == 1:
-            return levels[np.searchsorted(knots, points, side="right")] / levels[-1]
-        steps = levels[None, np.searchsorted(self.values, knots, side="right")] / levels[-1]
+            return levels[at_or_below(knots, points)] / levels[-1]
+        steps = levels[None, at_or_below(self.values, knots)] / levels[-1]
         kernels.integrate(steps, knots, order)
         return steps[0, np.searchsorted(knots, points)]
 
@@ -103,8 +103,10 @@ def weighted_arm(name: str, outcome: FloatArray, member: BoolArray, weight: Floa
     """The arm with known weights, which need not be normalised."""
     weight = np.where(member, weight, 0.0)
     weight /= weight.sum()
-    values, cells = tally(outcome[member])
-    masses = np.bincount(cells, weight[member]).astype(float)
+    rows = np.flatnonzero(member)
+    order = stable_order(own := outcome[rows])
+    values, cells = runs(own, order)
+    masses = np.bincount(cells, weight[rows][order]).astype(float, copy=False)
     return Arm(name, outcome, member, weight, weight, values, np.bincount(cells), masses)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._chunks import chunks
 from .._kernels.bin_sums import places
 from .._resampling import Resampler
 from .._sampling import Design, Multipliers
@@ -19,16 +20,24 @@ def importance(arms: Sequence[Arm], amounts: bool) -> FloatArray:
     tails = 0.5 ** np.arange(1, len(shares).bit_length() + 1)
     for arm in arms:
         edges = np.unique(arm.values[arm.quantile_positions(np.append(tails, 1 - tails))])
-        cell, squares = places(edges, arm.outcome), arm.weight**2
-        masses = np.bincount(cell, np.abs(arm.weight))
+        cells = np.empty(len(shares), np.uint8)
+        masses, totals = np.zeros((2, len(edges) + 1))
+        centre, span, spread = arm.weight @ arm.outcome, np.ptp(arm.values) or 1.0, 0.0
+        for rows in chunks(len(shares)):
+            cells[rows] = cell = places(edges, arm.outcome[rows])
+            masses += np.bincount(cell, np.abs(arm.weight[rows]), len(masses))
+            totals += np.bincount(cell, arm.weight[rows] ** 2, len(masses))
+            if amounts:
+                spread += ((arm.weight[rows] * ((arm.outcome[rows] - centre) / span)) ** 2).sum()
         rarity = 1 / np.minimum(masses.cumsum(), masses[::-1].cumsum()[::-1]).clip(min=1e-12)
-        totals = np.bincount(cell, squares)
-        shares += squares * (1 / totals.sum() + rarity / (rarity @ totals))[cell]
-        if amounts:
-            scaled = (arm.outcome - arm.weight @ arm.outcome) / (np.ptp(arm.values) or 1.0)
-            squares *= scaled**2
-            shares += squares / (squares.sum() or 1.0)
-    return shares / shares.sum()
+        by_cell = 1 / totals.sum() + rarity / (rarity @ totals)
+        for rows in chunks(len(shares)):
+            factors = by_cell.take(cells[rows])
+            if spread:
+                factors += ((arm.outcome[rows] - centre) / span) ** 2 / spread
+            shares[rows] += arm.weight[rows] ** 2 * factors
+    shares /= shares.sum()
+    return shares
 
 
 def over_rows(curve: Curve, kept: Thinning, scales: FloatArray | None) -> tuple[Curve, Multipliers]:

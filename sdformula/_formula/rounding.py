@@ -68,7 +68,7 @@ def with_ties_restored(columns: list[FloatArray]) -> list[FloatArray]:
 
 def _rounding_gaps(distinct: FloatArray, gaps: FloatArray) -> BoolArray | None:
     """The gaps below the highest jump in their sizes under which all look like rounding."""
-    exponents = np.frexp(gaps)[1]
+    exponents = np.concatenate([np.frexp(gaps[rows])[1].astype("i2") for rows in chunks(len(gaps))])
     least = exponents.min()
     counts = sum(np.bincount(exponents[rows] - least, None, 2100) for rows in chunks(len(gaps)))
     present = np.flatnonzero(counts) + least

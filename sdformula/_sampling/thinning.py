@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._chunks import chunks
 from .._types import FloatArray, IntArray
 from .design import Design
 
@@ -55,12 +56,14 @@ def thin(
     design: Design, terms: FloatArray, generator: np.random.Generator, most: int = KEPT_ROWS
 ) -> Thinning:
     """About `most` rows, for draws of a sum that varies about as that of the rows' `terms` does."""
-    variances = design.totals(terms[None])[0].astype(float) ** 2
-    count = max(most * len(variances) / len(terms), _FEWEST_CLUSTERS)
-    shares = variances / variances.sum() if variances.any() else 1 / len(variances)
-    chances = np.minimum(count * (_EVEN / len(variances) + (1 - _EVEN) * shares), 1.0)
-    chances = np.broadcast_to(chances, len(variances))
-    kept = generator.random(len(variances)) < chances
+    chances = np.square(design.totals(terms[None])[0], dtype=float)  # variances at first
+    units, total = len(chances), chances.sum()
+    count = max(most * units / len(terms), _FEWEST_CLUSTERS)
+    kept = np.empty(units, bool)
+    for part in chunks(units):
+        shares = chances[part] / total if total else 1 / units
+        chances[part] = np.minimum(count * (_EVEN / units + (1 - _EVEN) * shares), 1.0)
+        kept[part] = generator.random(len(kept[part])) < chances[part]
     if design.clusters is not None:
         kept, chances = kept[design.clusters], chances[design.clusters]
     rows = np.flatnonzero(kept)
