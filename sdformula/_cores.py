@@ -12,7 +12,6 @@ from threadpoolctl import ThreadpoolController
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_controller = functools.cache(ThreadpoolController)
 _limits: list[Any] = []
 _lock = threading.Lock()
 
@@ -20,6 +19,17 @@ _lock = threading.Lock()
 def usable_cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@functools.cache
+def _libraries(kind: str, package: str) -> ThreadpoolController:
+    """Finding the threaded libraries is slow, so it is done once for each package."""
+    return ThreadpoolController().select(user_api=kind)
+
+
+def one_openmp_thread(learner: object) -> contextlib.AbstractContextManager[Any]:
+    """A learner's threads spin while they wait for each other, as those of BLAS do."""
+    return _libraries("openmp", type(learner).__module__).limit(limits=1)
 
 
 @contextlib.contextmanager
@@ -31,7 +41,7 @@ def one_blas_thread() -> Iterator[None]:
     """
     # The limit is global to the process: the first run to start sets it, the last to end lifts it.
     with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+        _limits.append(None if _limits else _libraries("blas", "numpy").limit(limits=1))
     try:
         yield
     finally:

@@ -13,6 +13,7 @@ import pandas as pd
 import scipy
 
 from .._arguments import check_choice
+from .._cores import one_openmp_thread
 from .._errors import ArgumentError, DataError, import_extra
 from .._formula import Part, Variable
 from .._ranks import mid_ranks
@@ -97,9 +98,12 @@ class Learner:
         model.set_params(**dict.fromkeys(unset, seed))
         weighted = weights is not None and validation.has_fit_parameter(model, "sample_weight")
         try:
-            model.fit(x, y, **({"sample_weight": weights} if weighted else {}))
-            classifies = role and hasattr(model, "predict_proba")
-            values = np.ravel(model.predict_proba(at)[:, 1] if classifies else model.predict(at))
+            with one_openmp_thread(model):
+                model.fit(x, y, **({"sample_weight": weights} if weighted else {}))
+                classifies = role and hasattr(model, "predict_proba")
+                values = np.ravel(
+                    model.predict_proba(at)[:, 1] if classifies else model.predict(at)
+                )
         except (ValueError, TypeError) as error:
             raise ArgumentError(f"learner {type(model).__name__} failed: {error}") from error
         if not np.isfinite(values).all():

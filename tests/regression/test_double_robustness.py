@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 from lightgbm import LGBMClassifier, LGBMRegressor
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -110,6 +111,22 @@ def test_learners_adjust_and_repeat_with_the_seed(name):
         again = sd.potential_outcomes("y ~ a + b | d", data, learner=learner, **ROBUST)
         pd.testing.assert_series_equal(again.weights, fit.weights)
         assert not hasattr(learner, "n_features_in_")
+
+
+def test_a_learner_runs_on_one_thread_and_leaves_the_limit_as_it_was():
+    openmp, seen = threadpoolctl.ThreadpoolController().select(user_api="openmp"), set()
+
+    def threads():
+        return {library["num_threads"] for library in openmp.info()}
+
+    class Counting(LinearRegression):
+        def fit(self, X, y):
+            seen.update(threads())
+            return super().fit(X, y)
+
+    with openmp.limit(limits=3):
+        sd.potential_outcomes("y ~ a + b | d", sample(designs.interaction, 600), learner=Counting())
+        assert (seen, threads()) == ({1}, {3})
 
 
 class Spy(LinearRegression):

@@ -73,6 +73,10 @@ def test_calls_keep_their_numbers(name):
 
 @pytest.mark.parametrize("name", calls.STORED)
 def test_pickles_open_print_plot_and_agree(name):
+    # They were written with NumPy 2 and pandas 3, whose objects older versions cannot open.
+    pytest.importorskip("numpy", "1.26.1")
+    if name == "compare":
+        pytest.importorskip("pandas", "2.3")
     result = pickle.loads(stored(f"{name}.pickle"))
     assert_agrees(result, name)
     if isinstance(result, pd.DataFrame):
