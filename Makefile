@@ -5,7 +5,7 @@ KERNELS := $(wildcard csrc/*)
 HAS_R := $(shell command -v Rscript)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo r test docs lint sanitize packages benchmarks evidence clean
+.PHONY: demo r test simulations docs lint sanitize packages benchmarks evidence clean
 
 demo: .venv/demo
 	$(BIN)/sdformula demo --plot demo.png
@@ -17,7 +17,10 @@ r: .venv/demo
 	Rscript -e 'invisible(sdformula::pava(1)); cat("Ready. In R, run: library(sdformula)\n")'
 
 test: .venv/dev $(if $(HAS_R),.venv/rpy2)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m 'not slow' $(ARGS)
+
+simulations: .venv/dev
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow $(ARGS)
 
 docs: .venv/dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site

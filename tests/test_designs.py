@@ -137,6 +137,7 @@ def test_a_loss_in_every_small_block_is_seen(test, count, size):
 
 @pytest.mark.simulation
 @pytest.mark.parametrize("name", ["Linear in 10 Z", "Curved in 5 Z"])
+@pytest.mark.slow
 def test_monotonicity_holds_its_level_where_many_controls_nearly_determine_x(name):
     null = trust.VARIABLES[name]
     test, formula = sd.monotonicity_test, null.formulas["rising"]

@@ -45,6 +45,7 @@ def test_thinned_draws_have_the_law_of_those_from_all_rows(test, design):
 @pytest.mark.parametrize(
     ("formula", "target"), [("y ~ 1 | k", "distribution"), ("y ~ x | k", "quantile")]
 )
+@pytest.mark.slow
 def test_thinned_draws_of_all_pairs_keep_their_joint_law(formula, target):
     data = large.unrelated(N)
     data["k"] = np.digitize(data["w"], [0.1, 1])  # the first group has 1% of the rows
@@ -80,6 +81,7 @@ def test_outcomes_that_nearly_agree_keep_more_rows():
 
 
 @pytest.mark.parametrize("design", ["An event of chance 0.002", "Log-normal weights"])
+@pytest.mark.slow
 def test_slopes_from_thinned_variances_are_those_from_all_rows(design):
     shape, options = large.DESIGNS[design]
     data = large.unrelated(2 * N, **shape)
@@ -112,6 +114,7 @@ def test_the_normal_limit_is_that_of_the_bootstrap_at_the_same_points(monkeypatc
     assert result.settings["null_draws"] == "local bootstrap"
 
 
+@pytest.mark.slow
 def test_a_window_in_which_an_event_is_rare_counts_all_its_events():
     generator, n = np.random.default_rng(3), 600_000
     x = generator.random(n)

@@ -233,6 +233,7 @@ def test_tiny_tied_samples_give_numbers_or_our_errors(seed, n, terms, order, pai
         (partial(studies.two_outcomes, n=100, skew=1.2), "a + b ~ x", "mean"),
     ],
 )
+@pytest.mark.slow
 def test_level(simulate, formula, target):
     assert (
         rejection_rate(studies.scan, formula, simulate, 800, n_resamples=59, target=target) <= 0.08

@@ -26,6 +26,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("name", NULLS)
+@pytest.mark.slow
 def test_level(name):
     formula, simulate, options = NULLS[name]
     assert 0.02 <= rejection_rate(TEST, formula, simulate, 500, n_resamples=39, **options) <= 0.08
@@ -36,17 +37,20 @@ def test_power():
     assert rejection_rate(TEST, GROUPS, simulate, 100, n_resamples=59) >= 0.7
 
 
+@pytest.mark.slow
 def test_the_series_holds_where_a_linear_logit_does_not():
     case = TEST, GROUPS, designs.wrong_logit
     assert rejection_rate(*case, 400, n_resamples=19) <= 0.08
     assert rejection_rate(*case, 60, n_resamples=19, propensity="logit") >= 0.18
 
 
+@pytest.mark.slow
 def test_a_small_group_with_a_skewed_outcome_keeps_the_level():
     simulate = partial(designs.two_groups, errors="log", share=0.1)
     assert rejection_rate(TEST, GROUPS, simulate, 400, n_resamples=59, target="mean") <= 0.08
 
 
+@pytest.mark.slow
 def test_recentring_adds_power():
     case = TEST, GROUPS, partial(designs.mostly_slack, slack=1, violation=1), 60
     without, selective = (
@@ -56,6 +60,7 @@ def test_recentring_adds_power():
     assert selective >= without + 0.3
 
 
+@pytest.mark.slow
 def test_the_estimation_effect_restores_the_level():
     case = sd.moment_inequality_test, "m ~ z", designs.residual_gap
     estimated = {"jacobian": ["j1", "j2"], "influence": ["l1", "l2"]}

@@ -33,12 +33,14 @@ def test_adjustment_removes_a_confounded_difference_and_keeps_a_real_one():
     ],
     ids=["clusters", "weights", "blocks"],
 )
+@pytest.mark.slow
 def test_the_design_restores_the_level(simulate, formula, design):
     case, options = (sd.dominance_test, formula, simulate), {"order": 2, "n_resamples": 39}
     assert rejection_rate(*case, 200, **options) > 0.1
     assert 0.02 <= rejection_rate(*case, 400, **options, **design) <= 0.08
 
 
+@pytest.mark.slow
 def test_each_uniform_band_covers():
     at, probs = np.geomspace(0.5, 2.5, 9), np.arange(1, 10) / 10
     arms = designs.TrueCurves("all", 0.2), designs.TrueCurves("all", 0.0)

@@ -101,6 +101,7 @@ LARGE = partial(designs.two_sizes, treated=300, controls=30, shape="Pareto 1.5")
     ],
     ids=["order 2", "quantile", "lorenz", "pairs", "clusters", "garch", "skewed pair"],
 )
+@pytest.mark.slow
 def test_the_corrections_restore_the_level_and_leave_power(simulate, formula, options, loss):
     rate = partial(rejection_rate, sd.dominance_test, formula, n_resamples=39, **options)
     with uncorrected():

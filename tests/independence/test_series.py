@@ -80,6 +80,7 @@ def test_row_order_units_and_sides_do_not_matter(seed, n, decimals):
 @pytest.mark.parametrize(
     "name", ["Linear in 8 Z", "Saturating in 10 Z", "Counts, categories and zeros"]
 )
+@pytest.mark.slow
 def test_level(name):
     simulate = partial(designs.NULLS[name], n=300)
     assert rejection_rate(designs.default_test, "", simulate, 150, n_resamples=99) <= 0.1
@@ -94,6 +95,7 @@ def test_power(name, least):
 
 
 @pytest.mark.parametrize("simulate", [designs.heaped, designs.waves])
+@pytest.mark.slow
 def test_heaps_and_waves_keep_the_level(simulate):
     assert rejection_rate(designs.default_test, "", simulate, 150, n_resamples=99) <= 0.1
 

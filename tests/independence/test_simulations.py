@@ -26,6 +26,7 @@ CONSERVATIVE = [
 
 @pytest.mark.parametrize("method", ["rectangle", "residual"])
 @pytest.mark.parametrize("name", NULLS)
+@pytest.mark.slow
 def test_level(name, method):
     rate = rejection_rate(*TEST, designs.DESIGNS[name], 400, method=method, n_resamples=39)
     assert rate <= 0.08
@@ -64,6 +65,7 @@ def test_the_papers_design_with_an_estimated_index():
         ("Index v, Y = v + exp(v / 2) e / 2", 150, 0.91),
     ],
 )
+@pytest.mark.slow
 def test_intervals_cover_and_errors_fall(model, count, least):
     once = partial(designs.first_coefficient, model, 200, None)
     error, covered = study(Options(), "tests", count, once).T

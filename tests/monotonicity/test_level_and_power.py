@@ -22,6 +22,7 @@ pytestmark = pytest.mark.simulation
         ("Binary y, P = 0.01 and then 0.5 from x = 0.7", 0),
     ],
 )
+@pytest.mark.slow
 def test_level(name, least):
     *design, options = NULLS[name]
     assert least <= rejections(name, *design, options | {"n_resamples": 39}, 400) <= 0.08

@@ -117,6 +117,7 @@ def test_auto_picks_the_calibration():
 
 
 @pytest.mark.parametrize("name", list(designs.TIED_NULLS)[:4])
+@pytest.mark.slow
 def test_level_with_a_tied_outcome(name):
     assert rate("y ~ x", designs.TIED_NULLS[name], 200) <= 0.08
 
@@ -129,6 +130,7 @@ def test_power_with_a_tied_outcome(name, least):
 @pytest.mark.parametrize(
     "name", ["Through a square", "Through a cutoff", "Mixed controls, zeros in y"]
 )
+@pytest.mark.slow
 def test_level_with_controls(name):
     assert rate(designs.CONTROLLED, designs.CONTROLLED_NULLS[name], 80) <= 0.1
 
@@ -136,10 +138,12 @@ def test_level_with_controls(name):
 @pytest.mark.parametrize(
     ("name", "least"), list(zip(designs.CONTROLLED_FALLS, (0.8, 0.35), strict=True))
 )
+@pytest.mark.slow
 def test_power_with_controls(name, least):
     assert rate(designs.CONTROLLED, designs.CONTROLLED_FALLS[name], 60) >= least
 
 
+@pytest.mark.slow
 def test_a_widening_spread_is_found_and_a_narrowing_one_is_not():
     second = partial(rate, "y ~ x", count=60, order=2, calibration="multiplier")
     assert second(designs.SECOND_FALLS["A spread that doubles"]) >= 0.65

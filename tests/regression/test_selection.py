@@ -180,6 +180,7 @@ def test_awkward_samples_give_numbers_or_our_errors(seed, n, estimator):
         (TESTS[1], designs.cutoff, 1),
     ],
 )
+@pytest.mark.slow
 def test_level(test, design, strength):
     def simulate(generator):
         return design(generator, 500, strength)
@@ -188,6 +189,7 @@ def test_level(test, design, strength):
 
 
 @pytest.mark.simulation
+@pytest.mark.slow
 def test_the_band_of_the_effects_covers():
     generator = np.random.default_rng(1)
     samples = (designs.age_profile(generator, 1000) for _ in range(150))
@@ -231,5 +233,6 @@ def trends(generator, n=1000):
         (sd.conditional_independence_test, "y ~ x | z + w + v + C(group)", trends),
     ],
 )
+@pytest.mark.slow
 def test_terms_that_matter_only_together_keep_the_level(test, formula, simulate):
     assert rejection_rate(test, formula, simulate, 80, n_resamples=99) <= 0.125
