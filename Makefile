@@ -16,8 +16,10 @@ r: .venv/demo
 	$(BIN)/python -m sdformula.r --install
 	Rscript -e 'invisible(sdformula::pava(1)); cat("Ready. In R, run: library(sdformula)\n")'
 
+# Reordered by their number of tests, the long R files would come last and leave a core idle.
 test: .venv/dev $(if $(HAS_R),.venv/rpy2)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m 'not slow' $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
+		-m 'not slow' $(ARGS)
 
 simulations: .venv/dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow $(ARGS)

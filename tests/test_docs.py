@@ -70,11 +70,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def test_each_table_has_its_place():
+    for name, function in TABLES.values():
+        assert f"<!-- begin {name} -->\n|" in (DOCS / f"{function.page}.md").read_text("utf-8")
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sdformula.SDFormulaWarning")
 @pytest.mark.parametrize("key", TABLES)
-def test_each_table_runs_and_has_its_place(key, paper_folder):
-    name, function = TABLES[key]
-    assert f"<!-- begin {name} -->\n|" in (DOCS / f"{function.page}.md").read_text("utf-8")
+def test_each_table_runs(key, paper_folder):
+    function = TABLES[key][1]
     try:
         table = function(Options(paper_folder, quick=True, workers=1))
         rows = list(table.rows)
