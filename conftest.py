@@ -3,12 +3,15 @@
 import os
 import sys
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
 
 import sdformula as sd
+from sdformula._resampling import blocks
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -33,6 +36,14 @@ def paper_data(paper_folder):
     if paper_folder is None:
         pytest.skip("the papers' samples: set SDFORMULA_PAPER_DATA to their folder")
     return lambda name: pd.read_csv(paper_folder / f"{name}.csv")
+
+
+@pytest.fixture(autouse=True)
+def _repeatable_seeds():
+    """A call without `rng` still gets a new seed, but the same one in every run of its test."""
+    generator, seed = np.random.default_rng(0), blocks._seed
+    with mock.patch.object(blocks, "_seed", lambda rng: seed(generator if rng is None else rng)):
+        yield
 
 
 @pytest.fixture(autouse=True)
