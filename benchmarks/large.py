@@ -26,6 +26,7 @@ CALLS = [
     ("compare", "y ~ 1 | five", {}),
     ("conditional_dominance_test", "y + y2 ~ x0", {}),
     ("conditional_dominance_test", "y ~ x0 + x1 | d", {}),
+    ("conditional_dominance_test", "bent ~ x0 + x1 | chosen", {}),
     ("conditional_dominance_test", "bent ~ x0 + x1 | chosen", {"method": "scan"}),
     ("moment_inequality_test", "y ~ x1", {}),
     ("monotonicity_test", "y ~ x1", {}),

@@ -6,6 +6,7 @@ from libc.math cimport floor
 
 cdef enum:
     TOGETHER = 8  # searches that run side by side, so that their loads overlap
+    MOST_BUCKETS = 1024
 
 
 def bin_sums(const unsigned char[:, ::1] codes, const double[:, ::1] columns):
@@ -29,20 +30,34 @@ def bin_sums(const unsigned char[:, ::1] codes, const double[:, ::1] columns):
 
 
 def places(const double[::1] edges, const double[::1] values):
-    """How many of the sorted edges lie below each value: `searchsorted`, without its branches."""
-    cdef Py_ssize_t n = values.shape[0], block, start, size, half, j, count
+    """How many of the sorted edges lie below each value: `searchsorted`, without its branches.
+
+    A table of equally wide buckets says where each search starts.
+    """
+    cdef Py_ssize_t n = values.shape[0], m = edges.shape[0], block, start, size, half, j, count
     cdef Py_ssize_t at[TOGETHER]
     cdef double own[TOGETHER]
     result = np.zeros(n, np.intp)
     cdef Py_ssize_t[::1] out = result
-    if edges.shape[0] == 0:
+    if m == 0:
         return result
+    cdef Py_ssize_t last = min(n // 16, MOST_BUCKETS - 1), longest = m
+    cdef double low = edges[0], scale = last / (edges[m - 1] - low)
+    cdef Py_ssize_t[::1] first = np.zeros(last + 2, np.intp)
     with nogil:
+        if m <= last:
+            for j in range(m):
+                first[bucket(edges[j], low, scale, last) + 1] += 1
+            longest = 1
+            for j in range(last + 1):
+                longest = max(longest, first[j + 1])
+                first[j + 1] += first[j]
         for block in range((n + TOGETHER - 1) // TOGETHER):
-            start, size = block * TOGETHER, edges.shape[0]
+            start, size = block * TOGETHER, longest
             count = min(<Py_ssize_t>TOGETHER, n - start)
             for j in range(TOGETHER):
-                at[j], own[j] = 0, values[start + min(j, count - 1)]
+                own[j] = values[start + min(j, count - 1)]
+                at[j] = min(first[bucket(own[j], low, scale, last)], m - longest)
             while size > 1:
                 half = size // 2
                 for j in range(TOGETHER):
@@ -51,6 +66,15 @@ def places(const double[::1] edges, const double[::1] values):
             for j in range(count):
                 out[start + j] = at[j] + (edges[at[j]] < own[j])
     return result
+
+
+cdef inline Py_ssize_t bucket(
+    double value, double low, double scale, Py_ssize_t last
+) noexcept nogil:
+    """It never falls as the value rises, also where the scale is zero, infinite or NaN."""
+    cdef double position = (value - low) * scale
+    position = position if position > 0 else 0
+    return <Py_ssize_t>(position if position < last else last)
 
 
 def quantile_bins(const double[::1] ordered, const double[::1] weights, double total, int count):

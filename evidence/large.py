@@ -25,10 +25,12 @@ _THINNING = (
     "_independence.residual",
     "_independence.large",
 )
+_DIRECTIONS = [[1, 0], [2, 1], [1, 1], [1, 2], [0, 1], [-1, 2], [-1, 1], [-2, 1]]
 TESTS = {
     "Dominance": partial(sd.dominance_test, "y ~ 1 | d"),
     "With covariates": partial(sd.dominance_test, "y ~ x | t"),
     "Conditional": partial(sd.conditional_dominance_test, "y ~ x | t", grid=256),
+    "Projections": partial(sd.conditional_dominance_test, "y ~ x + z | t", index=_DIRECTIONS),
     "Scan": partial(sd.conditional_dominance_test, "y ~ x | t", method="scan"),
     "With a control": partial(sd.monotonicity_test, "y ~ x | w"),
     "Monotone": partial(sd.monotonicity_test, "y ~ x"),
@@ -64,6 +66,7 @@ def unrelated(n, chance=None, shared=0.0):
         "t": generator.random(n) < expit(x / 2),
         "w": np.exp(w),
         "g": g,
+        "z": generator.normal(size=n),
     }
 
 
@@ -80,7 +83,7 @@ def level(options):
     n, draws, rows = *((500, 19) if options.quick else (200_000, 1999)), []
     for name, (shape, design) in some(options, DESIGNS.items()):
         cells = [""] * len(TESTS)
-        for j, test in enumerate(list(TESTS.values())[: 5 if design else None]):
+        for j, test in enumerate(list(TESTS.values())[: -2 if design else None]):
             thinned, full = both_ways(test, unrelated(n, **shape), draws, **design)
             cells[j] = f"{100 * np.mean(full.null_distribution > thinned.critical_value()):.1f}"
         rows.append([name, *cells])

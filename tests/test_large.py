@@ -1,6 +1,7 @@
 """A large sample's draws come from a few of its rows, and must match those from all of them."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from unittest import mock
 
@@ -11,9 +12,15 @@ from scipy import stats
 import sdformula as sd
 from evidence import large
 from evidence.selection_designs import cutoff
+from sdformula import _chunks
 from sdformula._conditional import assignment
+from sdformula._conditional.moments import single_moment
+from sdformula._conditional.process import gap_process, rank_index
 from sdformula._dominance.regions import _normal_scores
+from sdformula._formula import Variable
 from sdformula._independence.large import normal_draws
+from sdformula._regression import propensity
+from sdformula._regression.bases import orthonormal_basis
 from sdformula._sampling import Design, IndependentRows
 from sdformula._sampling.thinning import can_thin, thin
 
@@ -71,6 +78,52 @@ def test_regions_have_the_p_values_that_all_rows_give(design):
     assert found[0].errors == pytest.approx(found[1].errors, rel=0.03)
     assert found[0].skewness == pytest.approx(found[1].skewness, abs=0.03)
     assert found[0].freedom == pytest.approx(found[1].freedom, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("test", "formula", "options"),
+    [
+        (sd.dominance_test, "y ~ x + z | t", {}),
+        (sd.conditional_dominance_test, "y ~ x + z | t", {"n_directions": 3}),
+        (sd.monotonicity_test, "y ~ x | z", {}),
+    ],
+)
+def test_passes_shared_among_threads_give_the_numbers_of_one_thread(test, formula, options):
+    data, results = large.unrelated(N), []
+    for workers in (1, 3):
+        with mock.patch.object(_chunks, "ThreadPoolExecutor", wraps=ThreadPoolExecutor) as pool:
+            results.append(test(formula, data, n_resamples=19, rng=1, workers=workers, **options))
+        assert pool.called == (workers > 1)
+    assert results[0].to_dict() == results[1].to_dict()
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.parametrize("lonely", [0, 10])
+def test_a_fit_that_spares_its_last_pass_is_the_same_fit(link, lonely, monkeypatch):
+    data = large.unrelated(N)
+    alone = np.isin(np.arange(N), np.flatnonzero(data["t"])[:lonely])
+    columns = data["x"], data["w"], alone * 1.0
+    basis = orthonormal_basis([Variable(str(j), each) for j, each in enumerate(columns)], N)
+    early = propensity.fit_propensity(data["t"], basis, link=link)
+    monkeypatch.setattr(propensity, "_LAST_MOVE", 0)
+    whole = propensity.fit_propensity(data["t"], basis, link=link)
+    assert np.abs(early.scores - whole.scores).max() < 1e-7
+    assert np.array_equal(early.separated, alone)
+    assert np.allclose(early.leverage(np.ones(N)), whole.leverage(np.ones(N)), 1e-3)
+
+
+@pytest.mark.parametrize("ties", ["mid", "max"])
+@pytest.mark.parametrize("spread", [np.ones_like, lambda x: np.exp(2 * x), lambda x: x > 2.5])
+def test_coarser_knots_leave_the_draws_of_the_gap_as_they_are(spread, ties):
+    generator, n = np.random.default_rng(1), 4000
+    x, e = generator.normal(size=(2, n))
+    moment, weights = single_moment(e * spread(x)), generator.normal(size=(1500, n))
+    fine = rank_index(x, np.ones(n), ties, 256)
+    coarse = fine.coarser()
+    exact, close = (gap_process(moment, each).largest_gaps(weights)[0] for each in (fine, coarse))
+    assert len(coarse.positions) < len(fine.positions) / 2.5
+    assert close.mean() == pytest.approx(exact.mean(), rel=0.015)
+    assert np.quantile(close, 0.95) == pytest.approx(np.quantile(exact, 0.95), rel=0.02)
 
 
 def test_outcomes_that_nearly_agree_keep_more_rows():
@@ -152,6 +205,7 @@ def test_a_basis_in_single_precision_keeps_the_statistic(step, monkeypatch):
     assert single.null_distribution == pytest.approx(double.null_distribution, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::sdformula.BlindSpotWarning")  # one draw cannot reject
 def test_part_of_the_rows_shows_how_far_added_terms_move_the_moment(monkeypatch):
     data, moves, move = cutoff(np.random.default_rng(0), N, 0.3), [], assignment._move
 
@@ -163,7 +217,7 @@ def test_part_of_the_rows_shows_how_far_added_terms_move_the_moment(monkeypatch)
     ratios = []
     for rows in (N, N // 4):
         monkeypatch.setattr(assignment, "_ROWS_FOR_MOVE", rows)
-        sd.conditional_dominance_test("y ~ x | d", data, grid=16, n_resamples=1)
+        sd.conditional_dominance_test("y ~ x | d", data, grid=16, n_resamples=1, rng=1)
         ratios.append(moves[-1].changes / moves[-1].of_estimates)
     assert len(moves) == 3
     assert np.abs(ratios[0]).max() > 0.5

@@ -45,6 +45,13 @@ def test_places_are_those_of_searchsorted(edges, values):
     assert np.array_equal(places(edges, values), np.searchsorted(edges, values))
 
 
+@given(st.lists(NUMBERS, min_size=1, max_size=12), st.lists(NUMBERS, max_size=12))
+def test_so_are_they_with_enough_values_for_a_table_of_buckets(edges, values):
+    between = np.array(edges) / 2 + np.roll(edges, 1).clip(-1e308, 1e308) / 2
+    edges, values = np.sort(edges), np.resize([*values, *edges, *between], 403)
+    assert np.array_equal(places(edges, values), np.searchsorted(edges, values))
+
+
 @pytest.mark.parametrize("n", [0, 1, 70_000])
 @pytest.mark.parametrize("in_order", [False, True])
 def test_counts_at_or_below_are_numpys(n, in_order):

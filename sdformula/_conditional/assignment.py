@@ -76,11 +76,8 @@ class Assignment:
         """What draws from these rows need. `weights` are those of all the rows."""
         rows, effect = kept.rows, self.effect
         if effect is not None:
-            own, basis, slopes = (
-                kept.design.weights,
-                effect.basis[rows].astype(float),
-                effect.slopes[rows],
-            )
+            own, slopes = kept.design.weights, effect.slopes[rows]
+            basis = effect.basis[rows].astype(float)
             spreads = np.maximum(self.chances[rows] * (1 - self.chances[rows]), 1e-300)
             inverse = np.linalg.pinv(weighted_gram(basis, own * slopes**2 / spreads), 1e-12, True)
             gradients = effect.gradients[rows] * own / weights[rows]

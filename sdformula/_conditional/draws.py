@@ -164,10 +164,8 @@ def _skewness(assignment: Assignment, weights: FloatArray, moment: FloatArray) -
     variance = third = 0.0
     for rows in chunks(len(q)):
         squares = q[rows] * (1 - q[rows]) * terms[rows] ** 2
-        variance, third = (
-            variance + squares.sum(),
-            third + float(squares @ ((1 - 2 * q[rows]) * terms[rows])),
-        )
+        variance += squares.sum()
+        third += float(squares @ ((1 - 2 * q[rows]) * terms[rows]))
     return float(third / variance**1.5) if variance else 0.0
 
 

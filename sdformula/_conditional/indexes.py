@@ -227,5 +227,6 @@ def distinct(covariates: list[Variable]) -> list[Variable]:
 
     kept: list[Variable] = []
     for variable in covariates:
-        kept += [] if any(alike(variable, earlier) for earlier in kept) else [variable]
+        if not any(alike(variable, earlier) for earlier in kept):
+            kept.append(variable)
     return kept

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from .._chunks import on_threads
 from .._errors import Doubt, warn
 from .._plotting import Panel
 from .._resampling import Resampler, simulated_pvalue
@@ -37,7 +38,8 @@ Statistic: TypeAlias = Callable[[Problem, Resampler], Finding]
 
 
 def run_test(problem: Problem, statistic: Statistic, resampler: Resampler) -> TestResult:
-    found, sample, design = statistic(problem, resampler), problem.sample, problem.design
+    with on_threads(resampler.threads):
+        found, sample, design = statistic(problem, resampler), problem.sample, problem.design
     null, alternative = wording.hypotheses(problem, found.scope)
     warnings = [*problem.warnings, *(warn(*doubt) for doubt in found.doubts), *design.warnings]
     if problem.kind != "groups":

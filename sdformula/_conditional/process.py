@@ -17,6 +17,9 @@ from .._ranks import mass_ranks, stable_order, tally
 from .._types import FloatArray, IntArray
 from .moments import Moment
 
+#: Knots may merge within this width on the scale of their log odds.
+_COARSE_WIDTH = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Ranks:
@@ -30,6 +33,19 @@ class Ranks:
     @property
     def of_rows(self) -> FloatArray:
         return self.positions[self.knots]
+
+    def coarser(self) -> "Ranks":
+        """With near knots merged, for thinned draws along many indexes.
+
+        A draw's curve is smooth, so the law of its gap stays. The gap under a kink goes with its
+        distance from the ends, so knots in the tails stay apart.
+        """
+        inner = self.positions[1:-1]
+        group = tally(np.floor(np.log(inner / (1 - inner)) / _COARSE_WIDTH))[1] + 1
+        group = np.concatenate([[0], group, [group.max(initial=0) + 1]])
+        positions = np.bincount(group, self.positions) / np.bincount(group)
+        first = np.flatnonzero(np.diff(group, prepend=-1))
+        return Ranks(positions, group.astype(np.intc)[self.knots], self.values[first])
 
 
 def rank_index(index: FloatArray, weights: FloatArray, ties: str, grid: int | None) -> Ranks:
@@ -99,16 +115,18 @@ class Tabulated:
 
     def __init__(self, moment: Moment, row_weights: FloatArray) -> None:
         by_row = stable_order(moment.rows.astype(float))  # then each index is read in order
-        self.moment, self.rows = moment, moment.rows[by_row].astype(np.intp)
+        self.moment, rows = moment, moment.rows[by_row].astype(np.intp)
         self.lines = places(moment.thresholds, moment.values[by_row])
-        self.sizes = row_weights[self.rows] * moment.coefficients[by_row]
+        self.sizes = row_weights[rows] * moment.coefficients[by_row]
+        #: Each event's row, unless each row has one event.
+        self.rows = None if np.array_equal(rows, np.arange(len(row_weights))) else rows
 
     def largest_gaps(self, ranks: Ranks) -> tuple[FloatArray, IntArray]:
         values, width = np.append(self.moment.thresholds, np.inf), len(ranks.positions)
         sums = np.zeros(len(values) * width)
-        for part in chunks(len(self.rows)):
-            cells = self.lines[part] * width + ranks.knots.take(self.rows[part])
-            np.add.at(sums, cells, self.sizes[part])
+        for part in chunks(len(self.lines), 4):
+            knots = ranks.knots[part if self.rows is None else self.rows[part]]
+            np.add.at(sums, self.lines[part] * width + knots, self.sizes[part])
         rows, ones = np.arange(len(sums), dtype=np.intc), np.ones(len(sums))
         merged = replace(
             self.moment, rows=rows, values=values.repeat(width), coefficients=ones, spreads=ones

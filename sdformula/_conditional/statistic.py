@@ -179,6 +179,7 @@ class MajorantGap:
             own = ranks = rank_index(values, problem.design.weights, ties, bins)
             if kept is not None:
                 own = rank_index(values[kept.rows], kept.design.weights, ties, bins)
+                own = own.coarser() if len(indexes) > 1 else own
             for j, moment in enumerate(terms.moments):
                 if table:
                     found = table.largest_gaps(ranks)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._arguments import check_between, listing
+from .._chunks import on_threads
 from .._cores import on_one_blas_thread
 from .._errors import ArgumentError, DataError, FormulaError
 from .._formula import Sample
@@ -141,7 +142,8 @@ def compare(
     for (first, second), part in _pairs(sample, labels):
         try:
             label = first if sample.conditions else None
-            fit = fit_arms(part, model, length, label)
+            with on_threads(resampler.threads):
+                fit = fit_arms(part, model, length, label)
             contrast = contrast_of(fit, *fit.arms, compared)
         except DataError as error:
             raise type(error)(

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from .._chunks import on_threads
 from .._cores import on_one_blas_thread
 from .._errors import FormulaError
 from .._glossary import with_shared_options
@@ -84,7 +85,8 @@ def potential_outcomes(
             "potential_outcomes needs one outcome and two groups, as in 'earn ~ age | treat'; "
             f"got {formula!r}. For paired outcomes use dominance_test."
         )
-    fit = fit_arms(with_coded_outcomes(sample, None), model, block_length, treated)
+    with on_threads(resampler.threads):
+        fit = fit_arms(with_coded_outcomes(sample, None), model, block_length, treated)
     assert fit.groups is not None
     settings = {name: value for name, value in fit.settings.items() if name != "grid"}
     return PotentialOutcomes(
@@ -98,6 +100,6 @@ def potential_outcomes(
         notes=(*notes, *fit.notes, *wording.mass_point_notes(fit)),
         warnings=fit.warnings,
         _fit=fit,
-        _threads=resampler.workers if isinstance(resampler.workers, int) else 1,
+        _threads=resampler.threads,
         _progress=progress,
     )

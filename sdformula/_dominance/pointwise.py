@@ -29,10 +29,8 @@ class Errors:
             squares = gap * gap
             sums[2] += squares.sum(axis=1)
             # Squares are on the scale of all rows. Each higher power needs the row's own influence.
-            root, done = (
-                1.0 if roots is None else roots[done:][: chunk.shape[1]],
-                done + chunk.shape[1],
-            )
+            root = 1.0 if roots is None else roots[done:][: chunk.shape[1]]
+            done += chunk.shape[1]
             powers = (gap, squares) if roots is None else (gap * root, squares * root**2)
             sums[3:] += [np.einsum("pi,pi->p", squares, each) for each in powers]
             if lorenz:

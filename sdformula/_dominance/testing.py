@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from .._chunks import on_threads
 from .._cores import on_one_blas_thread
 from .._glossary import with_shared_options
 from .._groups import with_coded_outcomes
@@ -99,5 +100,6 @@ def dominance_test(
     )
     sample, notes = read_rows(formula, data, model, weights, cluster, missing, subset)
     sample = with_coded_outcomes(sample, compared.needs_distances(statistic))
-    fit = fit_arms(sample, model, block_length, treated, dominant)
+    with on_threads(resampler.threads):
+        fit = fit_arms(sample, model, block_length, treated, dominant)
     return run_test(fit, compared, options, resampler, notes)

@@ -54,13 +54,9 @@ def _quantile_grid(arms: Sequence[Arm], distinct: FloatArray, size: int) -> Floa
     for _ in range(last.bit_length()):
         middle = (even + high) // 2
         counts = (arm.values.searchsorted(distinct[middle], "right") for arm in arms)
-        reached = (
-            sum(own[at - 1] * (at > 0) for own, at in zip(sums, counts, strict=True)) >= wanted
-        )
-        even, high = (
-            np.where(reached, even, np.minimum(middle + 1, high)),
-            np.where(reached, middle, high),
-        )
+        mixture = sum(own[at - 1] * (at > 0) for own, at in zip(sums, counts, strict=True))
+        even = np.where(mixture >= wanted, even, np.minimum(middle + 1, high))
+        high = np.where(mixture >= wanted, middle, high)
     tail = 2 ** np.arange(math.ceil(math.log2(last / (size - 1))) + 1) - 1
     return distinct[np.unique(np.concatenate([even, tail, last - tail]).clip(0, last))]
 

@@ -36,7 +36,7 @@ class Choice:
 
 
 def choose(
-    triple: Triple, given: Mapping[str, Rectangle], design: Design, options: Options, threads: int
+    triple: Triple, given: Mapping[str, Rectangle], design: Design, options: Options
 ) -> Choice | None:
     """None stands for the series method, which "auto" takes where neighbours are too far apart."""
     continuous, free = triple.continuous, options.method == "auto" and options.suits_series
@@ -64,7 +64,7 @@ def choose(
     if method == "residual" and continuous:
         rows = rows if continuous[0].name in given else with_heaps(rows)
         choice = Choice(method, rows, *choose_neighbors(rows, options.neighbors))
-    return _unless_too_sparse(choice, threads) if free and _has_room(triple, 4) else choice
+    return _unless_too_sparse(choice) if free and _has_room(triple, 4) else choice
 
 
 def _check_dimension(triple: Triple, options: Options) -> None:
@@ -90,7 +90,7 @@ def _are_pairs(rows: Sorted) -> bool:
     return len(sizes) >= 20 and 2 * sizes[(sizes == 2) | (sizes == 3)].sum() > rows.triple.n
 
 
-def _unless_too_sparse(choice: Choice, threads: int) -> Choice | None:
+def _unless_too_sparse(choice: Choice) -> Choice | None:
     rows = choice.rows
     n, continuous = rows.triple.n, rows.triple.continuous
     if 2 * np.count_nonzero(np.diff(rows.edges) == 1) > n:
@@ -104,7 +104,7 @@ def _unless_too_sparse(choice: Choice, threads: int) -> Choice | None:
         return None
     # In a small sample, about half of the estimated bias is the estimate's own noise.
     tolerated = TOLERATED_BIAS["rectangle"] * (1 + min(300 / n, 1)) / 2
-    near = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator, threads)
+    near = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator)
     if smoothing_bias(rows, near.residuals) > tolerated or rough_variable(rows, near.residuals):
         return None
     return replace(choice, checked=near) if n > ALL_ROWS_UP_TO else choice

@@ -74,14 +74,12 @@ def _differences(measure: RectangleMeasure, block: Codes, *samples: Codes) -> sp
         inside = (own >= measure.low[:, anchor, None]) & (own < measure.high[:, anchor, None])
         y, x = (part.all(axis=1) for part in (inside[:, :n_y], inside[:, n_y:]))
         y, x = y - y.mean(axis=1, keepdims=True), x - x.mean(axis=1, keepdims=True)
-        if (
-            shuffled := block[rows] >= 0
-        ).any():  # X stays there, and only its spread in a run counts
+        shuffled = block[rows] >= 0
+        if shuffled.any():  # X stays there, and only its spread in a run counts
             tie = np.unique(block[rows[shuffled]], return_inverse=True)[1]
             sizes, sums = np.bincount(tie)[tie], np.bincount(tie, x[0, shuffled])[tie]
-            x[:, shuffled] = (x[0, shuffled] - sums / sizes) * np.sqrt(
-                sizes / np.maximum(sizes - 1, 1)
-            )
+            restoring = np.sqrt(sizes / np.maximum(sizes - 1, 1))
+            x[:, shuffled] = (x[0, shuffled] - sums / sizes) * restoring
         products = y * x
         members.append(rows)
         terms.append((products[0] - products[1]) * (len(rows) / np.sqrt(2)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._chunks import chunks
+from .._chunks import filled, threads_for
 from .._kernels.rectangles import choose_donors
 from .._sampling import IndependentRows
 from .._sampling.thinning import ALL_ROWS_UP_TO
@@ -45,7 +45,6 @@ class LocalBootstrap:
         enough_ties: int | None,
         kernel: str,
         generator: np.random.Generator,
-        threads: int = 1,
     ) -> "LocalBootstrap":
         """Give each row its k nearest rows, itself among them, unless it has enough ties."""
         n, independent = rows.triple.n, rows.design.independent_rows()
@@ -70,9 +69,7 @@ class LocalBootstrap:
         neighbors = np.zeros((n, k), np.intc)
         cumulative = None if kernel == "uniform" else np.zeros((n, k), np.uint16)
         for chunk in np.array_split(free, -(-len(free) * k // (16 * ROWS_AT_ONCE))):
-            distances, nearest = tree.query(
-                places[chunk], k + 1, workers=threads if n > ROWS_AT_ONCE else 1
-            )
+            distances, nearest = tree.query(places[chunk], k + 1, workers=threads_for(n))
             neighbors[chunk] = nearest[:, :k]
             if cumulative is not None:
                 cumulative[chunk] = epanechnikov(distances)
@@ -90,9 +87,8 @@ class LocalBootstrap:
 
     def residuals(self, values: FloatArray) -> FloatArray:
         """Each row's value less the plain mean over its donors."""
-        means, k = np.empty(len(values)), self.neighbors.shape[1]
-        for rows in chunks(len(values), k):
-            means[rows] = values.take(self.neighbors[rows]) @ np.ones(k) / k
+        n, k = self.neighbors.shape
+        means = filled(lambda rows: values.take(self.neighbors[rows]) @ np.ones(k) / k, n, k)
         if len(shuffled := np.flatnonzero(self.block >= 0)):
             run = self.block[shuffled]
             means[shuffled] = np.bincount(run, values[shuffled])[run] / np.bincount(run)[run]

@@ -68,7 +68,7 @@ def run_test(
     if not isinstance(points, int) or isinstance(points, bool):
         points = given_points(points, variables)
     triple = triple.with_rectangles(given)
-    choice = choose(triple, given, design, options, resampler.threads)
+    choice = choose(triple, given, design, options)
     if choice is None:
         return by_series(y, x, z, design, options, resampler, formula, n_dropped)
     method, rows = choice.method, choice.rows
@@ -134,7 +134,7 @@ def by_rectangles(
     measure = RectangleMeasure(rows, at)
     process, window = measure.observed()
     bootstrap = choice.checked or LocalBootstrap.of(
-        rows, k, options.neighbors, options.kernel, generator, resampler.threads
+        rows, k, options.neighbors, options.kernel, generator
     )
     ways, limit = "permutation" if bootstrap.exact else "local bootstrap", None
     if options.refit is None and options.statistic == "cvm" and rows.triple.continuous:

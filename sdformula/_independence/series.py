@@ -238,7 +238,8 @@ def _fitted(
             for left, each in zip(remainders, own, strict=True)
         ]
         found = np.vstack(lines)
-        features.extend([found] if rows is None else [])
+        if rows is None:
+            features.append(found)
         return found
 
     series = select_series(base, z, design, targets, then=features_given, memo=memo)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from .._chunks import on_threads
 from .._cores import on_one_blas_thread
 from .._formula import read_sample
 from .._glossary import with_shared_options
@@ -117,5 +118,6 @@ def conditional_independence_test(
     sides = sample.outcomes, sample.covariates.variables(), sample.conditions.labels()
     check_sides(*sides, formula)
     design = read_design(sample, block_length, products=True).simplified()
-    result = run_test(*sides, design, options, resampler, formula, sample.n_dropped)
+    with on_threads(resampler.threads):
+        result = run_test(*sides, design, options, resampler, formula, sample.n_dropped)
     return replace(result, notes=(*notes, *result.notes))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._chunks import chunks
+from .._chunks import for_each
 from .._kernels.bin_sums import places
 from .._regression.thresholds import column_penalty, outcome_columns, scale_penalty
 from .._types import FloatArray
@@ -37,11 +37,14 @@ class Columns:
         """Rows by columns: the share at or below the thresholds, or the shortfall."""
         values = np.empty((len(y), len(self.peers)))
         shares = np.pad(self.mixture[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0)))
-        for rows in chunks(*values.shape):
+
+        def write(rows: slice) -> None:
             if order == 1:
                 shares.take(places(self.thresholds, y[rows]), 0, values[rows], "clip")
             else:
                 values[rows] = (self.thresholds - y[rows, None]).clip(0) @ self.mixture
+
+        for_each(write, *values.shape)
         return values
 
     def penalties(self, rivals: FloatArray) -> FloatArray:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._arguments import listing
+from .._chunks import mapped
 from .._errors import DataError
 from .._formula import Sample, Variable
 from .._groups import refuse_constant
@@ -209,20 +210,22 @@ class _Search:
         if self.chances is not None:
             sums = residual_sums(self.basis, self.values, self.design.weights, rows, scores, spans)
             kept = np.flatnonzero(self.chances[rows])
-        for window in np.sort(np.unique(spans, axis=0, return_index=True)[1]):
-            part = slice(*spans[window])
-            size = part.stop - part.start
-            if size < (3 if size == self.n else fewest):
-                continue
-            few = kept[slice(*kept.searchsorted(spans[window]))]
-            fit = None
-            if len(few) >= max(FEWEST_KEPT, 10 * fewest):
-                fit = self._fitted(rows[few], scores[few], sums[window])
-            fit = fit or self._fitted(rows[part], scores[part])
-            assert fit is not None
-            z, changes, terms = fit
+
+        def fitted(window: int) -> Any:
+            part, few = slice(*spans[window]), kept[slice(*kept.searchsorted(spans[window]))]
+            enough = len(few) >= max(FEWEST_KEPT, 10 * fewest)
+            fit = self._fitted(rows[few], scores[few], sums[window]) if enough else None
+            return fit or self._fitted(rows[part], scores[part])
+
+        sizes = spans[:, 1] - spans[:, 0]
+        tested = [
+            window
+            for window in np.sort(np.unique(spans, axis=0, return_index=True)[1])
+            if sizes[window] >= (3 if sizes[window] == self.n else fewest)
+        ]
+        for window, (z, changes, terms) in zip(tested, mapped(fitted, tested, self.n), strict=True):
             if (usable := np.isfinite(z)).any():
-                count = np.array([self.n / size * (rivals if label else 1)])
+                count = np.array([self.n / sizes[window] * (rivals if label else 1)])
                 penalties = self.columns.penalties(count)[0]
                 best = np.argmax(z - penalties)
                 process[window], differences[window] = (z - penalties)[best], changes[best]

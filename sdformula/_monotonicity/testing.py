@@ -6,6 +6,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from .._chunks import on_threads
 from .._cores import on_one_blas_thread
 from .._formula import read_sample
 from .._glossary import with_shared_options
@@ -138,7 +139,8 @@ def monotonicity_test(
     outcome, covariates = check_roles(sample)
     design = read_design(sample, block_length, products=True).simplified()
     options = with_calibration(sample, design, options)
-    found = run(sample, design, options, resampler)
+    with on_threads(resampler.threads):
+        found = run(sample, design, options, resampler)
     best, null = max(found.profiles, key=lambda each: each.statistic), found.null
     along, chosen = best.own(covariates, options)
     adjusted = "added_terms" in found.settings

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._chunks import chunks
+from .._chunks import chunks, combined, filled, for_each
 from .._errors import DataError
 from .._formula import MAX_COLUMNS, Part, Variable
 from .._formula.variables import MAX_CELLS, combinations
@@ -102,14 +102,17 @@ class Span:
     def _orthonormalised(self, count: int) -> bool:
         """Two passes for all the waiting columns, unless they are too nearly collinear for that."""
         old, lines = self.width, self._columns[: self.width + count]
-        gram = weighted_gram(lines.T, self.share) * len(self.share)
-        slopes, sizes = gram[old:, :old], np.sqrt(np.diag(gram)[old:]).clip(min=1e-150)
-        left = gram[old:, old:] - slopes @ slopes.T
+        sums = weighted_gram(lines.T, self.share) * len(self.share)
+        slopes, sizes = sums[old:, :old], np.sqrt(np.diag(sums)[old:]).clip(min=1e-150)
+        left = sums[old:, old:] - slopes @ slopes.T
         if np.linalg.eigvalsh(left / sizes / sizes[:, None])[0] < 1e-5:
             return False
         change = np.linalg.solve(np.linalg.cholesky(left), np.hstack([-slopes, np.eye(count)]))
-        for rows in chunks(lines.shape[1], len(lines)):
+
+        def turn(rows: slice) -> None:
             lines[old:, rows] = change @ lines[:, rows].astype(float, copy=False)
+
+        for_each(turn, lines.shape[1], len(lines))
         return True
 
     def pop(self) -> None:
@@ -155,12 +158,19 @@ def legendre(ranks: FloatArray, degree: int) -> Iterator[FloatArray]:
     before, current = np.ones(len(u)), u
     for power in range(1, degree + 1):
         yield current
-        following = np.empty(len(u) * (power < degree))
-        for rows in chunks(len(following)):
-            following[rows] = ((2 * power + 1) * u[rows] * current[rows] - power * before[rows]) / (
-                power + 1
-            )
-        before, current = current, following
+        if power < degree:
+            before, current = current, _following(u, before, current, power)
+
+
+def _following(u: FloatArray, before: FloatArray, current: FloatArray, k: int) -> FloatArray:
+    """Legendre's polynomial of degree k + 1, from the two below it."""
+    following = np.empty(len(u))
+    for rows in chunks(len(u), 4):
+        part = np.multiply(u[rows], 2 * k + 1, out=following[rows])
+        part *= current[rows]
+        part -= k * before[rows]
+        part /= k + 1
+    return following
 
 
 def rank_polynomials(name: str, ranks: FloatArray, degree: int) -> Iterator[Variable]:
@@ -227,27 +237,29 @@ def _powers(variables: list[Variable], degree: int) -> list[Variable]:
 
 def weighted_gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
     """The mean of w b b' over the rows b, for weights that are not negative."""
-    gram = np.zeros((columns.shape[1],) * 2)
-    for rows in chunks(*columns.shape):
-        scaled = columns[rows] * np.sqrt(np.abs(weights[rows]))[:, None]
-        gram += scaled.T @ scaled
-    return gram / len(columns)
+    return combined(lambda rows: gram(columns[rows], weights[rows]), *columns.shape) / len(columns)
+
+
+def gram(columns: FloatArray, weights: FloatArray) -> FloatArray:
+    """The sum, for one chunk."""
+    scaled = columns * np.sqrt(np.abs(weights))[:, None]
+    return np.dot(scaled.T, scaled)  # `@` would keep the GIL for a small result
 
 
 def quadratic_forms(columns: FloatArray, matrix: FloatArray) -> FloatArray:
     """b' M b for each row b."""
-    forms = np.empty(len(columns))
-    for rows in chunks(*columns.shape):
+
+    def forms(rows: slice) -> FloatArray:
         lines = columns[rows].T.astype(float, copy=False)
-        forms[rows] = np.einsum("ji,ji->i", matrix @ lines, lines)
-    return forms
+        return np.einsum("ji,ji->i", matrix @ lines, lines)
+
+    return filled(forms, *columns.shape)
 
 
 def combination(columns: FloatArray, coefficients: FloatArray) -> FloatArray:
     """b' c for each row b, without a copy of compact columns."""
-    if columns.dtype == coefficients.dtype:
+    if len(columns) <= _AT_ONCE_FROM:
         return columns @ coefficients
-    sums = np.empty(len(columns))
-    for rows in chunks(*columns.shape):
-        sums[rows] = columns[rows].astype(float) @ coefficients
-    return sums
+    return filled(
+        lambda rows: columns[rows].astype(float, copy=False) @ coefficients, *columns.shape
+    )

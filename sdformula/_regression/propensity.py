@@ -9,15 +9,18 @@ import numpy as np
 import scipy
 
 from .._arguments import is_number, suggestion
-from .._chunks import chunks
+from .._chunks import combined
 from .._errors import ArgumentError, DataError
 from .._formula import Variable
+from .._sampling.thinning import ALL_ROWS_UP_TO
 from .._types import BoolArray, FloatArray, IntArray
-from .bases import Basis, combination, quadratic_forms, weighted_gram
+from .bases import Basis, combination, gram, quadratic_forms, weighted_gram
 
 MODELS = ("auto", "series", "logit", "probit", "constant")
 
 _MAX_STEPS = 100
+#: A step that moves no index by this much leaves about its square. A large sample stops there.
+_LAST_MOVE = 1e-3
 
 
 class SeparationError(DataError):
@@ -178,15 +181,19 @@ def fit_propensity(
     if start is not None and not start.separated.any() and np.abs(own := start.index).max() < 600:
         index = own
     at = functools.partial(_likelihood, link, columns, treated, weights, index)
-    likelihood, gradient, information = at(None)
+    (likelihood, gradient, information), perfect = at(None), False
     for _ in range(_MAX_STEPS):
         step = _inverse(information) @ gradient
         move, scale, gain = combination(columns, step), 1.0, gradient @ step
+        if n > ALL_ROWS_UP_TO and max(move.max(), -move.min()) < _LAST_MOVE:
+            index += move
+            break
         while (trial := at(move, scale))[0] < likelihood - 1e-14 and scale >= 1e-9:
             scale /= 2
         index += move if scale == 1 else scale * move
         likelihood, gradient, information = trial
-        if (perfect := ((index > 0) == treated).all() and index.all()) or gain < 1e-12:
+        perfect = bool(((index > 0) == treated).all() and index.all())
+        if perfect or gain < 1e-12:
             break
     else:
         raise DataError(
@@ -229,8 +236,8 @@ def _likelihood(
 ) -> tuple[float, FloatArray, FloatArray]:
     """The mean log-likelihood after a move, with its gradient and its negated Hessian."""
     n, width = columns.shape
-    total, gradient, information = 0.0, np.zeros(width), np.zeros((width, width))
-    for rows in chunks(n, width):
+
+    def part(rows: slice) -> FloatArray:
         sign, own = 2.0 * treated[rows] - 1, weights[rows]
         margin = sign * (index[rows] if move is None else index[rows] + scale * move[rows])
         if link == "logit":
@@ -241,11 +248,11 @@ def _likelihood(
             logs, first = scipy.special.log_ndtr(margin), _mills(margin)
             second = np.abs(first * (first + margin))
         block = columns[rows].astype(float, copy=False)
-        scaled = block * np.sqrt(own * second)[:, None]
-        total += float(own @ logs)
-        gradient += (sign * own * first) @ block
-        information += scaled.T @ scaled
-    return total / n, gradient / n, information / n
+        information = gram(block, own * second).ravel()
+        return np.concatenate([[own @ logs], (sign * own * first) @ block, information])
+
+    sums = combined(part, n, width) / n
+    return sums[0], sums[1 : width + 1], sums[width + 1 :].reshape(width, width)
 
 
 def _expit(index: FloatArray) -> FloatArray:

@@ -153,10 +153,8 @@ class Design:
         """This share of the rows, at random and in order. Clusters and blocks stay whole."""
         unit = None if self.independent else self.units()
         count = len(self.weights) if unit is None else int(unit.max()) + 1
-        chosen = np.zeros(count, bool)
-        chosen[generator.choice(count, math.ceil(share * count), replace=False, shuffle=False)] = (
-            True
-        )
+        chosen, size = np.zeros(count, bool), math.ceil(share * count)
+        chosen[generator.choice(count, size, replace=False, shuffle=False)] = True
         return np.flatnonzero(chosen if unit is None else chosen[unit])
 
     def units(self) -> IntArray:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._chunks import combined, for_each
 from ..._regression.adjustment import distribution_basis, restoring_scales
 from ..._regression.bases import quadratic_forms, weighted_gram
 from ..._regression.thresholds import Column, outcome_columns
@@ -15,7 +16,8 @@ from ..assignment import Assignment, cluster_leverage
 from ..moments import ramp
 from ..problem import Problem
 
-_CHUNK = 2048
+#: About how many numbers a row has while its terms are made.
+_WIDTH = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,23 +76,25 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> Terms:
             g = ramp(thresholds + g, problem.order - 1)
         return (g[0] - g[1] if problem.kind == "pair" else g[0]) @ mixture
 
-    chunks = [slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)]
     factors = own = exposure = weights
     reassigned = None
     residuals: Callable[[slice], FloatArray] = raw
     if assignment is not None:
         spreads = np.sqrt(assignment.chances * (1 - assignment.chances))
         exposure, factors = weights * spreads**2, weights * assignment.residuals
-        residuals, scales, restoring = _less_fit(raw, chunks, problem, assignment, exposure)
+        residuals, scales, restoring = _less_fit(raw, problem, assignment, exposure)
         own, reassigned = factors * restoring, weights * spreads * restoring
         del spreads, restoring
     else:
-        scales = np.max([np.abs(raw(rows)).max(axis=0) for rows in chunks], axis=0)
+        scales = combined(lambda rows: np.abs(raw(rows)).max(axis=0), n, _WIDTH, np.maximum)
     scales[scales == 0] = 1  # single precision has a narrow range, so each column is scaled
     tested = np.empty((n, len(columns)), np.float32)
     further = np.empty((n, len(scales) - len(columns)), np.float16)
-    for rows in chunks:
+
+    def write(rows: slice) -> None:
         tested[rows], further[rows] = np.hsplit(residuals(rows) / scales, [len(columns)])
+
+    for_each(write, n, _WIDTH)
     shown = dict(zip(thresholds.tolist(), places, strict=True))
     return Terms(columns, scales, tested, further, factors, exposure, own, reassigned, shown)
 
@@ -103,7 +107,6 @@ def outcome_terms(problem: Problem, assignment: Assignment, exposure: FloatArray
 
 def _less_fit(
     g: Callable[[slice], FloatArray],
-    chunks: list[slice],
     problem: Problem,
     assignment: Assignment,
     exposure: FloatArray,
@@ -115,11 +118,14 @@ def _less_fit(
     basis = outcome_terms(problem, assignment, exposure)
     inverse = np.linalg.pinv(weighted_gram(basis, exposure) * len(basis), 1e-10, hermitian=True)
     origin = g(slice(exposure.argmax(), exposure.argmax() + 1))
-    slopes, size = np.zeros((basis.shape[1], origin.shape[1])), 0 * origin[0]
-    for chunk in chunks:
+
+    def sums(chunk: slice) -> tuple[FloatArray, FloatArray]:
         part = g(chunk) - origin
-        slopes += inverse @ ((basis[chunk].T * exposure[chunk]) @ part)
-        size = np.maximum(size, np.abs(part).max(axis=0))
+        return inverse @ np.dot(basis[chunk].T * exposure[chunk], part), np.abs(part).max(axis=0)
+
+    slopes, size = combined(
+        sums, len(basis), _WIDTH, lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1]))
+    )
 
     def residuals(chunk: slice) -> FloatArray:
         left = g(chunk) - origin - basis[chunk] @ slopes
