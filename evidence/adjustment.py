@@ -6,9 +6,10 @@ import numpy as np
 
 import sdformula as sd
 from sdformula.datasets import savings
-from tools.tables import Table, Unavailable, rate, table
+from tools.tables import Table, Unavailable, percent, table
 
 from . import selection_designs as designs
+from .independence import some
 from .studies import rejection_rate, study, unwarned
 
 DECILES = np.arange(1, 10) / 10
@@ -37,51 +38,30 @@ def null_once(design, n, strength, generator):
     return [*(each.pvalue <= 0.05 for each in results), covers(formula, data, **options)]
 
 
-def null_table(options, n, strengths, count):
-    count, rows = options.replications(count), []
-    for design in MISSED[: 1 if options.quick else None]:
-        formula, arguments = designs.DESIGNS[design]
-        for strength in strengths:
-            name, simulate = (
-                f"{design.__name__} {n}",
-                functools.partial(design, n=n, strength=strength),
-            )
-            few = options.replications(200)
-            linear = rejection_rate(
-                sd.dominance_test,
-                formula,
-                simulate,
-                few,
-                name,
-                propensity="logit",
-                **QUICK,
-                **arguments,
-            )
-            once = functools.partial(null_once, design, n, strength)
-            shares = study(options, name, count, once).mean(axis=0)
-            rows.append([title(design), strength, f"{linear:.2f}", *(f"{s:.3f}" for s in shares)])
-    columns = (
-        "Design",
-        "Strength",
-        '`"logit"`',
-        "Default",
-        "Doubly robust",
-        "Conditional",
-        "Coverage",
+def null_rates(options, design, n, strength, count):
+    """How often the linear logit and the three tests reject, and how often the band covers."""
+    (formula, arguments), name = designs.DESIGNS[design], f"{design.__name__} {n}"
+    simulate = functools.partial(design, n=n, strength=strength)
+    test = functools.partial(sd.dominance_test, propensity="logit", **arguments)
+    linear = rejection_rate(test, formula, simulate, options.replications(200), name, **QUICK)
+    once = functools.partial(null_once, design, n, strength)
+    return [linear, *study(options, name, options.replications(count), once).mean(axis=0)]
+
+
+@table("simulations")
+def level(options):
+    cases, rows = [(500, 1, 1000), (500, 0.3, 1000), (5000, 1, 400), (5000, 0.1, 400)], []
+    for n, strength, count in some(options, cases):
+        found = [null_rates(options, each, n, strength, count) for each in some(options, MISSED)]
+        ends = zip(np.min(found, axis=0), np.max(found, axis=0), (0, 1, 1, 1, 1), strict=True)
+        ranges = (f"{percent(low, k)}\N{EN DASH}{percent(high, k)}" for low, high, k in ends)
+        rows.append([f"{n:,}", strength, *ranges])
+    tests = '`"logit"`', "Default", "Doubly robust", "Conditional"
+    note = (
+        "The lowest and the highest of nine designs. Each has 1,000 samples of 500 rows or 400 of "
+        f"5,000, and 200 for the logit. {GRIDS}"
     )
-    error = rate(0.05, count).partition("± ")[2]
-    note = f"n = {n:,}; {count:,} samples (200 for the logit), so each rate is ± {error}. {GRIDS}"
-    return Table(columns, rows, note)
-
-
-@table("simulations")
-def level_at_500(options):
-    return null_table(options, 500, (1, 0.3), 1000)
-
-
-@table("simulations")
-def level_at_5000(options):
-    return null_table(options, 600 if options.quick else 5000, (1, 0.1), 400)
+    return Table(("n", "Strength", *tests, "Coverage"), rows, note)
 
 
 @table("simulations")
@@ -100,7 +80,7 @@ def power(options):
             ]
 
         shares = study(options, design.__name__, count, once).mean(axis=0)
-        rows.append([title(design), *(rate(share, count) for share in shares)])
+        rows.append([title(design), *(percent(share) for share in shares)])
     columns = "Design", '`"logit"`', "Default", "Doubly robust", "Default kept the logit"
     return Table(
         columns, rows, f"n = 500, an effect of -0.25; {count:,} samples, the same for each."
@@ -120,7 +100,7 @@ def learners(options):
             return [test(estimator=each).pvalue <= 0.05 for each in ("ipw", "doubly_robust")]
 
         shares = study(options, design.__name__, count, once).mean(axis=0)
-        rows.append([title(design), *(rate(share, count) for share in shares)])
+        rows.append([title(design), *(percent(share) for share in shares)])
     note = f'`learner="boosting"`, n = 1,000; {count} samples.'
     return Table(("Design", "Weighting", "Doubly robust"), rows, note)
 

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import sdformula as sd
-from tools.tables import Options, Table, rate, table
+from tools.tables import Options, Table, percent, rate, table
 
 from .samples import paper_sample
 from .studies import rejection_rate
@@ -18,13 +18,24 @@ METHOD = f"Rejection rates at 5% ± their simulation errors, with {DRAWS} draws 
 PAPER = {"propensity": "constant", "center": False, "ties": "max"}
 
 
-def rejections(options, replications, simulate, formula, test=None, **arguments):
+def rejection_share(options, replications, simulate, formula, test=None, **arguments):
     """A test's rejection rate at 5%, seeded by the formula and the design."""
     test = test or sd.conditional_dominance_test
-    count = options.replications(replications)
     name = f"{formula} {getattr(simulate, 'keywords', '')}"
     arguments |= {"n_resamples": 9 if options.quick else DRAWS, "workers": options.workers}
-    return rate(rejection_rate(test, formula, simulate, count, name, **arguments), count)
+    return rejection_rate(
+        test, formula, simulate, options.replications(replications), name, **arguments
+    )
+
+
+def rejections(options, replications, *design, **arguments):
+    """With its error, for the paper's tables."""
+    share = rejection_share(options, replications, *design, **arguments)
+    return rate(share, options.replications(replications))
+
+
+def rejected(*study, **arguments):
+    return percent(rejection_share(*study, **arguments))
 
 
 def wave(x):
@@ -174,10 +185,10 @@ def wrong_logit(rng, n=2000):
 @table("simulations")
 def propensity(options: Options) -> Table:
     rows = [
-        (f'`"{model}"`', rejections(options, count, wrong_logit, "y ~ x | d", propensity=model))
+        (f'`"{model}"`', rejected(options, count, wrong_logit, "y ~ x | d", propensity=model))
         for model, count in (("series", 1500), ("logit", 200))
     ]
-    return Table(("`propensity`", "Level"), rows, f"{METHOD} 1,500 and 200 replications.")
+    return Table(("`propensity`", "Level"), rows, "1,500 and 200 samples.")
 
 
 @table("simulations")
@@ -192,13 +203,13 @@ def power(options: Options) -> Table:
         (
             name,
             *(
-                rejections(options, 600, simulate, "y ~ x | d", target=t, **v)
+                rejected(options, 600, simulate, "y ~ x | d", target=t, **v)
                 for t in ("distribution", "mean")
             ),
         )
         for name, v in variants.items()
     ]
-    return Table(("Options", "Distribution", "Mean"), rows, f"{METHOD} 600 replications.")
+    return Table(("Options", "Distribution", "Mean"), rows, "600 samples.")
 
 
 def several_covariates(rng, n=200, effect=0.0):
@@ -216,7 +227,7 @@ def indexes(options: Options) -> Table:
         (
             f'`"{index}"`',
             *(
-                rejections(
+                rejected(
                     options,
                     count,
                     partial(several_covariates, effect=effect),
@@ -229,7 +240,7 @@ def indexes(options: Options) -> Table:
         )
         for index in ("projections", "mave", "propensity")
     ]
-    note = f"{METHOD} 1,000 and 200 replications; 8 directions for the projections."
+    note = "1,000 and 200 samples; 8 directions for the projections."
     return Table(("`index`", "Level", "Power"), rows, note)
 
 
@@ -273,14 +284,14 @@ def three_moments(rng, n=200):
 
 @table("simulations")
 def moments(options: Options) -> Table:
-    run = partial(rejections, options, 2000, test=sd.moment_inequality_test)
+    run = partial(rejected, options, 2000, test=sd.moment_inequality_test)
     estimated = {"jacobian": ["j1", "j2"], "influence": ["l1", "l2"]}
     rows = [
         ("Three binding moments on different scales", run(three_moments, "m1 + m2 + m3 ~ x")),
         ("Residuals, with `jacobian` and `influence`", run(residual_gap, "m ~ z", **estimated)),
         ("The same without them", run(residual_gap, "m ~ z")),
     ]
-    return Table(("n = 200", "Level"), rows, f"{METHOD} 2,000 replications.")
+    return Table(("n = 200", "Level"), rows, "2,000 samples.")
 
 
 def mostly_slack(rng, n=500, slack=0.0, violation=0.0, share=0.2, start=0.8):
@@ -316,7 +327,7 @@ def recentring(options: Options) -> Table:
         (
             name,
             *(
-                rejections(options, count, partial(mostly_slack, **design), "y ~ x | d", **v)
+                rejected(options, count, partial(mostly_slack, **design), "y ~ x | d", **v)
                 for v in variants
             ),
         )
@@ -325,6 +336,6 @@ def recentring(options: Options) -> Table:
     return Table(
         ("n = 500", "Distribution", "selective", "Mean", "selective"),
         rows,
-        f"{METHOD} 1,500 replications with no effect, 600 for the other nulls, and 300 for power "
-        "(100 at n = 2,000).",
+        "1,500 samples with no effect, 600 for the other nulls, and 300 for power (100 at "
+        "n = 2,000).",
     )

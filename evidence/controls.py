@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 import sdformula as sd
-from tools.tables import Table, rate, table
+from tools.tables import Table, percent, table
 
 from .independence import some
 from .studies import rejection_rate, study
@@ -108,16 +108,16 @@ def rates(options, nulls, falls, formula, calls):
     count, rows = options.replications(600), []
     for name, simulate in some(options, (nulls | falls).items()):
         run = partial(rejection_rate, sd.monotonicity_test, formula, simulate, count, name)
-        found = (rate(run(n_resamples=99, **call), count) for call in calls.values())
-        rows.append(["Null" if name in nulls else "Violated", name, *found])
-    note = f"Rejections at 5% in {count:,} samples of 500 rows, with 99 draws."
-    return Table(("", "Design", *calls), rows, note)
+        found = (percent(run(n_resamples=99, **call)) for call in calls.values())
+        rows.append([f"Null: {name}" if name in nulls else name, *found])
+    note = f"{count:,} samples of 500 rows, with 99 draws."
+    return Table(("Design", *calls), rows, note)
 
 
 @table("simulations")
 def tied_outcomes(options):
     calls = {"Default": {}, '`"simulation"`': {"calibration": "simulation"}}
-    return rates(options, TIED_NULLS, TIED_FALLS, "y ~ x", calls)
+    return rates(options, {}, TIED_FALLS, "y ~ x", calls)
 
 
 @table("simulations")
@@ -146,6 +146,6 @@ def regions(options):
             return false.any(), (~false).any()
 
         shares = study(options, calibration, count, once).mean(axis=0)
-        rows.append([f'`"{calibration}"`', *(rate(share, count) for share in shares)])
-    note = f"The outcome is flat but for a fall from x = 0.7 to 0.8; {count} samples of 1,000 rows."
+        rows.append([f'`"{calibration}"`', *(percent(share) for share in shares)])
+    note = f"{count} samples of 1,000 rows, with 99 draws."
     return Table(("Calibration", "A false region", "A true region"), rows, note)

@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 
 import sdformula as sd
-from tools.tables import Table, rate, table
+from tools.tables import Table, percent, table
 
 from . import sampling_designs as designs
 from .independence import some
@@ -122,10 +122,10 @@ def power(options):
         for each in (0.0, loss):
             run = partial(rejection_rate, test, formula, partial(simulate, loss=each), count, name)
             with uncorrected():
-                row.append(f"{run(n_resamples=99, **arguments):.3f}")
-            row.append(f"{run(n_resamples=99, **arguments):.3f}")
+                row.append(percent(run(n_resamples=99, **arguments)))
+            row.append(percent(run(n_resamples=99, **arguments)))
         rows.append(row)
-    note = f"Rejection rates at 5% in the same {count} samples for both, with 99 draws."
+    note = f"{count} samples, with 99 draws."
     return Table(("Design", "Size: without", "with", "Power: without", "with"), rows, note)
 
 
@@ -150,7 +150,5 @@ def fits(options):
             fit = sd.fit_independence("y ~ x", simulate(generator), **design)
             return fit.conf_int().prod(axis=1).item() <= 0, bool(fit.warnings)
 
-        rows.append(
-            [name, *(rate(s, count) for s in study(options, name, count, once).mean(axis=0))]
-        )
+        rows.append([name, *(percent(s) for s in study(options, name, count, once).mean(axis=0))])
     return Table(("Design", "Covers", "Warns"), rows, f"95% intervals; {count} samples.")

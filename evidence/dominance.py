@@ -14,26 +14,20 @@ from sdformula._dominance.fit import fit_arms, read_rows
 from sdformula._dominance.options import read_model, read_target
 from sdformula._dominance.statistic import Norm
 from sdformula._resampling import simulated_pvalue
-from tools.tables import Table, Unavailable, rate, table
+from tools.tables import Table, Unavailable, percent, rate, table
 
 from .studies import rejection_rate
 
 DRAWS = 199
 
 
-def rejections(options, simulate, formula, replications=1000, **settings):
-    """The rate of rejections at 5%, with its simulation error."""
-    count = options.replications(replications)
-    settings["workers"] = options.workers
-    return rate(
-        rejection_rate(sd.dominance_test, formula, simulate, count, 2014, **settings), count
-    )
+def rejection_share(options, simulate, formula, replications=1000, **settings):
+    count, settings["workers"] = options.replications(replications), options.workers
+    return rejection_rate(sd.dominance_test, formula, simulate, count, 2014, **settings)
 
 
-def method_note(replications=1000):
-    return (
-        f"Rejection rates at 5% ± simulation error: {replications:,} samples, {DRAWS} draws each."
-    )
+def rejected(*study, **settings):
+    return percent(rejection_share(*study, **settings))
 
 
 # Confounding
@@ -62,13 +56,9 @@ def confounding(options):
     rows = []
     for name, (settings, effect) in cases.items():
         null, alternative = (functools.partial(confounded, n=500, **e) for e in ({}, effect))
-        level = rejections(options, null, "y ~ x | treat", 500, **settings)
-        rows.append(
-            [name, level, rejections(options, alternative, "y ~ x | treat", 200, **settings)]
-        )
-    return Table(
-        ("Test", "No effect", "Null false"), rows, f"{method_note(500)} Power: 200 samples."
-    )
+        level = rejected(options, null, "y ~ x | treat", 500, **settings)
+        rows.append([name, level, rejected(options, alternative, "y ~ x | treat", 200, **settings)])
+    return Table(("Test", "No effect", "Null false"), rows, "500 and 200 samples.")
 
 
 @table("simulations")
@@ -77,14 +67,14 @@ def variance(options):
     rows = [
         [population]
         + [
-            rejections(
+            rejected(
                 options, simulate, "y ~ x | treat", 500, population=population, variance=choice
             )
             for choice in ("series", "auto")
         ]
         for population in ("all", "treated")
     ]
-    return Table(("Population", '`variance="series"`', "Default"), rows, method_note(500))
+    return Table(("Population", '`variance="series"`', "Default"), rows, "500 samples.")
 
 
 class TrueCurves:
@@ -143,11 +133,11 @@ def band_coverage(population, replications, seed=2014):
 def coverage(options):
     count = options.replications(300)
     rows = [
-        [population, name, *(rate(share, count) for share in shares)]
+        [population, name, *(percent(share) for share in shares)]
         for population in ("all", "treated")
         for name, shares in band_coverage(population, count).items()
     ]
-    note = f"Coverage of uniform 95% bands ± simulation error: {count} samples, 499 draws each."
+    note = f"Coverage of uniform 95% bands, in {count} samples with 499 draws."
     return Table(("Population", "Curve", "Treated", "Control", "Difference"), rows, note)
 
 
@@ -219,10 +209,10 @@ def recentring(options):
         pvalues = np.array([variant_pvalues(data, order, generator) for data in samples])
         shares.append((pvalues <= 0.05).mean(axis=0))
     rows = [
-        [*variant, *(rate(share, count) for share in row)]
+        [*variant, *(percent(share) for share in row)]
         for variant, row in zip(VARIANTS, np.transpose(shares), strict=True)
     ]
-    return Table(("`statistic`", "`recenter`", *cases), rows, method_note())
+    return Table(("`statistic`", "`recenter`", *cases), rows, f"{count:,} samples.")
 
 
 @table("simulations")
@@ -294,7 +284,7 @@ def family_wise_error(options):
                 true_nulls = [*pairs[f"{kind}_first"][~false], *pairs[f"{kind}_second"]]
                 hits.append(min(true_nulls) <= 0.05)
             found += list(pairs["verdict"][false] == "evidence for second")
-        power = f"{np.mean(found):.3f}" if found else ""
-        rows.append([name, rate(np.mean(unadjusted), count), rate(np.mean(wrong), count), power])
+        power = percent(np.mean(found)) if found else ""
+        rows.append([name, percent(np.mean(unadjusted)), percent(np.mean(wrong)), power])
     columns = "Four groups of 100", "Any error, unadjusted", "Any error", "True differences found"
-    return Table(columns, rows, method_note(count))
+    return Table(columns, rows, f"{count} samples.")

@@ -8,7 +8,7 @@ import numpy as np
 import sdformula as sd
 from tools.tables import Table, rate, table
 
-from .dominance import method_note, rejections
+from .dominance import DRAWS, rejection_share
 from .samples import paper_sample
 from .studies import unwarned
 
@@ -43,10 +43,12 @@ def table_1(options):
         row, simulate = [n, example], functools.partial(paper_design, example, n)
         for population, value in zip(("all", "treated"), values, strict=True):
             settings = {"population": population, "degree": 2 if n == 200 else 3}
-            row += [rate(value, 1000), rejections(options, simulate, "y ~ x | treat", **settings)]
+            ours = rejection_share(options, simulate, "y ~ x | treat", **settings)
+            row += [rate(value, 1000), rate(ours, 1000)]
         rows.append(row)
     columns = "N", "Example", "All: printed", "All: ours", "Treated: printed", "Treated: ours"
-    return Table(columns, rows, method_note())
+    note = f"Rejection rates at 5% ± simulation error: 1,000 samples, {DRAWS} draws each."
+    return Table(columns, rows, note)
 
 
 def application(options, sample, population, printed):

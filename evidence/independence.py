@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_ndtr, ndtr
 
 import sdformula as sd
-from tools.tables import Table, rate, table
+from tools.tables import Table, percent, table
 
 from .studies import study
 
@@ -227,12 +227,12 @@ def level_and_power(options):
     replications, rows = options.replications(600), []
     for name, simulate in DESIGNS.items():
         pvalues = study(options, name, replications, functools.partial(both_methods, simulate))
-        rows.append([name, *(rate(s, replications) for s in np.mean(pvalues <= 0.05, axis=0))])
+        rows.append([name, *(percent(s) for s in np.mean(pvalues <= 0.05, axis=0))])
     return Table(
         ["Design", "Rectangles", "Residuals"],
         rows,
-        f"Rejections at 5% in {replications} samples of 200 rows, with 199 draws each. Z, e and f "
-        "are standard normal, and X = Z + f unless stated.",
+        f"{replications} samples of 200 rows. Z, e and f are standard normal, and X = Z + f unless "
+        "stated.",
     )
 
 
@@ -249,8 +249,8 @@ def rare_events(options):
     shares = np.mean(study(options, "rare", count, rare_once) <= 0.05, axis=0)
     return Table(
         ["Default (rectangles)", '`method="residual"`, which warns'],
-        [[rate(share, count) for share in shares]],
-        f"Rejections at 5% under the null in {count} samples of 1,500 rows, with 99 draws each. "
+        [[percent(share) for share in shares]],
+        f"{count} samples of 1,500 rows, with 99 draws. The null is true. "
         "Y and X are events of chance 0.03 (1 + tanh(Z) / 2).",
     )
 
@@ -269,11 +269,11 @@ def several_z(options):
     for d, n, noise in some(options, itertools.product((2, 3), (200, 800), (0.3, 1)), 2):
         once = functools.partial(several_once, n, d, noise)
         reject, warned, silent = study(options, f"{d}{n}{noise}", replications, once).mean(axis=0)
-        rows.append([d, n, noise, rate(reject, replications), f"{warned:.2f}", f"{silent:.3f}"])
+        rows.append([d, n, noise, percent(reject), percent(warned, 0), percent(silent)])
     return Table(
         ["Continuous Z", "n", "Noise", "Rejects", "Warns", "Rejects without a warning"],
         rows,
-        f"Rectangles at 5% under the null, in {replications} samples with 99 draws each. "
+        f"{replications} samples, with 99 draws. "
         "Y and X are each the sum of the d variables Z over √d, plus normal noise.",
     )
 
@@ -326,7 +326,7 @@ def coverage(options):
             error, covered = study(options, name, count, once).T
             row += [f"{error.mean():.3f}", f"{np.sqrt(np.mean(error**2)):.3f}"]
             if covariance is None:
-                row.append(rate(covered.mean(), count))
+                row.append(percent(covered.mean()))
         rows.append(row)
     return Table(
         ["Model", "Bias, n = 400", "RMSE", "95% coverage", "Bias, n = 1,600", "RMSE"],
@@ -350,8 +350,6 @@ def specification(options):
             return skewed_fit(name, 200, generator, "none").test(n_resamples=draws).pvalue
 
         rows.append(
-            [name, count, draws, rate(np.mean(study(options, name, count, once) <= 0.05), count)]
+            [name, count, draws, percent(np.mean(study(options, name, count, once) <= 0.05))]
         )
-    return Table(
-        ["True model", "Samples", "Draws", "Rejects"], rows, "`fit.test()` at 5%, with 200 rows."
-    )
+    return Table(["True model", "Samples", "Draws", "Rejects"], rows, "`fit.test()` on 200 rows.")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 import sdformula as sd
-from tools.tables import Table, rate, table
+from tools.tables import Table, percent, table
 
 from .adjustment import MISSED
 from .independence import some
@@ -85,7 +85,7 @@ def level(options):
         cells = [""] * len(TESTS)
         for j, test in enumerate(list(TESTS.values())[: -2 if design else None]):
             thinned, full = both_ways(test, unrelated(n, **shape), draws, **design)
-            cells[j] = f"{100 * np.mean(full.null_distribution > thinned.critical_value()):.1f}"
+            cells[j] = percent(np.mean(full.null_distribution > thinned.critical_value()))
         rows.append([name, *cells])
     note = (
         f"The percentage of draws from all {n:,} rows that exceed the 5% critical value of the "
@@ -115,8 +115,8 @@ def windows(options):
             return result.pvalue <= 0.05, "limit" in result.settings["null_draws"]
 
         rejected, by_limit = study(options, shape, count, once).mean(axis=0)
-        rows.append([shape, rate(rejected, count), f"{by_limit:.0%}"])
-    note = f"Rejections at 5% under the null, in {count} samples of {n:,} rows."
+        rows.append([shape, percent(rejected), percent(by_limit, 0)])
+    note = f"{count} samples of {n:,} rows. The null is true."
     return Table(("Design", "Rejects", "Runs that took the limit"), rows, note)
 
 
@@ -135,12 +135,10 @@ def selection(options):
         cells = []
         for propensity, count in counts.items():
             once = partial(rejects, n, strength, propensity, itertools.count())
-            cells.append(
-                rate(study(replace(options, workers=1), "large", count, once).mean(), count)
-            )
+            cells.append(percent(study(replace(options, workers=1), "large", count, once).mean()))
         rows.append([strength, *cells])
     note = (
-        f"Rejections at 5% by `dominance_test` on {n:,} rows with no effect. The nine designs take "
+        f"`dominance_test` on {n:,} rows with no effect. The nine designs take "
         f"turns, in {counts['auto']} samples ({counts['logit']} for the logit)."
     )
     return Table(("Strength", '`"logit"`', "Default"), rows, note)

@@ -17,7 +17,7 @@ from sdformula._monotonicity.statistic import (
     standardised_weights,
 )
 from sdformula._monotonicity.windows import fixed_windows
-from tools.tables import Options, Table, rate, table
+from tools.tables import Options, Table, percent, rate, table
 
 BANDWIDTHS = (0.4, 0.5, 0.6, 0.7)
 PAPER = {"points": np.arange(1, 20) / 20, "x_range": (0, 1), "variance": "density"}
@@ -306,8 +306,8 @@ def study(designs, replications, options):
             name, simulate, n, formula, arguments, replications, workers=options.workers
         )
         shown = ", ".join(f"`{key}={value!r}`" for key, value in arguments.items())
-        rows.append((name, f"`{formula}`", shown, f"{n:,}", rate(share, replications)))
-    note = f"Rejections at 5% in {replications:,} replications of 199 draws."
+        rows.append((name, f"`{formula}`", shown, f"{n:,}", percent(share)))
+    note = f"{replications:,} samples."
     return Table(("Design", "Formula", "Options", "n", "Rejected"), rows, note)
 
 

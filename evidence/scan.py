@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import sdformula as sd
-from tools.tables import Table, rate, table
+from tools.tables import Table, percent, table
 
 from .cubes import cube_pvalue
 from .studies import rejection_rate, study
@@ -59,19 +59,19 @@ def power(options):
             cubes = cube_pvalue(data["y"], data["d"], covariates, generator)
             return paper.pvalue <= 0.05, paper.pvalue <= 0.05 or bool(paper.warnings), cubes <= 0.05
 
-        found = rate(rejection_rate(scan, formula, harmed(name), count, name), count)
+        found = percent(rejection_rate(scan, formula, harmed(name), count, name))
         rows.append(
             [
                 name,
                 f"{n:,}",
                 found,
-                *(f"{s:.2f}" for s in study(options, name, few, others).mean(axis=0)),
+                *(percent(s, 0) for s in study(options, name, few, others).mean(axis=0)),
             ]
         )
     columns = "Harmed", "n", "Scan", "Paper's test", "It rejects or warns", "Cubes"
     note = (
-        f"Rejection rates at 5% with 199 draws: {count:,} samples for the scan, and {few} for the "
-        "others (± 0.035 at most). The paper's test uses `grid=32` and 8 directions."
+        f"{count:,} samples for the scan, and {few} for the others. The paper's test uses "
+        "`grid=32` and 8 directions."
     )
     return Table(columns, rows, note)
 
@@ -90,7 +90,7 @@ def learned(options):
         )
         size = options.replications(1000) if name == "No effect" else count
         run = functools.partial(rejection_rate, scan, FOUR, simulate, seed=name)
-        rows.append([name, rate(run(count), count), rate(run(size, index="learned"), size)])
+        rows.append([name, percent(run(count)), percent(run(size, index="learned"))])
     note = f"n = 2,000; {count} samples, and 1,000 for the learned index with no effect."
     return Table(("Design", "Pairs", '`index="learned"`'), rows, note)
 
@@ -159,7 +159,7 @@ def regions(options):
             return (found["x_high"] <= 0.8).any(), (found["x_low"] >= 0.7).any(), len(found)
 
         false, tight, listed = study(options, name, count, once).mean(axis=0)
-        rows.append([name, rate(false, count), rate(tight, count), f"{listed:.2f}"])
+        rows.append([name, percent(false), percent(tight), f"{listed:.2f}"])
     columns = (
         "The top fifth is harmed",
         "A false region",

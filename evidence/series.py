@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 import sdformula as sd
-from tools.tables import Table, Unavailable, table
+from tools.tables import Table, Unavailable, percent, table
 
 from .independence import some
 from .studies import study
@@ -98,18 +98,17 @@ def level_and_power(options):
             def once(generator):
                 return default_test("", simulate(generator, n), n_resamples=199).pvalue <= 0.05
 
-            return f"{study(options, name, count, once).mean():.3f}"
+            return percent(study(options, name, count, once).mean())
 
         peers = study(options, name, few, once).mean(axis=0)
         large = ours(2000, options.replications(400)) if name in NULLS else ""
-        kind = "Null" if name in NULLS else "Dependent"
-        rows.append([kind, name, ours(300, count), *(f"{p:.2f}" for p in peers), large])
+        label = f"Null: {name}" if name in NULLS else name
+        rows.append([label, ours(300, count), *(percent(p, 0) for p in peers), large])
     note = (
-        f"Rejections at 5%. Ours is the default call with 199 draws, on {count:,} samples of 300 "
-        f"rows (± 0.009 under the null) and 400 of 2,000 (± 0.011). The peers get the first {few} "
-        "of the same samples, with causal-learn's defaults."
+        f"Ours is the default call, on {count:,} samples of 300 rows and 400 of 2,000. The peers "
+        f"get the first {few} of the same samples, with causal-learn's defaults."
     )
-    return Table(("", "Design", "Ours", "RCoT", "KCI", "Ours, n = 2,000"), rows, note)
+    return Table(("Design", "Ours", "RCoT", "KCI", "Ours, n = 2,000"), rows, note)
 
 
 def heaped(generator, n=1000, shift=1.0):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import sdformula as sd
-from tools.tables import Table, rate, table
+from tools.tables import Table, percent, table
 
 from . import sampling_designs as designs
 from .independence import some
@@ -123,8 +123,8 @@ def non_dominance(options):
         share = rejection_rate(
             sd.dominance_test, formula, simulate, count, name, null="non-dominance", **arguments
         )
-        rows.append([name, rate(share, count)])
-    note = f"Rejections at 5% in {count} samples, with 500 rows a group unless stated."
+        rows.append([name, percent(share)])
+    note = f"{count} samples, with 500 rows a group unless stated."
     return Table(("Design", "Rejects"), rows, note)
 
 
@@ -150,9 +150,9 @@ def regions(options):
             true = result.regions()["outcome_high"] < (-1.6 if simulate is tail else -np.inf)
             return (~true).any(), true.any(), result.pvalue <= 0.05
 
-        rows.append([name, *(f"{s:.3f}" for s in study(options, name, count, once).mean(axis=0))])
+        rows.append([name, *(percent(s) for s in study(options, name, count, once).mean(axis=0))])
     columns = "Design", "A false region", "A true region", "The test rejects"
-    return Table(columns, rows, f"{count} samples, 199 draws each.")
+    return Table(columns, rows, f"{count} samples.")
 
 
 def band_covers(laws, generator, n=300):
@@ -192,7 +192,7 @@ def coverage(options):
     }
     count = options.replications(300)
     rows = [
-        [name, rate(study(options, name, count, once).mean(), count)]
+        [name, percent(study(options, name, count, once).mean())]
         for name, once in some(options, cases.items())
     ]
     return Table(("The difference's 95% band", "Covers"), rows, f"{count} samples.")

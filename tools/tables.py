@@ -67,6 +67,10 @@ def rate(share: float, replications: int) -> str:
     return f"{share:.3f} ± {math.sqrt(share * (1 - share) / replications):.3f}"
 
 
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{100 * share:.{decimals}f}"
+
+
 def measurements(package: str) -> dict[str, Callable]:
     """Every table of a package, by ``module.function``."""
     found = {}
