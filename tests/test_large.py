@@ -107,9 +107,9 @@ def test_a_fit_that_spares_its_last_pass_is_the_same_fit(link, lonely, monkeypat
     early = propensity.fit_propensity(data["t"], basis, link=link)
     monkeypatch.setattr(propensity, "_LAST_MOVE", 0)
     whole = propensity.fit_propensity(data["t"], basis, link=link)
-    assert np.abs(early.scores - whole.scores).max() < 1e-7
+    assert np.abs(early.scores - whole.scores).max() < 1e-10
     assert np.array_equal(early.separated, alone)
-    assert np.allclose(early.leverage(np.ones(N)), whole.leverage(np.ones(N)), 1e-3)
+    assert np.allclose(early.leverage(np.ones(N)), whole.leverage(np.ones(N)), 1e-4)
 
 
 @pytest.mark.parametrize("ties", ["mid", "max"])

@@ -20,7 +20,7 @@ MODELS = ("auto", "series", "logit", "probit", "constant")
 
 _MAX_STEPS = 100
 #: A step that moves no index by this much leaves about its square. A large sample stops there.
-_LAST_MOVE = 1e-3
+_LAST_MOVE = 1e-5
 
 
 class SeparationError(DataError):
