@@ -1,6 +1,6 @@
 """Copy the sources to a new folder, follow the README's install blocks there, and try the result.
 
-The copy is left for further checks. This needs only the standard library.
+The copy in which R was set up is left for further checks. This needs only the standard library.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import tempfile
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .check_packages import EXAMPLE, INSTALLED, ROOT
@@ -55,7 +56,10 @@ if __name__ == "__main__":
     parser.add_argument("copy", type=Path, help="a folder that does not exist yet")
     copy = parser.parse_args().copy.resolve()
     clean_copy(copy)
-    with tempfile.TemporaryDirectory() as folder:
-        check_python(copy, Path(folder))
+    # Each has a copy of its own, so that Python's install can compile while R is fetched.
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        clean_copy(second := Path(folder, "sources"))
+        python = pool.submit(check_python, second, Path(folder))
         check_r(copy, Path(folder))
+        python.result()
     print("The README's install blocks work, for Python and for R.")
