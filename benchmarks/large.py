@@ -63,19 +63,29 @@ def prepare(n, function, formula, options):
     return functools.partial(call, data)
 
 
+def row_pass(n):
+    """Scaled from 40 runs together, which meet the machine's load as a whole call does."""
+    generator = np.random.default_rng(0)
+    return (
+        seconds(lambda: [generator.standard_normal(n).cumsum()[0] for _ in range(40)], 1) * 999 / 40
+    )
+
+
 @table("benchmarks")
 def million(options):
-    n, generator, rows = 500 if options.quick else 1_000_000, np.random.default_rng(0), []
-    row_pass = 999 * seconds(lambda: generator.standard_normal(n).cumsum(), 50)
+    n, rows = 500 if options.quick else 1_000_000, []
     for call in CALLS[: 1 if options.quick else None]:
-        time, memory = isolated(prepare, n, *call)
+        turns = [(row_pass(n), *isolated(prepare, n, *call)) for _ in range(2)]
+        baseline, time, memory = np.min(turns, axis=0)
         small = duration(seconds(prepare(min(n, 10_000), *call), 2))
         rows.append(
-            (name(*call), small, duration(time), f"{time / row_pass:.2f}", f"{memory:,.0f} MB")
+            (name(*call), small, duration(time), f"{time / baseline:.2f}", f"{memory:,.0f} MB")
         )
-    note = f"Whole default calls. The last two columns are for {n:,} rows, where a row pass "
-    note += f"took {duration(row_pass)}."
-    note += " In the rows with `bent`, a wave, a step and a product move the outcome and the group."
+    note = (
+        f"Whole default calls. The last two columns are for {n:,} rows. Each call is timed twice, "
+        "in turn with a row pass scaled from 40 runs, and the better time of each counts. In the "
+        "rows with `bent`, a wave, a step and a product move the outcome and the group."
+    )
     return Table(("Call", "10,000 rows", f"{n:,} rows", "Row passes", "Memory"), rows, note)
 
 
