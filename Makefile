@@ -11,9 +11,8 @@ demo: .venv/demo
 	$(BIN)/sdformula demo --plot demo.png
 
 # All that an R user needs: R, reticulate, and both halves of the package. It ends with a trial.
-r:
+r: .venv/demo
 	sh tools/install_r.sh
-	$(MAKE) --no-print-directory .venv/demo
 	$(BIN)/python -m sdformula.r --install
 	Rscript -e 'invisible(sdformula::pava(1)); cat("Ready. In R, run: library(sdformula)\n")'
 

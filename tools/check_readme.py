@@ -1,6 +1,6 @@
-"""Copy the sources to a new folder, follow the README's install blocks there, and try the result.
+"""Copy the sources to a new folder, follow one of the README's installs there, and try the result.
 
-The copy in which R was set up is left for further checks. This needs only the standard library.
+The copy is left for further checks. This needs only the standard library.
 """
 
 import argparse
@@ -10,7 +10,6 @@ import shutil
 import subprocess
 import tempfile
 import venv
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .check_packages import EXAMPLE, INSTALLED, ROOT
@@ -53,13 +52,11 @@ def check_r(copy: Path, elsewhere: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    checks = {"Python": check_python, "R": check_r}
+    parser.add_argument("language", choices=checks)
     parser.add_argument("copy", type=Path, help="a folder that does not exist yet")
-    copy = parser.parse_args().copy.resolve()
-    clean_copy(copy)
-    # Each has a copy of its own, so that Python's install can compile while R is fetched.
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
-        clean_copy(second := Path(folder, "sources"))
-        python = pool.submit(check_python, second, Path(folder))
-        check_r(copy, Path(folder))
-        python.result()
-    print("The README's install blocks work, for Python and for R.")
+    arguments = parser.parse_args()
+    clean_copy(copy := arguments.copy.resolve())
+    with tempfile.TemporaryDirectory() as folder:
+        checks[arguments.language](copy, Path(folder))
+    print(f"The README's install block works for {arguments.language}.")
