@@ -18,7 +18,8 @@ cdef extern from "box_sums.h" nogil:
     void sd_box_draws(
         const sd_axis* first, const sd_axis* second, Py_ssize_t n, Py_ssize_t k,
         const float* columns, const float* weights, const float* scales, const float* offsets,
-        float* work, float* maxima, double* squares, int portable
+        const float* shares, int two_sided, float* work, float* maxima, double* squares,
+        int portable
     )
 
 LANES = SD_LANES
@@ -86,12 +87,16 @@ def box_draws(
     const float[:, :, ::1] weights,
     const float[:, ::1] scales=None,
     const float[:, ::1] offsets=None,
+    const float[:, ::1] shares=None,
+    bint two_sided=False,
     bint portable=False,
 ):
     """With S a box's sum of weight times column: each draw's largest S * scale + offset.
 
     `weights` is batches by rows by LANES draws. `scales` and `offsets` are boxes by columns, the
     second axis's sets varying fastest. Without them, the result is the sum of S^2 over the draws.
+    With `shares`, of the same shape, S is less that share of the sum over all rows. If `two_sided`,
+    its size counts.
     """
     cdef Py_ssize_t n = columns.shape[0], k = columns.shape[1], batch
     cdef Py_ssize_t boxes = first.axis.sets * second.axis.sets
@@ -102,7 +107,10 @@ def box_draws(
         raise ValueError("weights must come in batches of LANES draws")
     if not (squared or np.shape(scales) == np.shape(offsets) == (boxes, k)):
         raise ValueError("scales and offsets must be boxes by columns")
-    cdef Py_ssize_t cells = (first.axis.size + 1) * second.axis.size + 1
+    if shares is not None and np.shape(shares) != (boxes, k):
+        raise ValueError("shares must be boxes by columns")
+    cdef const float* share = NULL if shares is None else &shares[0, 0]
+    cdef Py_ssize_t cells = (first.axis.size + 1) * second.axis.size + 2
     room = np.empty((cells * k + 1) * SD_LANES, np.float32)
     cdef float[::1] work = room[-room.ctypes.data % 64 // 4 :]  # each cell on a cache line
     cdef float[:, ::1] maxima = np.full((weights.shape[0], SD_LANES), -np.inf, np.float32)
@@ -115,7 +123,7 @@ def box_draws(
         for batch in range(weights.shape[0]):
             sd_box_draws(
                 &first.axis, &second.axis, n, k, &columns[0, 0], &weights[batch, 0, 0],
-                scale, offset, &work[0], &maxima[batch, 0], &squares[0, 0] if squared else NULL,
-                portable
+                scale, offset, share, two_sided, &work[0], &maxima[batch, 0],
+                &squares[0, 0] if squared else NULL, portable
             )
     return np.asarray(squares) if squared else np.asarray(maxima).ravel()

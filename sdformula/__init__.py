@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from ._methods.monotonicity import monotonicity_test
     from ._methods.rejection_rates import rejection_rates
     from ._results.result import TestResult
+    from ._studies.result import Study
+    from ._studies.study import study
 
 __all__ = [
     "ArgumentError",
@@ -59,6 +61,7 @@ __all__ = [
     "SDFormulaWarning",
     "SamplingWarning",
     "SmallSampleWarning",
+    "Study",
     "TestResult",
     "__version__",
     "compare",
@@ -75,6 +78,7 @@ __all__ = [
     "potential_outcomes",
     "read_table",
     "rejection_rates",
+    "study",
 ]
 
 #: Where each name lives. A method is imported when it is first used.
@@ -94,6 +98,8 @@ _HOMES = {
     "_methods.monotonicity": ("monotonicity_test",),
     "_results.result": ("TestResult",),
     "_methods.rejection_rates": ("rejection_rates",),
+    "_studies.result": ("Study",),
+    "_studies.study": ("study",),
 }
 
 

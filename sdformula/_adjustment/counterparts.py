@@ -107,11 +107,16 @@ class Coverage:
     @functools.cached_property
     def variances(self) -> tuple[float, float]:
         """What an unseen unit adds beyond an ordinary one, and the expected sum of weights^2."""
-        floor = self.expected(self.tail) / len(self.tail)
-        ordinary = _ORDINARY_WEIGHT**2 * self._variance(np.arange(len(self.member)))
-        unseen = self._variance(self.tail) - ordinary
-        unseen *= self.chances.min() < _RARE
-        return max(unseen, 0), float(self.shares**2 @ (1 / np.maximum(self.chances, floor)))
+        unseen = 0.0
+        if self.chances.min() < _RARE:
+            ordinary = _ORDINARY_WEIGHT**2 * self._variance(np.arange(len(self.member)))
+            unseen = max(self._variance(self.tail) - ordinary, 0)
+        return unseen, float(self.shares**2 @ (1 / self.floored_chances))
+
+    @property
+    def floored_chances(self) -> FloatArray:
+        """The chances, raised in the tail to its mean: no sample can tell smaller ones apart."""
+        return np.maximum(self.chances, self.expected(self.tail) / len(self.tail))
 
     @property
     def extremity(self) -> float:

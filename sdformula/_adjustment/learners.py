@@ -7,7 +7,7 @@ a learner that overfits, or predicts nothing, gets little weight.
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,9 +47,13 @@ class Learner:
         return " and ".join(dict.fromkeys(type(each).__name__ for each in self.choice))
 
     def terms(
-        self, covariates: list[Variable], outcome: Variable, treated: BoolArray, design: Design
+        self,
+        covariates: list[Variable],
+        outcomes: Sequence[Variable],
+        treated: BoolArray,
+        design: Design,
     ) -> list[Variable]:
-        """The log odds of the group, and each group's level and spread of the outcome's rank."""
+        """The log odds of the group, and each group's level and spread of each outcome's rank."""
         x = as_frame(covariates)
         folds = design.folds(self.generator("folds"), FOLDS, treated)
         for member in (treated, ~treated):
@@ -63,11 +67,12 @@ class Learner:
         least = min(treated.mean(), 1 - treated.mean()) / 25
         chances = predicted(1, treated.astype(int), True).clip(least, 1 - least)
         terms = [Variable("learned log odds", scipy.special.logit(chances))]
-        ranks = legendre(mid_ranks(outcome.values, design.weights), 2)
-        for feature, values in zip(("level", "spread"), ranks, strict=True):
-            for group, member in (("treated", treated), ("control", ~treated)):
-                name = f"learned {group} {feature} of {outcome.name}"
-                terms.append(Variable(name, predicted(0, values, member)))
+        for outcome in outcomes:
+            ranks = legendre(mid_ranks(outcome.values, design.weights), 2)
+            for feature, values in zip(("level", "spread"), ranks, strict=True):
+                for group, member in (("treated", treated), ("control", ~treated)):
+                    name = f"learned {group} {feature} of {outcome.name}"
+                    terms.append(Variable(name, predicted(0, values, member)))
         return terms
 
     def predictions(

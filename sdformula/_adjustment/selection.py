@@ -17,7 +17,7 @@ from .._base.errors import DataError
 from .._base.progress import bar
 from .._base.ranks import lexical_order, mid_ranks
 from .._base.record import OWN, decide, explain, keep, note, trial
-from .._base.text import in_words
+from .._base.text import in_words, listing
 from .._base.types import BoolArray, FloatArray
 from .._data.design import Design
 from .._data.formula import Variable
@@ -152,7 +152,7 @@ def richer_series(
     base: Basis,
     fit: Propensity | None,
     covariates: list[Variable],
-    outcome: Variable,
+    outcomes: Sequence[Variable],
     groups: Groups,
     design: Design,
     learner: Learner | None = None,
@@ -160,9 +160,9 @@ def richer_series(
     """The base, a learner's predictions and the selected terms. `fit` is the logit on the base."""
     given, logged = len(base.kept), base
     if amounts := several_amounts(covariates):
-        scores = scipy.special.ndtri(mid_ranks(outcome.values, design.weights).clip(1e-7, 1 - 1e-7))
+        ranks = np.array([mid_ranks(each.values, design.weights) for each in outcomes])
         with trial() as record:
-            targets = np.array([scores, groups.treated])
+            targets = np.vstack([scipy.special.ndtri(ranks.clip(1e-7, 1 - 1e-7)), groups.treated])
             logged = with_logarithms(base, amounts, targets, design.weights)
     if logged is not base:
         with contextlib.suppress(DataError):  # logarithms that separate rows are left out
@@ -172,11 +172,11 @@ def richer_series(
                 keep(record)
     with explain_separation(covariates, groups):
         if learner is not None:
-            terms = learner.terms(covariates, outcome, groups.treated, design)
+            terms = learner.terms(covariates, outcomes, groups.treated, design)
             base, fit = extended(base, terms, design.weights), None
         if fit is None:
             fit = fit_propensity(groups.treated, base, design.weights)
-        series = select_series(base, covariates, design, [outcome], groups.treated, fit)
+        series = select_series(base, covariates, design, outcomes, groups.treated, fit)
     return replace(series, added=base.kept[given:] + series.added)
 
 
@@ -196,6 +196,12 @@ def distribution_basis(basis: Basis, outcome: Variable, design: Design, rows: in
         choice = f"polynomials of degree {degree} in the rank of the fit of {outcome.name}"
         decide("regression", choice, f"the degree grows with the rows, here {rows:,}")
     return span.basis()
+
+
+def record_dropped(terms: Sequence[str]) -> None:
+    if terms:
+        note(f"Collinear terms left out: {listing(terms)}.")
+        decide("terms", f"left out {in_words(terms)}", "the others span them")
 
 
 def record_added(terms: Sequence[str], noted: bool = True) -> None:

@@ -9,6 +9,16 @@ subset : str, array_like or None
     row. Those left out are counted. Terms such as scale(x) are computed first, from all the rows.
 treated : label or None
     The treated group; by default the later label (1, True, the last in order).
+control : label or None
+    The group with which the others are compared; by default the first label (0, False, the first
+    in order).
+better : {"higher", "lower"} or mapping
+    Whether more of the outcome is better, or less, as for deaths. With several outcomes, one word
+    for each by name; those left out are "higher".
+labels : mapping or None
+    Your words for variables and their values, for sentences, plots and tables. A key is a column,
+    as in earn, or one of its values, as in treat[1]. A column's entry may also be a mapping from
+    its values to their words.
 dominant : label or None
     The group, or the paired outcome, that dominates under the null; by default the treated
     group, or the first outcome.

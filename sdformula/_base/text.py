@@ -19,6 +19,23 @@ def number(value: Any) -> str:
     return f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e15 else f"{value:.4g}"
 
 
+def rounded(value: float, precision: float) -> str:
+    """With thousands marked, to the second digit of `precision`, such as a standard error."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else f"{'-' * (value < 0)}infinity"
+    precision = precision if 1e-9 * abs(value) < precision < math.inf else abs(value) / 100 or 1.0
+    decimals = 1 - math.floor(math.log10(precision))
+    if not -15 < decimals < 10:
+        return f"{value:.3g}"
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+
+
+def shown_pvalue(pvalue: float) -> str:
+    if math.isnan(pvalue):
+        return "-"
+    return "<0.001" if pvalue < 0.001 else f"{pvalue:.{3 if pvalue < 0.1 else 2}f}"
+
+
 def describe_range(low: Any, high: Any) -> str:
     """Such as "from 18 to 40" or "up to 40", to follow a name; "" where both ends are open."""
 

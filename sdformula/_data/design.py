@@ -188,11 +188,12 @@ def read_rows(
     missing: str,
     terms: Mapping[str, str | None] | None = None,
     controls: str = "covariates",
+    any_outcome: bool = False,
     **per_row: Any,
 ) -> Sample:
     """The complete rows of positive weight, from the options that every method has.
 
-    `terms`, `controls` and `per_row` are as for `read_sample`.
+    `terms`, `controls`, `any_outcome` and `per_row` are as for `read_sample`.
     """
     corrected = check_choice("corrections", corrections, ("auto", "none")) == "auto"
     per_row |= {"weights": weights, "cluster": cluster, "strata": strata}
@@ -204,6 +205,7 @@ def read_rows(
         terms=terms,
         controls=controls,
         per_row=per_row,
+        any_outcome=any_outcome,
     )
     if sample.subset:
         note(f"Rows outside the subset left out: {sample.subset[1]:,}.")
@@ -236,7 +238,7 @@ def read_design(
 ) -> Design:
     """The design of the final sample, with warnings where it leaves too little to go on.
 
-    `treated` marks one of two groups, where there are groups. `products` says that the method sums
+    `treated` marks one of two groups, or in a line each of several. `products` says that the method sums
     products of the outcome and the covariates.
     """
     design, n, length = Design.of(sample), sample.nobs, 1
@@ -319,9 +321,8 @@ def _check_clusters(
     parts = [("", weights, FEW_CLUSTERS)]
     if treated is not None:
         where = " in one of the groups"
-        parts += [
-            (where, weights * member, FEW_CLUSTERS_IN_GROUP) for member in (treated, ~treated)
-        ]
+        members = (treated, ~treated) if treated.ndim == 1 else treated
+        parts += [(where, weights * member, FEW_CLUSTERS_IN_GROUP) for member in members]
     found = []
     for where, own, (fewest, fewest_effective) in parts:
         sizes = np.bincount(clusters, own)

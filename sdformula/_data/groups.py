@@ -16,6 +16,7 @@ from .._base.text import listing, number, suggestion
 from .._base.types import BoolArray
 from .formula import Sample, Variable
 
+MAX_ARMS = 20
 #: Words that say which of two labels is meant to be the treated.
 _UNTREATED = re.compile(
     r"\b(no|not|non\w*|never|without|un[a-z]{4,}ed|false|control\w*|ctrl|placebo|comparison|"
@@ -87,20 +88,46 @@ def read_groups(sample: Sample, treated: Any = None, dominant: Any = None) -> Gr
             raise DataError(
                 f"Too few rows: the group {variable.name} = {label} has one, and needs at least 2."
             )
-    first = 1 if treated is None else _position("treated", treated, variable.name, labels)
-    top = first if dominant is None else _position("dominant", dominant, variable.name, labels)
+    first = 1 if treated is None else position_of("treated", treated, variable.name, labels)
+    top = first if dominant is None else position_of("dominant", dominant, variable.name, labels)
     return Groups(variable.name, labels[first], labels[1 - first], top == first, codes == first)
+
+
+def read_arms(sample: Sample, control: Any) -> tuple[Any, ...]:
+    """The labels of two or more groups, with the controls' last. By default those are the first."""
+    variable = group_variable(sample)
+    labels = variable.cells()[1]
+    if not 2 <= len(labels) <= MAX_ARMS:
+        advice = "Check that no filter or missing value removed the others."
+        if len(labels) > 1:
+            advice = "If it is a dose, cut it into a few groups; if it is a covariate, move it."
+        raise DataError(
+            f"{variable.name!r} must mark from 2 to {MAX_ARMS} groups, but has {len(labels):,} in "
+            f"the rows used: {listing(labels)}. {advice}"
+        )
+    at = 0 if control is None else position_of("control", control, variable.name, labels)
+    likeliest = min(labels, key=_leaning)
+    in_doubt = likeliest != labels[0] or labels[0] == 1
+    in_doubt |= len(labels) > 2 and variable.kind == "categorical" and _leaning(labels[0]) >= 0
+    if control is None and in_doubt:
+        warn(
+            DataWarning,
+            f"{variable.name} = {number(labels[0])} is taken as the control group, as its label "
+            f"comes first. Pass control= to confirm that, or to name another of {listing(labels)}.",
+        )
+    return (*labels[:at], *labels[at + 1 :], labels[at])
+
+
+def _leaning(label: Any) -> int:
+    """-1 for a label that reads like the controls', 1 like the treated's, and otherwise 0."""
+    words = re.sub(r"[\W_]+", " ", str(label)).casefold()
+    return -1 if _UNTREATED.search(words) else int(bool(_TREATED.search(words)))
 
 
 def check_default_treated(groups: Groups) -> None:
     """Warn where the later label, which is the treated by default, looks like the controls'."""
-
-    def leaning(label: Any) -> int:
-        words = re.sub(r"[\W_]+", " ", str(label)).casefold()
-        return -1 if _UNTREATED.search(words) else int(bool(_TREATED.search(words)))
-
     first, second = groups.control_label, groups.treated_label
-    if leaning(second) < leaning(first) or (first, second) == (1, 2):
+    if _leaning(second) < _leaning(first) or (first, second) == (1, 2):
         warn(
             DataWarning,
             f"{groups.describe(second)} is taken as the treated group, as its label comes later. "
@@ -166,7 +193,7 @@ def read_pair(sample: Sample, treated: Any = None, dominant: Any = None) -> list
     for outcome in sample.outcomes:
         outcome.numbers("The outcome")
     names = tuple(outcome.name for outcome in sample.outcomes)
-    swap = dominant is not None and _position("dominant", dominant, "the outcomes", names) == 1
+    swap = dominant is not None and position_of("dominant", dominant, "the outcomes", names) == 1
     return sample.outcomes[::-1] if swap else sample.outcomes
 
 
@@ -186,7 +213,7 @@ def check_constant(
     return constant
 
 
-def _position(argument: str, wanted: Any, name: str, labels: tuple[Any, ...]) -> int:
+def position_of(argument: str, wanted: Any, name: str, labels: tuple[Any, ...]) -> int:
     # Text that spells a label counts too, since a command line has nothing but text.
     if pd.api.types.is_scalar(wanted) and not pd.isna(wanted):
         for position, label in enumerate(labels):

@@ -202,6 +202,15 @@ def cr2(own: FloatArray, left: FloatArray) -> FloatArray:
     return np.divide(left, own, out=np.ones(len(own)), where=own > 0).clip(_LEAST_KEPT, 1) ** -0.5
 
 
+def satterthwaite(weights: FloatArray, scales: FloatArray) -> float:
+    """The degrees of freedom of a weighted sum's variance, from independent rows' residuals.
+
+    A residual that needs the factor `scales` has kept 1 / scales^2 of a degree of freedom.
+    """
+    squares = (weights / np.abs(weights).max()) ** 2
+    return max(float(squares.sum() ** 2 / np.sum((squares * scales) ** 2)), 1.0)
+
+
 def degrees_of_freedom(terms: LinearTerms, design: Design, residuals: FloatArray) -> float:
     """Of the variance of an estimate. `residuals` are signed as its terms are."""
     if design.independent or not design.corrected:
@@ -229,6 +238,8 @@ def record_freedom(used: float, freedom: float, design: Design, remark: str = ""
     if math.isinf(used):
         return
     source = "as the series holds that many blocks"
+    if design.independent:
+        source = "by the rule of Satterthwaite (1946)"
     if design.clusters is not None:
         source = "by the rule of Imbens and Kolesár (2016)" + ", within strata" * bool(
             design.strata

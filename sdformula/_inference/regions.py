@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -42,13 +42,20 @@ def region_table(
 ) -> dict[str, list[Any]]:
     """A column for each of `sides` and for any other bound, `more` columns, and the usual ones."""
     own = more | {name: [getattr(each, name) for each in regions] for name in Region._fields[1:]}
+    return bounds_table([each.bounds for each in regions], sides, own) | own
+
+
+def bounds_table(
+    bounds: Sequence[Mapping[Side, Any]], sides: Iterable[Side], taken: Container[str]
+) -> dict[str, list[Any]]:
+    """The columns of the bounds alone, under names that are not `taken`."""
     table: dict[str, list[Any]] = {}
-    for side in dict.fromkeys([*sides, *(side for each in regions for side in each.bounds)]):
+    for side in dict.fromkeys([*sides, *(side for each in bounds for side in each)]):
         name = "_".join(filter(None, side))
-        while name in table or name in own:
+        while name in table or name in taken:
             name += "_"
-        table[name] = [each.bounds.get(side, math.nan if side[1] else None) for each in regions]
-    return table | own
+        table[name] = [each.get(side, math.nan if side[1] else None) for each in bounds]
+    return table
 
 
 def pointwise_pvalues(search: Search, moments: Moments, resampler: Resampler) -> FloatArray:

@@ -6,12 +6,13 @@ of the largest gives p-values that are valid for all of them at once.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy
 
+from .._base.ranks import mass_ranks
 from .._base.record import decide
 from .._base.types import FloatArray
 from .._kernels.bin_sums import places
@@ -22,6 +23,8 @@ from .terms import ratios
 #: Thresholds lie at sixteenths of the outcome, and halve further into the tails while this many
 #: rows lie beyond.
 _STEPS, _ROWS_IN_TAIL, _MOST_TAIL_STEPS = 16, 40, 5
+#: A tail is charged as much as a single threshold among this many.
+_TAIL_PEERS = 8
 #: From this many rows every sixteenth is a column of its own, and not every other one.
 _ALL_STEPS_FROM = 20_000
 
@@ -49,7 +52,13 @@ class Columns:
 
     @classmethod
     def of(
-        cls, name: str, values: FloatArray, n: int, order: int, y_range: tuple[float, float]
+        cls,
+        name: str,
+        values: FloatArray,
+        n: int,
+        order: int,
+        y_range: tuple[float, float] = (-math.inf, math.inf),
+        rows_in_tail: int = _ROWS_IN_TAIL,
     ) -> "Columns":
         pooled, (low, high) = np.sort(values), y_range
         inside = pooled[(pooled >= low) & (pooled <= high)]
@@ -62,7 +71,7 @@ class Columns:
             return inside[(np.asarray(probs) * len(inside)).astype(int)].clip(useful[0], useful[-1])
 
         central = at(np.arange(1, _STEPS) / _STEPS)
-        depth = int(np.clip(math.log2(len(inside) / _STEPS / _ROWS_IN_TAIL), 0, _MOST_TAIL_STEPS))
+        depth = int(np.clip(math.log2(len(inside) / _STEPS / rows_in_tail), 0, _MOST_TAIL_STEPS))
         tails = 0.5 ** np.arange(1, depth + 1) / _STEPS
         singles = [central[:: 1 if n >= _ALL_STEPS_FROM else 2], at(tails), at(1 - tails)]
         if order > 1 or high < pooled[-1]:  # the means, or the end of the range
@@ -84,6 +93,31 @@ class Columns:
         choice = f"{len(found)} single or averaged thresholds of {name}"
         decide("thresholds", choice, f"their number grows with the rows, of which there are {n:,}")
         return cls(thresholds, list(found.values()), np.array([*found, *rest]).T, order)
+
+    def led_by_shift(self, values: FloatArray) -> "Columns":
+        """With the column that best shows a shift in the place of the overall average.
+
+        At order 1 that is the normal scores of the outcome's cells, and at order 2 its mean.
+        """
+        shares = np.eye(len(self.thresholds))[-1]
+        if self.order == 1:
+            counts = np.bincount(places(self.thresholds, values), minlength=len(shares) + 1)
+            shares = np.diff(scipy.special.ndtri(mass_ranks(counts + 1e-3)))
+        first = Column(self.tested[0].name, *self.thresholds[shares > 0][[0, -1]].tolist())
+        return self._with([first, *self.tested[1:]], shares, *self.mixture.T[1 : len(self.tested)])
+
+    def first_and_tails(self) -> "Columns":
+        """The first column, and the averages over the lowest and the highest three thresholds."""
+        columns, lines = [self.tested[0]], [self.mixture[:, 0]]
+        singles = np.array([each.low for each in self.tested if each.low == each.high])
+        singles, count = np.unique(singles), min(len(singles) // 2, 3)
+        for part in (singles[:count], singles[-count:]) if len(self.thresholds) > 1 else ():
+            columns.append(Column(columns[0].name, part[0], part[-1], _TAIL_PEERS))
+            lines.append(np.isin(self.thresholds, part))
+        return self._with(columns, *lines)
+
+    def _with(self, columns: list[Column], *lines: Any) -> "Columns":
+        return replace(self, tested=columns, mixture=np.array([v / v.sum() for v in lines]).T)
 
     @property
     def peers(self) -> FloatArray:
@@ -161,13 +195,15 @@ def largest_score(offsets: FloatArray, draws: FloatArray) -> FloatArray:
     return (draws + offsets).max(axis=1)
 
 
-def step_down(observed: FloatArray, draws: FloatArray, pvalues: FloatArray) -> FloatArray:
+def step_down(
+    observed: FloatArray, draws: FloatArray, pvalues: FloatArray, alike: bool = False
+) -> FloatArray:
     """Adjust `pvalues`: hold each test to the largest draw among those no more extreme than it.
 
-    Each test is first standardised by its own draws.
+    Unless their scales are `alike`, each test is first standardised by its own draws.
     """
-    center, spread = draws.mean(axis=0), draws.std(axis=0)
-    spread[spread == 0] = 1.0
+    center, spread = draws.mean(axis=0) * (not alike), draws.std(axis=0)
+    spread[(spread == 0) | alike] = 1.0
     scores = (observed - center) / spread
     ascending = np.argsort(scores, kind="stable")
     largest = np.maximum.accumulate(((draws - center) / spread)[:, ascending], axis=1)

@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._types import FloatArray
+from .._base.types import FloatArray
 
 LANES: int
 
@@ -23,5 +23,7 @@ def box_draws(
     weights: NDArray[np.float32],
     scales: NDArray[np.float32] | None = None,
     offsets: NDArray[np.float32] | None = None,
+    shares: NDArray[np.float32] | None = None,
+    two_sided: bool = False,
     portable: bool = False,
 ) -> NDArray[Any]: ...

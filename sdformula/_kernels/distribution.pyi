@@ -1,4 +1,4 @@
-from .._types import FloatArray, IntArray
+from .._base.types import FloatArray, IntArray
 
 def centered_steps(
     multipliers: FloatArray,

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import FloatArray
+from .._base.types import FloatArray
 
 def increasing_fit(y: FloatArray, weights: FloatArray | None) -> FloatArray: ...
 def majorant_vertices(x: FloatArray, y: FloatArray) -> NDArray[np.intc]: ...

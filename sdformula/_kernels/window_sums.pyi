@@ -3,7 +3,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import FloatArray, IntArray
+from .._base.types import FloatArray, IntArray
 
 _Int32: TypeAlias = NDArray[np.int32]
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import FloatArray, IntArray
+from .._base.types import FloatArray, IntArray
 
 def window_sizes(
     x: FloatArray, points: FloatArray, bandwidths: FloatArray, copies: int = 1

@@ -88,13 +88,17 @@ class Accountable:
         return "\n\n".join(entry for entry, cited in bibliography() if cited.search(text)) + "\n"
 
 
+def bib_fields(entry: str) -> dict[str, str]:
+    return dict(re.findall(r"(?m)^ +(\w+) = \{(.*)\},?$", entry))
+
+
 @functools.cache
 def bibliography() -> list[tuple[str, re.Pattern[str]]]:
     """Each entry of references.bib, with the pattern of a citation of it."""
     text = Path(__file__).with_name("references.bib").read_text(encoding="utf-8")
     found = []
     for entry in text.strip().split("\n\n"):
-        fields = dict(re.findall(r"(?m)^ +(\w+) = \{(.*)\},?$", entry))
+        fields = bib_fields(entry)
         authors = [each.partition(",")[0] for each in fields["author"].split(" and ")]
         names = in_words(authors) if len(authors) <= 4 else f"{authors[0]} et al."
         cited = rf"\b{re.escape(names)}('s)? \(?{fields['year']}"

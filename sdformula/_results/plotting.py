@@ -4,6 +4,7 @@ A panel holds named tables (its curves) and layers that say how to draw their co
 through JSON and into R as it is. matplotlib is imported only when something is drawn.
 """
 
+import colorsys
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 #: Colours that stay apart under colour blindness: the two groups, then evidence against the null.
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#C1272D", "#777777"
+_COLORS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "black")
 _MOST_TICKS = 20
 
 Panel: TypeAlias = dict[str, Any]
@@ -48,11 +50,23 @@ def panel(
     spacing: tuple[Sequence[float], Sequence[float]] = ((), ()),
     zero_line: bool = False,
     width: float = 1.0,
+    listed: bool = False,
 ) -> Panel:
-    """Pairs are for the x axis, then the y axis. An axis sets its `spacing` values evenly apart."""
+    """Pairs are for the x axis, then the y axis. An axis sets its `spacing` values evenly apart.
+
+    A `listed` panel has a line for each tick of its y axis, and lies below the others.
+    """
     tables = {name: {k: np.array(v) for k, v in table.items()} for name, table in curves.items()}
     layout = {"title": title, "labels": labels, "ticks": ticks, "zero_line": zero_line}
+    layout |= {"listed": True} if listed else {}
     return layout | {"spacing": spacing, "width": width, "layers": tuple(layers), "curves": tables}
+
+
+def group_color(position: int, count: int) -> str:
+    if count <= len(_COLORS):
+        return _COLORS[position]
+    parts = colorsys.hls_to_rgb(0.8 * position / count, 0.42, 0.7)
+    return "#" + "".join(f"{round(255 * part):02X}" for part in parts)
 
 
 def curves_of(panels: Sequence[Panel]) -> dict[str, pd.DataFrame]:
@@ -84,7 +98,9 @@ def literal(text: object) -> str:
 def draw_panels(panels: Sequence[Panel], ax: Any = None, title: str | None = None) -> "Axes":
     """Draw side by side on a new figure, or on the axes given, one each; return the first."""
     pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
-    if ax is None:
+    if ax is None and panels[-1].get("listed"):
+        ax = axes_for(panels, pyplot.figure(), 4.6 if len(panels) > 2 else 6.4)
+    elif ax is None:
         widths = [each["width"] for each in panels]
         size = 5.2 * sum(widths), 4.2 * max(widths) ** 0.7
         figure, ax = pyplot.subplots(
@@ -98,6 +114,21 @@ def draw_panels(panels: Sequence[Panel], ax: Any = None, title: str | None = Non
     for shown, each in zip(panels, axes, strict=False):
         _draw(shown, each)
     return axes[0]
+
+
+def axes_for(panels: Sequence[Panel], figure: Any, width: float = 5.2) -> list["Axes"]:
+    """Size a figure for a row of panels of this width, with a listed one below them."""
+    above = [each for each in panels if not each.get("listed")]
+    heights = [0.7 * width] * bool(above)
+    for each in panels[len(above) :]:
+        heights.append(1.4 + sum(0.15 * label.count("\n") + 0.27 for label in each["ticks"][1]))
+    figure.set(size_inches=(width * max(len(above), 1), sum(heights)), layout_engine="constrained")
+    rows = figure.add_gridspec(len(heights), height_ratios=heights)
+    counts = [len(above)] * bool(above) + [1] * (len(panels) - len(above))
+    cells = (
+        cell for row, count in zip(rows, counts, strict=True) for cell in row.subgridspec(1, count)
+    )
+    return [figure.add_subplot(cell) for cell in cells]
 
 
 def _draw(panel: Panel, ax: "Axes") -> None:
@@ -116,17 +147,20 @@ def _draw(panel: Panel, ax: "Axes") -> None:
 
     ax.set_title(literal(panel["title"]), wrap=True)
     ax.locator_params(axis="x", nbins=6)
-    axes = ax.xaxis, ax.yaxis
+    axes, listed = (ax.xaxis, ax.yaxis), panel.get("listed")
     for axis, label, ticks in zip(axes, panel["labels"], panel["ticks"], strict=True):
         axis.set_label_text(literal(label))
         if ticks:
-            names = list(ticks)[:: math.ceil(len(ticks) / _MOST_TICKS)]
+            names = list(ticks)[:: 1 if listed else math.ceil(len(ticks) / _MOST_TICKS)]
             long = axis is ax.xaxis and sum(map(len, names)) > 40
             tilt: dict[str, Any] = {"rotation": 45, "ha": "right"} if long else {}
             axis.set_ticks([ticks[name] for name in names], list(map(literal, names)), **tilt)
     for name, values in zip("xy", panel["spacing"], strict=True):
         if len(values):
             _space_evenly(ax, name, np.array(values))
+    if listed:
+        places = panel["ticks"][1].values()
+        ax.set_ylim(min(places) - 0.6, max(places) + 0.6)
     if entries := len(ax.get_legend_handles_labels()[0]):
         many = entries > 5
         if many:  # make room above the curves

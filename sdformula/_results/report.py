@@ -25,35 +25,61 @@ class Report:
     table: pd.DataFrame | None = None
 
     def text(self) -> str:
-        indent = min(max(len(label) for label, _ in self.lines) + 2, _WIDTH // 3)
-        parts = [self.title, "=" * min(len(self.title), _WIDTH)]
-        for label, content in self.lines:
-            parts.append(
-                textwrap.fill(
-                    content,
-                    _WIDTH,
-                    initial_indent=f"{label}  ".ljust(indent),
-                    subsequent_indent=" " * indent,
-                    break_long_words=False,
-                    break_on_hyphens=False,
-                )
-            )
+        parts = [self.title, "=" * min(len(self.title), _WIDTH), *_labelled(self.lines)]
         if self.table is not None:
             parts += ["", self.table.to_string(float_format=number)]
         return "\n".join(parts)
 
     def html(self) -> str:
-        cell = 'style="text-align:left;vertical-align:top"'
-        rows = "".join(
-            f"<tr><th {cell}>{html.escape(label)}</th><td {cell}>{html.escape(content)}</td></tr>"
-            for label, content in self.lines
-        )
         table = "" if self.table is None else self.table.to_html(float_format=number, escape=True)
-        # The classes keep a notebook's MathJax from reading "$...$" in a name as mathematics.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<strong>{html.escape(self.title)}</strong><table>{rows}</table>{table}</div>"
-        )
+        return _inert(f"<strong>{html.escape(self.title)}</strong>{_html(self.lines)}{table}")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Findings in sentences, a table whose cells are text, and then labelled lines."""
+
+    sentences: Sequence[str]
+    table: pd.DataFrame
+    lines: Sequence[tuple[str, str]]
+
+    def text(self) -> str:
+        """The table's first column is set to the left, and the others to the right."""
+        cells = [list(map(str, self.table.columns)), *self.table.to_numpy().tolist()]
+        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+        table = [
+            "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]).rstrip()
+            for name, *rest in cells
+        ]
+        return "\n".join([*map(_filled, self.sentences), "", *table, "", *_labelled(self.lines)])
+
+    def html(self) -> str:
+        sentences = "".join(f"<p>{html.escape(each)}</p>" for each in self.sentences)
+        return _inert(sentences + self.table.to_html(index=False, escape=True) + _html(self.lines))
+
+
+def _filled(text: str, first: str = "", indent: int = 0) -> str:
+    indents = {"initial_indent": first.ljust(indent), "subsequent_indent": " " * indent}
+    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+
+
+def _labelled(lines: Sequence[tuple[str, str]]) -> list[str]:
+    indent = min(max(len(label) for label, _ in lines) + 2, _WIDTH // 3)
+    return [_filled(content, f"{label}  ", indent) for label, content in lines]
+
+
+def _html(lines: Sequence[tuple[str, str]]) -> str:
+    cell = 'style="text-align:left;vertical-align:top"'
+    rows = "".join(
+        f"<tr><th {cell}>{html.escape(label)}</th><td {cell}>{html.escape(content)}</td></tr>"
+        for label, content in lines
+    )
+    return f"<table>{rows}</table>"
+
+
+def _inert(markup: str) -> str:
+    """The classes keep a notebook's MathJax from reading "$...$" in a name as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
 def describe_settings(settings: Mapping[str, Any]) -> str:

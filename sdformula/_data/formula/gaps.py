@@ -55,6 +55,12 @@ def complete_rows(
     return rows
 
 
+def with_any_of(factors: Mapping[str, Evaluated], codes: set[str]) -> dict[str, Evaluated]:
+    """The factors, of which these count as missing only in the rows that lack them all."""
+    lacking = np.all([factors[code].missing for code in codes], axis=0)
+    return {k: replace(v, missing=lacking) if k in codes else v for k, v in factors.items()}
+
+
 def filled(factor: Evaluated, rows: IntArray) -> Factor:
     """In its gaps an unordered category has a level of its own, and anything else its median."""
     present = ~factor.missing[rows]

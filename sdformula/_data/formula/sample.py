@@ -14,7 +14,7 @@ from ..._base.storing import storable
 from ..._base.types import BoolArray, Data, IntArray
 from .evaluation import Evaluated, evaluate
 from .frames import Frame
-from .gaps import complete_rows, filled, indicators
+from .gaps import complete_rows, filled, indicators, with_any_of
 from .parsing import Term, alias, hide_names, names_in, parse_formula, parse_terms
 from .subsets import read_subset
 from .variables import MAX_CELLS, MAX_COLUMNS, Part, Variable, as_variable, combinations, crossed
@@ -45,6 +45,8 @@ class Sample:
     #: The argument `block_length`, unchecked; and whether `corrections` is "auto".
     block_length: Any = None
     corrected: bool = True
+    #: Where outcomes may have gaps: for each, the rows that have it. The rest hold its median.
+    observed: tuple[BoolArray, ...] = ()
 
     @property
     def nobs(self) -> int:
@@ -59,6 +61,7 @@ class Sample:
             conditions=self.conditions.take(rows),
             arguments={name: part.take(rows) for name, part in self.arguments.items()},
             rows=self.rows[rows],
+            observed=tuple(each[rows] for each in self.observed),
         )
 
     def argument(self, name: str) -> Variable | None:
@@ -93,13 +96,15 @@ def read_sample(
     terms: Mapping[str, str | None] | None = None,
     controls: str = "covariates",
     per_row: Mapping[str, Any] | None = None,
+    any_outcome: bool = False,
 ) -> Sample:
     """Evaluate a formula on the data.
 
     `terms` maps an argument's name to a one-sided formula. `per_row` maps one to a column's name,
     a list of names, or values with a row for each row of the data. None means "not given". The
     values of "cluster" and "strata" are read as labels, and "school:year" as combinations of
-    columns. `controls` names the part whose gaps missing="indicator" fills.
+    columns. `controls` names the part whose gaps missing="indicator" fills. With
+    `any_outcome`, a row that has one of the outcomes is kept.
     """
     check_choice("missing", missing, ("drop", "raise", "indicator"))
     frame = Frame(data)
@@ -142,10 +147,12 @@ def read_sample(
     adjusting = {"": getattr(parsed, controls)} | {n: parts[n] for n in terms or () if n in parts}
     others = parsed.outcomes, parsed.conditions if controls == "covariates" else parsed.covariates
     fillable = _codes(adjusting.values()) - _codes(others)
-    rows = complete_rows(factors, fillable, chosen, missing)
+    apart = outcomes if any_outcome and missing != "raise" else set()
+    rows = complete_rows(with_any_of(factors, apart), fillable, chosen, missing)
     variables = {code: filled(factor, rows) for code, factor in factors.items()}
-    markers = indicators(factors, variables, rows)
-    for together in (outcomes, *({code} for code in codes if code not in outcomes)):
+    markers = indicators({k: v for k, v in factors.items() if k not in apart}, variables, rows)
+    compared = set() if any_outcome else outcomes  # paired outcomes tie with each other too
+    for together in (compared, *({code} for code in codes if code not in compared)):
         variables |= _with_ties({code: variables[code] for code in together})
     for name in joined:
         variables[f"{name}="] = (crossed(list(variables[f"{name}="])),)
@@ -158,6 +165,10 @@ def read_sample(
         marks = dict.fromkeys(((markers[code],),) for code in own if marked and code in markers)
         return Part((*(tuple(variables[code] for code in term) for term in part), *marks), sources)
 
+    def observed(term: Term) -> list[BoolArray]:
+        present = ~np.any([factors[code].missing[rows] for code in term], axis=0)
+        return [present] * len(build((term,)).variables())
+
     described = subset if isinstance(subset, str) else "mask"
     return Sample(
         formula=formula,
@@ -169,6 +180,7 @@ def read_sample(
         n_dropped=int(chosen.sum()) - len(rows),
         index=frame.index,
         subset=None if subset is None else (described, int((~chosen).sum())),
+        observed=tuple(each for term in parsed.outcomes if any_outcome for each in observed(term)),
     )
 
 

@@ -10,7 +10,6 @@ The last term is the `Adjustment` for weights that were themselves estimated.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -115,12 +114,6 @@ def weighted_arm(name: str, outcome: FloatArray, member: BoolArray, weight: Floa
     values, cells = runs(own, order)
     masses = np.bincount(cells, weight[rows][order]).astype(float, copy=False)
     return Arm(name, outcome, member, weight, weight, values, np.bincount(cells), masses)
-
-
-def tilt(population: str, scores: FloatArray, complements: FloatArray) -> Any:
-    """A population's density over the sample's (Li, Morgan and Zaslavsky 2018)."""
-    of_treated = scores if population in ("treated", "overlap") else 1.0
-    return of_treated * complements if population in ("control", "overlap") else of_treated
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,7 @@ def chosen_estimate(estimator: Estimator) -> tuple[Estimate, str | None]:
     The second value says why the model seems wrong, if it does.
     """
     model, (propensity, basis) = estimator.model, estimator.given
-    _explain(estimator)
+    explain_estimator(estimator)
     misfit, vetted = None, False
     robust = model.estimator == "doubly_robust" and estimator.covariates
     if robust or model.learner is not None:
@@ -71,7 +71,7 @@ def chosen_estimate(estimator: Estimator) -> tuple[Estimate, str | None]:
     return found, misfit
 
 
-def _explain(estimator: Estimator) -> None:
+def explain_estimator(estimator: Estimator) -> None:
     model, sample = estimator.model, estimator.sample
     terms, own = (
         in_words(term.name for term in part.columns())
@@ -106,7 +106,7 @@ def _pretested(estimator: Estimator, plain: Estimate) -> tuple[Estimate, bool]:
     with trial() as record:
         richer = estimator.extended(series)
     name = "propensity model" if estimator.model.estimator == "ipw" else "regression"
-    if series.selects and estimator.gaps(richer.propensity):
+    if series.selects and estimator.support(richer.propensity).gaps:
         decide(name, "extended", "the further terms show that the groups overlap poorly")
     elif not prefers_richer(name, _shift(plain, richer, estimator.design), series.is_certain):
         return plain, series.selects
@@ -168,7 +168,7 @@ def _with_variance(estimator: Estimator, found: Estimate) -> Estimate:
     if variance == "auto" and found.leverage is not None:
         variance = "sandwich"
         decide("variance", variance, "the propensity model was extended")
-    coverages = estimator.coverages(found.propensity) if variance == "auto" else []
+    coverages = estimator.support(found.propensity).coverages if variance == "auto" else []
     if coverages and estimator.design.corrected and unseen_strength(coverages):
         variance = "sandwich"
         decide("variance", variance, "the series process cannot follow a thin overlap")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._adjustment.allocation import Allocation
 from ..._adjustment.bases import Basis, extended, orthonormal_basis, power_series
-from ..._adjustment.counterparts import Coverage, Gap
 from ..._adjustment.overlap import explain_separation
 from ..._adjustment.propensity import Propensity, fit_propensity, known_propensity
 from ..._adjustment.selection import Series, distribution_basis, richer_series
@@ -15,8 +15,9 @@ from ..._base.types import FloatArray
 from ..._data.design import Design
 from ..._data.formula import Sample
 from ..._data.groups import Groups
-from .arms import Arm, Weighting, imputed_arm, rearranged, tilt
+from .arms import Arm, Weighting, imputed_arm, rearranged
 from .options import Model
+from .support import Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,43 +45,15 @@ class Estimator:
         parts = sample.covariates, sample.arguments.get("propensity_terms", sample.covariates)
         self.covariates = list({v.name: v for part in parts for v in part.factors}.values())
 
+    def allocation(self, propensity: Propensity) -> Allocation:
+        return Allocation.of(self.groups, propensity, self.design)
+
     def target(self, propensity: Propensity) -> FloatArray:
-        """Each row's share of the population.
+        return self.allocation(propensity).target(self.model.population)
 
-        For the overlap population that is (D - q)^2. Its mean is q (1 - q), and unlike that it is
-        not moved, to first order, by an error in q.
-        """
-        treated = self.groups.treated
-        own: Any = {"treated": treated, "control": ~treated}.get(self.model.population, 1.0)
-        if self.model.population == "overlap":
-            own = propensity.residuals(treated) ** 2
-        return (target := self.weights * own) / target.sum()
-
-    def coverages(self, propensity: Propensity) -> list[Coverage]:
-        """Of the groups that stand for others. The overlap population has no thin parts."""
-        groups, population = self.groups, self.model.population
-        if population == "overlap" or np.ptp(propensity.scores) == 0:
-            return []
-        shares = self.weights * tilt(population, propensity.scores, propensity.complements)
-        sides = (
-            (groups.treated_label, groups.treated, propensity.scores),
-            (groups.control_label, ~groups.treated, propensity.complements),
-        )
-        return [
-            Coverage(
-                groups.describe(label),
-                member,
-                chances,
-                propensity.separated & ~member,
-                shares / shares.sum(),
-                self.outcome.values,
-                self.design,
-            )
-            for label, member, chances in (sides[j] for j in self.model.reweighted)
-        ]
-
-    def gaps(self, propensity: Propensity) -> list[Gap]:
-        return [gap for each in self.coverages(propensity) if (gap := each.gap(self.covariates))]
+    def support(self, propensity: Propensity) -> Support:
+        allocation = self.allocation(propensity)
+        return Support(allocation, self.model, self.outcome.values, self.covariates)
 
     def _basis(self, terms: str | None) -> Basis:
         sample, degree = self.sample, self.model.degree
@@ -104,16 +77,18 @@ class Estimator:
         with explain_separation(self.covariates, self.groups):
             return fit_propensity(treated, basis, self.weights, link), basis
 
-    def richer(self) -> Series:
+    def richer(self, wider: Basis | None = None) -> Series:
+        """The selected series for all the outcomes, from the given terms or from `wider` ones."""
         propensity, basis = self.given
         fit = (
             propensity if basis.kept and self.model.propensity.model in ("auto", "logit") else None
         )
         if fit is None:
             basis = extended(basis, self.sample.covariates.columns(), self.weights)
-        return richer_series(
-            basis, fit, self.covariates, self.outcome, self.groups, self.design, self.model.learner
-        )
+        if wider is not None:
+            basis, fit = wider, None
+        sides = self.covariates, self.sample.outcomes, self.groups
+        return richer_series(basis, fit, *sides, self.design, self.model.learner)
 
     def _ways(self, propensity: Propensity) -> list[Weighting]:
         groups = self.groups

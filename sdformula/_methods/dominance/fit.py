@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._adjustment.allocation import tilt
 from ..._adjustment.bases import quadratic_forms
 from ..._adjustment.counterparts import Coverage
 from ..._adjustment.overlap import describe_rows
+from ..._adjustment.selection import record_dropped
 from ..._base.errors import (
     ArgumentError,
     DataError,
@@ -21,7 +23,6 @@ from ..._base.errors import (
 )
 from ..._base.record import decide, explain, keep_decisions, note, trial, warn
 from ..._base.storing import storable
-from ..._base.text import in_words, listing
 from ..._base.types import Data, FloatArray
 from ..._data.design import Design, read_design, read_rows
 from ..._data.formula import Sample, Variable
@@ -41,15 +42,16 @@ from ..._inference.corrections import (
     hc2,
     record_freedom,
     record_leverage,
+    satterthwaite,
     student_share,
 )
 from ..._inference.multipliers import Multipliers
 from ..._results.report import FrozenDict
-from .arms import Arm, check_scale, choose_knots, choose_thresholds, tilt, weighted_arm
+from .arms import Arm, check_scale, choose_knots, choose_thresholds, weighted_arm
 from .choice import chosen_estimate
 from .estimators import Estimate, Estimator
 from .options import Model
-from .support import check_support, refuse_at_once, unseen_rows
+from .support import unseen_rows
 from .terms import linear_terms
 
 MAX_ROWS = 20_000_000
@@ -92,8 +94,8 @@ class Fit:
     variance_freedom: float = math.inf
     #: Factors for the rows' terms in the difference, where they stand in for unseen rows.
     unseen: FloatArray | None = None
-    #: Where the sample holds further groups: each row's chance of being in either of these two.
-    #: Then `scores` are chances given that.
+    #: Where the sample holds further groups: each row's chance of being in either of these two,
+    #: over the population's tilt. Then `scores` are chances given that.
     either: FloatArray | None = None
 
     @property
@@ -155,7 +157,7 @@ def fit_arms(sample: Sample, model: Model, treated: Any = None, dominant: Any = 
     others = (arms[1].member, propensity.complements), (arms[0].member, propensity.scores)
     unseen = unseen_rows(coverages, [others[j] for j in model.reweighted], model)
     fit = joined(sample, design, arms, model, settings, found.leverage)
-    overlap = _diagnostics(propensity.scores, *arms)
+    overlap = overlap_of(propensity.scores, *arms)
     return replace(fit, groups=groups, scores=propensity.scores, overlap=overlap, unseen=unseen)
 
 
@@ -163,14 +165,14 @@ def checked_estimate(
     estimator: Estimator, n_trimmed: int = 0
 ) -> tuple[Estimate, list[Coverage], dict[str, Any]]:
     """The estimate, how its groups cover the population, and its settings."""
-    refuse_at_once(estimator)
+    estimator.support(estimator.given[0]).refuse(certain_only=True)
     model, (found, misfit) = estimator.model, chosen_estimate(estimator)
-    coverages, basis = estimator.coverages(found.propensity), found.basis
-    if check_support(estimator, found.propensity, coverages) and misfit:
+    support, basis = estimator.support(found.propensity), found.basis
+    if support.check() and misfit:
         warn(ModelFitWarning, misfit)
     arms = found.arms[: 1 if model.population == "common" else 2]
     for arm in arms:
-        _check_weights(arm, estimator.covariates)
+        check_weights(arm, estimator.covariates)
 
     settings: dict[str, Any] = {
         "treated": estimator.groups.treated_label,
@@ -188,12 +190,10 @@ def checked_estimate(
     }
     if basis.kept or basis.dropped:
         settings |= {"n_terms": len(basis.kept), "dropped_terms": basis.dropped or None}
-    if basis.dropped:
-        note(f"Collinear terms left out: {listing(basis.dropped)}.")
-        decide("terms", f"left out {in_words(basis.dropped)}", "the others span them")
+    record_dropped(basis.dropped)
     if any((arm.masses < 0).any() for arm in arms):
         note("Imputation gives some rows negative weight, so a curve may dip in places.")
-    return found, coverages, settings
+    return found, support.coverages, settings
 
 
 def _kept_scores(model: Model) -> tuple[float, float]:
@@ -251,7 +251,7 @@ def _fit_pair(sample: Sample, model: Model, treated: Any, dominant: Any) -> Fit:
         weighted_arm(outcome.name, outcome.values, everyone, design.weights)
         for outcome in read_pair(sample, treated, dominant)
     )
-    _check_weights(first)
+    check_weights(first)
     return joined(sample, design, (first, second), model, {}, None)
 
 
@@ -272,14 +272,14 @@ def joined(
     knots = choose_knots(arms) if adjusted else thresholds
     fit = Fit(sample, design, arms, thresholds, knots, settings)
     if design.corrected:
-        fit = _corrected(fit, leverage, model.for_test)
+        fit = _corrected(fit, leverage, model)
     settings["leverage_correction"] = None if fit.scales is None else True
     return fit
 
 
-def _corrected(fit: Fit, leverage: FloatArray | None, for_test: bool) -> Fit:
+def _corrected(fit: Fit, leverage: FloatArray | None, model: Model) -> Fit:
     """With factors for the multipliers and degrees of freedom, where few units carry a variance."""
-    design, paired = fit.design, bool(fit.arms[0].member.all())
+    design, paired, for_test = fit.design, bool(fit.arms[0].member.all()), model.for_test
     arms, clusters = fit.arms[:1] if paired else fit.arms, design.clusters
 
     def factors(parts: list[LinearTerms], least_lost: float = -math.inf) -> FloatArray | None:
@@ -292,11 +292,18 @@ def _corrected(fit: Fit, leverage: FloatArray | None, for_test: bool) -> Fit:
         return cr2(own, left)[clusters] * math.sqrt(1 - 1 / len(own))
 
     scales, reason = None if leverage is None else hc2(leverage), "the regressions were extended"
+    if model.for_study:
+        reason = "a study always does so"
     width = max(0 if arm.adjustment is None else arm.adjustment.basis.shape[1] for arm in arms)
     if 2 * min(design.count(arm.member) for arm in arms) < ROWS_PER_PARAMETER * width:
         crowded = factors([linear_terms(arm, False) for arm in arms], _NEGLIGIBLE)
         if crowded is not None:
             scales, reason = crowded, f"a fit of {width} terms takes over 4% of the variance"
+    if design.independent and model.for_study:
+        assert scales is not None
+        own = tuple(satterthwaite(arm.weight, scales) for arm in arms)
+        freedom = satterthwaite(arms[0].weight - arms[1].weight, scales)
+        fit = replace(fit, freedom=freedom, arm_freedoms=own, variance_freedom=freedom)
     if not design.independent:
         ranks = [_centred_ranks(arm) for arm in fit.arms]
 
@@ -306,14 +313,14 @@ def _corrected(fit: Fit, leverage: FloatArray | None, for_test: bool) -> Fit:
             )
 
         freedom = freedom_of(parts := [LinearTerms.of_mean(np.abs(arm.weight)) for arm in arms])
-        if clusters is not None and fit.adjusted and freedom < _AMPLE_FREEDOM:
+        if exact := clusters is not None and fit.adjusted and freedom < _AMPLE_FREEDOM:
             freedom = freedom_of(parts := [linear_terms(arm, True) for arm in arms])
-        if share := student_share(freedom, design, for_test):
+        if share := 1.0 if model.for_study else student_share(freedom, design, for_test):
             own = () if for_test else tuple(freedom_of([part]) / share for part in parts)
             fit = replace(fit, freedom=freedom / share, arm_freedoms=own, variance_freedom=freedom)
         # Strata have their own factor, n / (n - 1).
         by_cr2 = share and clusters is not None and design.strata is None
-        if by_cr2 and (full := factors(parts)) is not None:
+        if by_cr2 and (exact or not fit.adjusted) and (full := factors(parts)) is not None:
             scales = full**share * (1 if scales is None else scales ** (1 - share))
             reason = f"the clusters give the variance {freedom:.4g} degrees of freedom"
     if scales is not None:
@@ -326,7 +333,7 @@ def _centred_ranks(arm: Arm) -> FloatArray:
     return np.interp(arm.outcome, arm.values, ranks) * arm.member
 
 
-def _check_weights(arm: Arm, covariates: Sequence[Variable] = ()) -> None:
+def check_weights(arm: Arm, covariates: Sequence[Variable] = ()) -> None:
     """Warn where the arm is worth too few rows for a normal approximation."""
     rows, effective, largest = int(arm.member.sum()), arm.effective_rows, np.abs(arm.weight).max()
     if effective >= max(9.5, min(30, rows / 4)) and largest <= max(0.15, 5 / rows):
@@ -345,7 +352,7 @@ def _check_weights(arm: Arm, covariates: Sequence[Variable] = ()) -> None:
     )
 
 
-def _diagnostics(scores: FloatArray, treated: Arm, control: Arm) -> dict[str, Any]:
+def overlap_of(scores: FloatArray, treated: Arm, control: Arm) -> dict[str, Any]:
     """The range of the score, and each arm's effective rows and largest weight."""
     arms = {"treated": treated, "control": control}
     return FrozenDict(

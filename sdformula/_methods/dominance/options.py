@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._adjustment.allocation import reweighted
 from ..._adjustment.learners import Learner
 from ..._adjustment.propensity import PropensityChoice, read_propensity
 from ..._base.arguments import (
@@ -45,6 +46,9 @@ class Model:
     many_groups: bool = False
     #: Whether the arms are for a test, and not for intervals.
     for_test: bool = True
+    #: A study has no trimming, and corrects every variance for leverage and by Student's t. The
+    #: papers' methods keep to the normal law but for few clusters.
+    for_study: bool = False
 
     @property
     def is_automatic(self) -> bool:
@@ -53,11 +57,8 @@ class Model:
 
     @property
     def reweighted(self) -> tuple[int, ...]:
-        """The arms that stand for others: 0 is the treated's. A population stands for itself.
-
-        For a population common to many groups, each is fitted as the treated against the rest.
-        """
-        return {"treated": (1,), "control": (0,), "common": (0,)}.get(self.population, (0, 1))
+        """The arms that stand for others: 0 is the treated's."""
+        return reweighted(self.population)
 
 
 def read_model(

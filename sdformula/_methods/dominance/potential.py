@@ -14,7 +14,7 @@ from ..._results.account import recorded
 from ..._results.report import FrozenDict
 from ..calls import public_call
 from . import wording
-from .fit import fit_arms, read_arm_rows
+from .fit import Fit, fit_arms, read_arm_rows
 from .options import read_model
 from .outcomes import PotentialOutcomes
 
@@ -91,6 +91,11 @@ def potential_outcomes(
             f"got {formula!r}. For paired outcomes use dominance_test."
         )
     fit = fit_arms(with_coded_outcomes(sample, None), replace(model, for_test=False), treated)
+    return outcomes_of(fit, resampler)
+
+
+def outcomes_of(fit: Fit, resampler: Resampler) -> PotentialOutcomes:
+    """The result, with all that the call has recorded."""
     wording.note_mass_points(fit)
     explain("question", f"We estimated the distributions of {wording.subject(fit)}.")
     explain(
@@ -98,18 +103,17 @@ def potential_outcomes(
         "Standard errors come from each row's influence function, and uniform bands from the "
         f"largest t-ratio in {resampler.n_resamples:,} multiplier draws.",
     )
-    assert fit.groups is not None
     settings = {name: value for name, value in fit.settings.items() if name != "grid"}
     settings |= {"degrees_of_freedom": fit.reported_freedom(fit.freedom), **fit.design.settings}
     return PotentialOutcomes(
-        formula=formula,
+        formula=fit.sample.formula,
         nobs=fit.sample.nobs,
-        n_dropped=sample.n_dropped,
-        group_sizes=FrozenDict(fit.groups.sizes()),
+        n_dropped=fit.sample.n_dropped,
+        group_sizes=FrozenDict({arm.name: int(arm.member.sum()) for arm in fit.arms}),
         overlap=fit.overlap,
         seed=resampler.seed,
         **recorded(settings | {"n_resamples": resampler.n_resamples}),
         _fit=fit,
         _threads=resampler.threads,
-        _progress=progress,
+        _progress=resampler.progress,
     )

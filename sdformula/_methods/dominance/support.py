@@ -3,25 +3,26 @@
 Every finding, and every remedy that is named, comes from the scores that are already fitted.
 """
 
-import copy
+import functools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..._adjustment.allocation import Allocation
 from ..._adjustment.counterparts import (
     DOUBTFUL_SHARE,
     FAILED_SHARE,
     POOR,
     Coverage,
+    Gap,
     unseen_factors,
     unseen_share,
 )
-from ..._adjustment.propensity import Propensity
 from ..._base.errors import DataError, OverlapWarning
 from ..._base.record import OWN, decide, explain, note, warn
 from ..._base.types import BoolArray, FloatArray
-from .estimators import Estimator
+from ..._data.formula import Variable
 from .options import Model
 
 _GROUPS = ("treated", "control")
@@ -29,57 +30,65 @@ _GROUPS = ("treated", "control")
 _TRIM, _FEWEST_KEPT = 0.1, 30
 
 
-def refuse_at_once(estimator: Estimator) -> None:
-    """Before any search, where the formula's own terms show a gap that no other term can close."""
-    propensity = estimator.given[0]
-    for gap in estimator.gaps(propensity):
-        if gap.is_certain and gap.share > FAILED_SHARE:
-            advice = _advice(estimator, propensity)
-            raise DataError(f"The groups do not overlap. {gap.finding} {advice}")
+@dataclass(frozen=True, eq=False)
+class Support:
+    """How the groups cover the model's population."""
 
+    allocation: Allocation
+    model: Model
+    outcome: FloatArray
+    covariates: list[Variable]
 
-def check_support(estimator: Estimator, propensity: Propensity, coverages: list[Coverage]) -> bool:
-    """Whether the overlap is good enough to pass without a warning."""
-    gaps = [gap for each in coverages if (gap := each.gap(estimator.covariates))]
-    findings = []
-    for gap in sorted(gaps, key=lambda each: -each.share):
-        if gap.share > FAILED_SHARE:
-            advice = _advice(estimator, propensity)
-            raise DataError(f"The groups do not overlap. {gap.finding} {advice}")
-        if gap.share > DOUBTFUL_SHARE:
-            findings.append(gap.finding)
-        else:
+    @functools.cached_property
+    def coverages(self) -> list[Coverage]:
+        return [*self.allocation.coverages(self.model.population, self.outcome).values()]
+
+    @functools.cached_property
+    def gaps(self) -> list[Gap]:
+        """The largest first."""
+        gaps = (each.gap(self.covariates) for each in self.coverages)
+        return sorted(filter(None, gaps), key=lambda gap: -gap.share)
+
+    def refuse(self, certain_only: bool = False) -> None:
+        """A gap that is certain shows before any search, since no further term can close it."""
+        for gap in self.gaps:
+            if gap.share > FAILED_SHARE and (gap.is_certain or not certain_only):
+                raise DataError(f"The groups do not overlap. {gap.finding} {self._advice}")
+
+    def check(self) -> bool:
+        """Whether the overlap is good enough to pass without a warning."""
+        self.refuse()
+        findings = [gap.finding for gap in self.gaps if gap.share > DOUBTFUL_SHARE]
+        for gap in self.gaps[len(findings) :]:
             note(f"{gap.finding} They are {gap.share:.2%} of the population, and stay in it.")
-    if not findings and coverages and unseen_share(coverages) > POOR:
-        worst = max(coverages, key=lambda each: each.variances[0])
-        findings.append(
-            f"{worst.shares[worst.tail].sum():.1%} of the population"
-            f"{worst.describe(worst.tail, estimator.covariates)} can expect only about "
-            f"{worst.expected(worst.tail):.0f} of the rows with {worst.name}. Such thin parts give "
-            "much of the expected variance, so the estimates are imprecise."
-        )
-    for finding in findings:
-        warn(OverlapWarning, f"Poor overlap. {finding} {_advice(estimator, propensity)}")
-    return not findings
+        if not findings and self.coverages and unseen_share(self.coverages) > POOR:
+            worst = max(self.coverages, key=lambda each: each.variances[0])
+            findings.append(
+                f"{worst.shares[worst.tail].sum():.1%} of the population"
+                f"{worst.describe(worst.tail, self.covariates)} can expect only about "
+                f"{worst.expected(worst.tail):.0f} of the rows with {worst.name}. Such thin parts "
+                "give much of the expected variance, so the estimates are imprecise."
+            )
+        for finding in findings:
+            warn(OverlapWarning, f"Poor overlap. {finding} {self._advice}")
+        return not findings
 
-
-def _advice(estimator: Estimator, propensity: Propensity) -> str:
-    """The remedies that these scores allow."""
-    model, remedies = estimator.model, []
-    # In `compare`, the group that suits one pair may not suit the next.
-    for name in _GROUPS if model.population == "all" and not model.many_groups else ():
-        other = copy.copy(estimator)
-        other.model = replace(model, population=name)
-        (coverage,) = other.coverages(propensity)
-        gap = coverage.gap([])
-        if (gap is None or gap.share <= DOUBTFUL_SHARE) and unseen_share([coverage]) <= POOR:
-            remedies.append(f"about one group with population={name!r}")
-    remedies.append("about the rows that could be in either group with population='overlap'")
-    kept = estimator.groups.treated[np.minimum(propensity.scores, propensity.complements) >= _TRIM]
-    trims = model.population != "common" and (model.trim or 0) < _TRIM
-    if trims and min(kept.sum(), (~kept).sum()) >= _FEWEST_KEPT:
-        remedies.append(f"drop the rest with trim={_TRIM:g}")
-    return f"To mend it, ask {', or '.join(remedies)}."
+    @functools.cached_property
+    def _advice(self) -> str:
+        """The remedies that these scores allow."""
+        model, allocation, remedies = self.model, self.allocation, []
+        # In `compare`, the group that suits one pair may not suit the next.
+        for name in _GROUPS if model.population == "all" and not model.many_groups else ():
+            coverages = [*allocation.coverages(name, self.outcome).values()]
+            largest = max((gap.share for each in coverages if (gap := each.gap([]))), default=0)
+            if largest <= DOUBTFUL_SHARE and unseen_share(coverages) <= POOR:
+                remedies.append(f"about one group with population={name!r}")
+        remedies.append("about the rows that could be in either group with population='overlap'")
+        kept = np.min(allocation.chances, axis=0) >= _TRIM
+        trims = model.population != "common" and (model.trim or 0) < _TRIM and not model.for_study
+        if trims and min(kept[member].sum() for member in allocation.members) >= _FEWEST_KEPT:
+            remedies.append(f"drop the rest with trim={_TRIM:g}")
+        return f"To mend it, ask {', or '.join(remedies)}."
 
 
 def unseen_rows(

@@ -1,6 +1,5 @@
 """The table that `compare` returns, and its plot."""
 
-import colorsys
 import copy
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,11 +13,11 @@ from ..._results.account import Account, Accountable, unrecorded
 from ..._results.plotting import (
     BLUE,
     GREY,
-    ORANGE,
     RED,
     Panel,
     curves_of,
     draw_panels,
+    group_color,
     layer,
     panel,
 )
@@ -38,7 +37,6 @@ _MARKS = {
     "crossing": ("X", "black"),
     "no difference shown": (".", GREY),
 }
-_COLORS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "black")
 _MOST_NAMED = 12
 
 
@@ -117,7 +115,7 @@ def _curves(names: list[str], pairs: list[tuple[str, str]], contrasts: Sequence[
     style = "steps-post" if target.distribution_order == 1 else "default"
     layers = []
     for j, name in enumerate(names):
-        look: dict[str, Any] = {"color": _color(j, len(names)), "drawstyle": style}
+        look: dict[str, Any] = {"color": group_color(j, len(names)), "drawstyle": style}
         look["label"] = name if len(names) <= _MOST_NAMED else None
         layers.append(layer("line", "estimates", axis, "estimate", where=("group", name), **look))
     curve = curve_name(target.name, target.order)
@@ -126,13 +124,6 @@ def _curves(names: list[str], pairs: list[tuple[str, str]], contrasts: Sequence[
     labels = outcome if axis == "y" else axis, ""
     curves = {"estimates": table}
     return panel(title, labels, curves, layers, ticks=(ticks, {}), spacing=(spacing, ()))
-
-
-def _color(position: int, count: int) -> str:
-    if count <= len(_COLORS):
-        return _COLORS[position]
-    parts = colorsys.hls_to_rgb(0.8 * position / count, 0.42, 0.7)
-    return "#" + "".join(f"{round(255 * part):02X}" for part in parts)
 
 
 def _verdicts(

@@ -1,11 +1,11 @@
 """An arm's curves at sorted points, each with the influence of every row on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..._base.errors import DataError
-from ..._base.threads import chunks
+from ..._base.threads import chunks, combined
 from ..._base.types import BoolArray, FloatArray
 from ..._inference.corrections import LinearTerms
 from ..._inference.terms import Rows, Terms
@@ -122,6 +122,51 @@ class Mean:
 
     def influence(self, rows: Rows) -> FloatArray:
         return self.influences[None, rows].copy()
+
+
+class MeanDifferences:
+    """Two arms' difference in the means of any functions of the rows, given as columns by rows."""
+
+    def __init__(self, arms: tuple[Arm, Arm], columns: Callable[[Rows], FloatArray]) -> None:
+        self.arms, self.columns = arms, columns
+        self.width = len(columns(slice(1)))
+        self.weights = arms[0].weight - arms[1].weight
+        sums = combined(
+            lambda rows: np.dot(columns(rows), self._lines(rows, self._sources).T),
+            len(self.weights),
+            self.width,
+        )
+        first, second = np.hsplit(sums, [len(self._sources(arms[0], slice(1)))])
+        self.estimate = first[:, 0] - second[:, 0]
+        self.slopes = np.hstack([self._slopes(arms[0], first), -self._slopes(arms[1], second)])
+
+    def influence(self, rows: Rows) -> FloatArray:
+        result = self.slopes @ self._lines(rows, self._loadings)
+        result += self.columns(rows) * self.weights[rows]
+        return result
+
+    def _lines(self, rows: Rows, of_arm: Callable[[Arm, Rows], FloatArray]) -> FloatArray:
+        return np.vstack([of_arm(arm, rows) for arm in self.arms])
+
+    @staticmethod
+    def _sources(arm: Arm, rows: Rows) -> FloatArray:
+        """The weights of the mean, and of the sums that the adjustment needs."""
+        if (fit := arm.adjustment) is None:
+            return arm.weight[None, rows]
+        return np.vstack([arm.weight[rows], fit.basis[rows].T * fit.source[rows]])
+
+    @staticmethod
+    def _slopes(arm: Arm, sums: FloatArray) -> FloatArray:
+        if (fit := arm.adjustment) is None:
+            return -sums
+        assert not fit.centered
+        return np.hstack([-sums[:, :1], sums[:, 1:] @ fit.transform])
+
+    @staticmethod
+    def _loadings(arm: Arm, rows: Rows) -> FloatArray:
+        if (fit := arm.adjustment) is None:
+            return arm.share[None, rows]
+        return np.vstack([arm.share[rows], fit.basis[rows].T * fit.loading[rows]])
 
 
 def curve_of(arm: Arm, target: Target, points: FloatArray, knots: FloatArray) -> Terms:

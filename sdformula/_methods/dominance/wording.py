@@ -31,6 +31,8 @@ def population(fit: Fit) -> str:
     whom = "in the whole population"
     if fit.settings["population"] == "overlap":
         whom = "in the overlap population (those who could be in either group)"
+    elif fit.settings["population"] == "treated" and fit.either is not None:
+        whom = "among those in any treated arm"
     elif fit.settings["population"] in ("treated", "control"):
         whom = f"among those with {fit.arms[fit.settings['population'] == 'control'].name}"
     if fit.settings.get("n_trimmed"):

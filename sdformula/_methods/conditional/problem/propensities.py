@@ -73,13 +73,13 @@ def given_fit(
 
 def richer_fit(problem: Problem, groups: Groups, fit: Propensity, basis: Basis) -> Series:
     sample, design = problem.sample, problem.design
-    factors, outcome = [*sample.covariates.factors, *outside_index(sample)], sample.outcomes[0]
+    factors, outcomes = [*sample.covariates.factors, *outside_index(sample)], sample.outcomes
     if problem.choice.model == "series":
-        return richer_series(basis, fit, factors, outcome, groups, design, problem.learner)
+        return richer_series(basis, fit, factors, outcomes, groups, design, problem.learner)
     try:
         terms = [*sample.covariates.columns(), *_columns(outside_index(sample))]
         wider = extended(basis, terms, design.weights)
-        return richer_series(wider, None, factors, outcome, groups, design)
+        return richer_series(wider, None, factors, outcomes, groups, design)
     except DataError:  # the user did not ask for this model, so it must not stop the run
         return Series(basis, (), None)
 

@@ -64,7 +64,7 @@ def find_regions(scan: Scan, draws: FloatArray) -> list[Subgroup]:
             k = min(unions)
             decide("regions", "neighbouring subgroups joined", f"each has p at most {_JOINED:g}")
             found[k] = unions[k], *found[k][1:]
-        taken |= _inside(sides, scan.n)
+        taken |= rows_inside(sides, scan.n)
         if not notable or taken.all():
             break
         rest = (scan.terms.factors * ~taken)[:, None]
@@ -78,7 +78,7 @@ def find_regions(scan: Scan, draws: FloatArray) -> list[Subgroup]:
     return [_region(scan, *each) for each in found]
 
 
-def _inside(sides: Sides, n: int) -> BoolArray:
+def rows_inside(sides: Sides, n: int) -> BoolArray:
     return np.logical_and.reduce([np.ones(n, bool), *(rows for _, rows in sides)])
 
 
@@ -97,9 +97,9 @@ def _union(first: Sides, second: Sides) -> Sides | None:
 
 
 def _region(scan: Scan, sides: Sides, column: int, pvalue: float) -> Subgroup:
-    terms, inside = scan.terms, _inside(sides, scan.n)
+    terms, inside = scan.terms, rows_inside(sides, scan.n)
     scale = 1 / max(float(terms.exposure @ inside), 1e-300)
-    variance = scan.problem.design.sum_variances((terms.noise(column) * inside)[None])[0]
+    variance = scan.design.sum_variances((terms.noise(column) * inside)[None])[0]
     return Subgroup(
         inside,
         [(variable, np.unique(variable.values[rows])) for variable, rows in sides],
@@ -144,19 +144,18 @@ def describe(problem: Problem, region: Subgroup) -> str:
     return f"{region.place}: the {shortfall} below {y} is {change}{over}"
 
 
+def bounds(variable: Variable, values: FloatArray) -> dict[Side, Any]:
+    """The columns of a table that give a covariate's values in a region."""
+    if variable.kind != "categorical":
+        return between(variable.name, *map(variable.label, values[[0, -1]]))
+    labels = [variable.label(value) for value in values]
+    listed = labels[0] if len(labels) == 1 else ", ".join(sorted(map(str, labels)))
+    return {(variable.name, ""): listed}
+
+
 def table(
     problem: Problem, covariates: list[Variable], subgroups: list[Subgroup]
 ) -> dict[str, list[Any]]:
-    def bounds(variable: Variable, values: FloatArray) -> dict[Side, Any]:
-        if variable.kind != "categorical":
-            return between(variable.name, *map(variable.label, values[[0, -1]]))
-        labels = [variable.label(value) for value in values]
-        return {
-            (variable.name, ""): labels[0]
-            if len(labels) == 1
-            else ", ".join(sorted(map(str, labels)))
-        }
-
     regions = [
         Region(
             {side: end for bound in each.bounds for side, end in bounds(*bound).items()},

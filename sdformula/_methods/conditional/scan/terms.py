@@ -1,7 +1,7 @@
 """Each row's moment at a few outcome columns, with what its variance and its draws need."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from ...._adjustment.bases import quadratic_forms, weighted_gram
 from ...._adjustment.selection import distribution_basis
 from ...._base.record import decide
 from ...._base.threads import combined, for_each
-from ...._base.types import FloatArray
+from ...._base.types import BoolArray, FloatArray
+from ...._data.design import Design
 from ...._inference.corrections import hc2
 from ...._inference.search import Column, Columns
 from ..problem.assignment import Assignment, cluster_leverage
@@ -39,6 +40,10 @@ class BoxTerms:
     reassigned: FloatArray | None
     #: Each threshold's column.
     thresholds: dict[float, int]
+    #: The rows that have terms, where some do not.
+    active: BoolArray | None = None
+    #: The columns whose sum over a box is taken less the box's share of the sum over all rows.
+    contrasts: BoolArray | None = None
 
     def part(self, column: int) -> NDArray[Any]:
         beyond = column - len(self.columns)
@@ -54,7 +59,7 @@ class BoxTerms:
 
 
 def terms_of(problem: Problem, assignment: Assignment | None) -> BoxTerms:
-    weights, n = problem.design.weights, problem.sample.nobs
+    n = problem.sample.nobs
     names = problem.names if problem.kind == "moments" else [problem.outcome_name]
     columns, shown, outcome = [Column(name) for name in names], {}, None
     if problem.order:
@@ -69,26 +74,47 @@ def terms_of(problem: Problem, assignment: Assignment | None) -> BoxTerms:
         g = [outcome.at(y[rows], True) if outcome else -y[rows, None] for y in problem.outcomes]
         return g[0] - g[1] if problem.kind == "pair" else g[0]
 
-    factors = own = exposure = weights
-    reassigned = None
-    residuals: Callable[[slice], FloatArray] = raw
-    if assignment is not None:
-        spreads = np.sqrt(assignment.chances * (1 - assignment.chances))
-        exposure, factors = weights * spreads**2, weights * assignment.residuals
-        residuals, scales, restoring = _less_fit(raw, problem, assignment, exposure)
-        own, reassigned = factors * restoring, weights * spreads * restoring
-        del spreads, restoring
-    else:
+    if assignment is None:
         scales = combined(lambda rows: np.abs(raw(rows)).max(axis=0), n, _WIDTH, np.maximum)
+        weights, tabulated = problem.design.weights, _tabulated(raw, scales, len(columns), n)
+        return BoxTerms(columns, *tabulated, weights, weights, weights, None, shown)
+    chances, weights = assignment.chances, problem.design.weights
+    basis = outcome_terms(problem, assignment, weights * np.sqrt(chances * (1 - chances)) ** 2)
+    found = group_terms(raw, columns, basis, chances, assignment.residuals, problem.design)
+    return replace(found, thresholds=shown)
+
+
+def group_terms(
+    g: Callable[[slice], FloatArray],
+    columns: list[Column],
+    basis: FloatArray,
+    chances: FloatArray,
+    surprises: FloatArray,
+    design: Design,
+) -> BoxTerms:
+    """(D - q) times what the basis leaves of g, for chances q and `surprises` D - q."""
+    spreads = np.sqrt(chances * (1 - chances))
+    exposure, factors = design.weights * spreads**2, design.weights * surprises
+    residuals, scales, restoring = _less_fit(g, basis, exposure, factors, design)
+    own, reassigned = factors * restoring, design.weights * spreads * restoring
+    del spreads, restoring
+    tabulated = _tabulated(residuals, scales, len(columns), len(basis))
+    return BoxTerms(columns, *tabulated, factors, exposure, own, reassigned, {})
+
+
+def _tabulated(
+    values: Callable[[slice], FloatArray], scales: FloatArray, count: int, n: int
+) -> tuple[FloatArray, NDArray[np.float32], NDArray[np.float16]]:
+    """The scales, the first `count` columns and the further ones."""
     scales[scales == 0] = 1  # single precision has a narrow range, so each column is scaled
-    tested = np.empty((n, len(columns)), np.float32)
-    further = np.empty((n, len(scales) - len(columns)), np.float16)
+    tested = np.empty((n, count), np.float32)
+    further = np.empty((n, len(scales) - count), np.float16)
 
     def write(rows: slice) -> None:
-        tested[rows], further[rows] = np.hsplit(residuals(rows) / scales, [len(columns)])
+        tested[rows], further[rows] = np.hsplit(values(rows) / scales, [count])
 
     for_each(write, n, _WIDTH)
-    return BoxTerms(columns, scales, tested, further, factors, exposure, own, reassigned, shown)
+    return scales, tested, further
 
 
 def outcome_terms(problem: Problem, assignment: Assignment, exposure: FloatArray) -> FloatArray:
@@ -99,15 +125,15 @@ def outcome_terms(problem: Problem, assignment: Assignment, exposure: FloatArray
 
 def _less_fit(
     g: Callable[[slice], FloatArray],
-    problem: Problem,
-    assignment: Assignment,
+    basis: FloatArray,
     exposure: FloatArray,
+    factors: FloatArray,
+    design: Design,
 ) -> tuple[Callable[[slice], FloatArray], FloatArray, FloatArray]:
     """g less its pooled regression; g's size; and factors that restore the variance taken.
 
     What is left is orthogonal to the propensity's terms, so estimating q has no effect on the sums.
     """
-    basis = outcome_terms(problem, assignment, exposure)
     inverse = np.linalg.pinv(weighted_gram(basis, exposure) * len(basis), 1e-10, hermitian=True)
     origin = g(slice(exposure.argmax(), exposure.argmax() + 1))
 
@@ -124,11 +150,8 @@ def _less_fit(
         return left * (np.abs(left) > 1e-7 * size)  # what the covariates determine is no evidence
 
     leverage = exposure * quadratic_forms(basis, inverse.astype(float))
-    if problem.design.clusters is not None:
-        direction = problem.design.weights * assignment.residuals
-        leverage = np.maximum(
-            leverage, cluster_leverage(problem.design, basis, exposure, direction)
-        )
+    if design.clusters is not None:
+        leverage = np.maximum(leverage, cluster_leverage(design, basis, exposure, factors))
     decide(
         "standard errors", "residuals scaled by 1 / sqrt(1 - leverage)", "the outcome was regressed"
     )

@@ -12,11 +12,12 @@ from ..problem import wording
 from ..problem.assignment import Assignment
 from ..problem.definition import Problem
 from ..problem.indexes import Indexes, choose_indexes, distinct
+from ..problem.moment_draws import MomentWeights
 from ..problem.options import Options
 from . import plots, regions
 from .boxes import MOST_IN_PAIRS, grids, upper_tails
 from .learned import learned_risk
-from .statistic import Scan
+from .statistic import DrawnRows, Scan
 from .terms import terms_of
 
 #: A brief scan takes at least this many draws, unless the first few show it far from rejecting.
@@ -66,10 +67,14 @@ def scan_test(
         boxes, scope = grids(covariates, most_bins, pairs=False), indexes.scope
         settings |= indexes.settings
 
-    scan, total = Scan(problem, terms, boxes), resampler.n_resamples
-    draws = scan.draws(resampler, _FIRST_DRAWS if brief else total)
+    estimated = None
+    if problem.estimation is not None:
+        estimated = MomentWeights.of(problem, terms.tested.T.astype(float), terms.scales)
+    rows, total = DrawnRows(problem.design, boxes, [terms], estimated), resampler.n_resamples
+    scan = Scan(terms, rows, bounded=problem.order == 1)
+    draws = rows.draws([scan], resampler, _FIRST_DRAWS if brief else total)
     if brief and simulated_pvalue(scan.statistic, draws) < FAR_FROM_REJECTING:
-        draws = scan.draws(resampler, max(total, _LEAST_DRAWS))
+        draws = rows.draws([scan], resampler, max(total, _LEAST_DRAWS))
     if brief:
         decide(
             "draws",

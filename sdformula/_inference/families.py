@@ -1,0 +1,118 @@
+"""Families of tests on parts of one sample, with p-values that hold for all of them together."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .._base.types import FloatArray, IntArray
+from .._data.design import Design
+from .multipliers import Multipliers
+from .resampler import Resampler, simulated_pvalue
+from .search import Search, floored, record_selection, step_down
+from .terms import Rows, Terms, draw, gaussian_process, pooled_influence, ratios, rows_per_chunk
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One test's estimates, with factors for its rows' terms."""
+
+    terms: Terms
+    scales: FloatArray
+    #: For each row of the whole sample, its place among the test's own rows or -1; None for all.
+    places: IntArray | None = None
+
+    def influence(self, rows: Rows) -> FloatArray:
+        own = rows if self.places is None else self.places[rows]
+        result = self.terms.influence(own)
+        result *= self.scales[own] if self.places is None else self.scales[own] * (own >= 0)  # type: ignore[operator]
+        return result
+
+    def independent_variances(self, factors: FloatArray) -> FloatArray:
+        """The sums of its squared terms: as they are, and each row's times its factor."""
+        both = np.column_stack([np.ones(len(factors)), factors]) * self.scales[:, None] ** 2
+        step, total = rows_per_chunk(self.terms.width), np.zeros((len(self.terms.estimate), 2))
+        for rows in (slice(start, start + step) for start in range(0, len(both), step)):
+            total += np.square(self.terms.influence(rows)) @ both[rows]
+        return total.T
+
+
+class Family:
+    """The members' points, one after another, with their joint law under the sampling design."""
+
+    def __init__(self, members: Sequence[Member], design: Design) -> None:
+        self.members, self.n = members, len(design.weights)
+        self.estimate = np.concatenate([each.terms.estimate for each in members])
+        self.width = len(self.estimate)
+        self.starts = np.cumsum([0, *(len(each.terms.estimate) for each in members[:-1])])
+        covariance, cubes = np.zeros((self.width,) * 2), np.zeros(self.width)
+        for chunk in pooled_influence(self, Multipliers.of(design, "normal")):
+            covariance += chunk @ chunk.T
+            cubes += np.einsum("pi,pi->p", chunk * chunk, chunk)
+        self.variances = np.diag(covariance)
+        inverse = ratios(1.0, np.sqrt(self.variances))
+        self.skewness = (cubes * inverse * inverse * inverse).clip(-1, 1)
+        self.correlation = covariance * inverse * inverse[:, None]
+        np.fill_diagonal(self.correlation, 1.0)
+
+    def influence(self, rows: Rows) -> FloatArray:
+        parts = [each.influence(rows) for each in self.members]
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+    def split(self, values: FloatArray) -> list[FloatArray]:
+        return np.split(values, self.starts[1:])
+
+    def floored_errors(self, fresh: Sequence[FloatArray]) -> FloatArray:
+        """Standard errors, raised where the rows show less variance than is to be expected.
+
+        `fresh` holds each member's factors from its rows' squared terms to their expectations.
+        """
+        pairs = zip(self.members, fresh, strict=True)
+        own, expected = np.hstack([each.independent_variances(factors) for each, factors in pairs])
+        return np.sqrt(self.variances + floored(own, expected) - own)
+
+    def one_sided(self, searches: Sequence[Search], resampler: Resampler) -> FloatArray:
+        """Searches by members: the p-value of each member's largest score, adjusted for all."""
+        offsets = np.array([search.offsets for search in searches])
+        record_selection(sum(int(np.count_nonzero(each.slack)) for each in searches), offsets.size)
+        largest = functools.partial(_largest_scores, offsets, self.starts)
+        draws = draw(gaussian_process(self.correlation), largest, resampler.in_place(), 256)
+        found = []
+        for search, own in zip(searches, draws.swapaxes(0, 1), strict=True):
+            observed = np.maximum.reduceat(search.scores, self.starts)
+            plain = [simulated_pvalue(*test) for test in zip(observed, own.T, strict=True)]
+            found.append(step_down(observed, own, np.array(plain), alike=True))
+        return np.array(found)
+
+    def two_sided(self, pvalues: FloatArray, resampler: Resampler) -> FloatArray:
+        """For members of one point each, their own two-sided p-values, adjusted for all."""
+        sizes = -scipy.special.ndtri(pvalues.clip(min=1e-300) / 2)
+        draws = draw(gaussian_process(self.correlation), np.abs, resampler.in_place(), 256)
+        # The exact step-down p-value lies between these two, so they cut off simulation error.
+        return step_down(sizes, draws, pvalues, alike=True).clip(max=holm(pvalues))
+
+
+def _largest_scores(offsets: FloatArray, starts: IntArray, draws: FloatArray) -> FloatArray:
+    return np.maximum.reduceat(draws[:, None] + offsets, starts, axis=2)
+
+
+def holm(pvalues: FloatArray) -> FloatArray:
+    """Holm's (1979) adjusted p-values, which hold under any dependence."""
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1)
+
+
+def fieller(top: float, bottom: float, covariance: FloatArray, critical: float) -> list[float]:
+    """Fieller's (1954) bounds for a ratio: the r at which top - r bottom may well be zero.
+
+    They are infinite where the bottom itself may be zero.
+    """
+    (a, b), (_, c) = np.outer([top, bottom], [top, bottom]) - critical**2 * covariance
+    if not c > 0:
+        return [-math.inf, math.inf]
+    reach = math.sqrt(max(b * b - a * c, 0))
+    return [(b - reach) / c, (b + reach) / c]

@@ -1,0 +1,123 @@
+"""All that a study found, as plain values, from which its tables, words and plots are made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.storing import storable
+from .._data.formula import Variable
+from .._data.labels import Labels
+from .._inference.regions import Side
+from .._methods.conditional.scan.regions import EVERYONE, bounds, describe_values
+from .._methods.dominance import PotentialOutcomes
+from .._methods.dominance.fit import Fit
+from .fit import Effect
+from .subgroups import Subgroup
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class ArmFindings:
+    """Of one outcome in one arm."""
+
+    outcomes: PotentialOutcomes
+    #: 1 where more is better, and otherwise -1.
+    sign: float
+    #: Rows of the tables: the mean effect, dominance at orders 1 and 2, and the subgroups.
+    mean: dict[str, float]
+    dominance: tuple[dict[str, Any], ...]
+    subgroups: list[dict[str, Any]]
+
+    @property
+    def fit(self) -> Fit:
+        return self.outcomes._fit
+
+    @property
+    def outcome(self) -> Variable:
+        return self.fit.sample.outcomes[0]
+
+    @property
+    def groups(self) -> tuple[str, Any, Any]:
+        """The variable's name, this arm's label and the controls'."""
+        groups = self.fit.groups
+        assert groups is not None
+        return groups.name, groups.treated_label, groups.control_label
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {"outcome": self.outcome.name, "group": self.groups[1]}
+
+    @property
+    def measure(self) -> str:
+        """What the mean effect is a difference in."""
+        if len(self.outcome.scale) > 2:
+            return "mean rank"
+        return "share" if self.fit.thresholds.tolist() == [0, 1] else "mean"
+
+    @property
+    def has_quantiles(self) -> bool:
+        return self.measure == "mean" and len(self.fit.thresholds) > 2
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Findings:
+    #: By outcome and then by arm.
+    arms: list[ArmFindings]
+    #: How many comparisons the p-values are adjusted for, which may be more.
+    family: int
+    #: The columns for the subgroups' bounds. There are none without covariates.
+    sides: list[Side]
+    labels: Labels
+
+    @classmethod
+    def of(
+        cls,
+        effects: Sequence[Effect],
+        outcomes: Sequence[PotentialOutcomes],
+        means: Sequence[dict[str, Any]],
+        dominance: Sequence[Sequence[dict[str, Any]]],
+        subgroups: Sequence[Subgroup],
+        covariates: Sequence[Variable],
+        labels: Labels,
+    ) -> "Findings":
+        arms = [
+            ArmFindings(
+                fitted,
+                effect.sign,
+                mean,
+                tuple(orders),
+                [_row(each, labels) for each in subgroups if each.effect is effect],
+            )
+            for effect, fitted, mean, *orders in zip(
+                effects, outcomes, means, *dominance, strict=True
+            )
+        ]
+        sides = [side for x in covariates for side in bounds(x, x.values[:1])]
+        return cls(arms, len(arms), sides, labels)
+
+    @property
+    def outcome_names(self) -> list[str]:
+        return list(dict.fromkeys(each.outcome.name for each in self.arms))
+
+    def of_outcome(self, name: str) -> list[ArmFindings]:
+        return [each for each in self.arms if each.outcome.name == name]
+
+
+def _row(subgroup: Subgroup, labels: Labels) -> dict[str, Any]:
+    places = [_place(*bound, labels) for bound in subgroup.bounds]
+    return {
+        "finding": subgroup.finding,
+        "description": " and ".join(places) or EVERYONE,
+        **subgroup.figures,
+        "tail": subgroup.tail,
+        "bounds": {side: end for bound in subgroup.bounds for side, end in bounds(*bound).items()},
+    }
+
+
+def _place(variable: Variable, values: Any, labels: Labels) -> str:
+    """In the user's words, where every value in it has one."""
+    words = [labels.word(variable.name, variable.label(value)) for value in values[:20]]
+    if all(words) and len(words) == len(values):
+        return " or ".join(map(str, words))
+    return labels.name(variable.name) + describe_values(variable, values)[len(variable.name) :]

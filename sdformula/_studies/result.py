@@ -1,0 +1,294 @@
+"""What `study` returns."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._base.arguments import check_between, check_choice, check_integer
+from .._base.errors import ArgumentError
+from .._base.storing import Stored
+from .._base.text import listing
+from .._data.groups import position_of
+from .._inference.regions import bounds_table
+from .._inference.resampler import Resampler
+from .._methods.calls import public_call
+from .._methods.dominance import PotentialOutcomes
+from .._methods.dominance.summary import SUMMARY_PROBS
+from .._results.account import Account, Accountable, joined
+from .._results.page import check_page, write_page
+from .._results.plotting import Panel, curves_of, draw_panels
+from .._results.report import json_ready
+from .._results.result import FORMAT
+from .._version import __version__
+from . import plots, summary
+from .dominance import PVALUES
+from .findings import ArmFindings, Findings
+from .means import mean_effect
+from .tables import Tabulated
+from .wording import words_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SUBGROUPS = "finding", "description", "rows", "estimate", "lower", "upper", "pvalue"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Study(Accountable, Tabulated, Stored):
+    """What a treatment did, and to whom.
+
+    Each table has a row for each `outcome` and each treated arm, whose label is in `group`. Every
+    effect is the arm's value less the controls', whichever way is better.
+
+    Attributes
+    ----------
+    formula : str
+        The formula as it was given.
+    nobs : int
+        Rows used, for one outcome or more.
+    n_dropped : int
+        Rows dropped for a missing value.
+    group_sizes : mapping
+        Rows in each arm, the controls last.
+    curves : mapping
+        Data frames, by name, that hold all that `plot` draws.
+    seed : int
+        Passing it as `rng` repeats the study.
+    settings : mapping
+        The options in force, and the terms that the adjustment added.
+    decisions : pandas.DataFrame
+        Each thing that the data decided: the `step`, the `choice` and its `reason`.
+    notes, warnings : tuple of str
+        What else a reader should know, and the reasons, if any, to doubt the findings.
+    version : str
+        The version of sdformula that computed it.
+    """
+
+    __module__ = "sdformula"
+
+    formula: str
+    nobs: int
+    n_dropped: int
+    group_sizes: Mapping[str, int]
+    seed: int
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    version: str = __version__
+    _findings: Findings
+    _account: Account
+
+    @property
+    def curves(self) -> dict[str, pd.DataFrame]:
+        return curves_of(self._all_panels())
+
+    @public_call
+    def effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The mean effects, with their intervals and p-values.
+
+        `treated` and `control` are the two means, and `estimate` their difference, with its
+        standard error `se` and the interval from `lower` to `upper`. `pvalue` is two-sided, and
+        `adjusted_pvalue` allows for all the rows of the table. `measure` is "mean"; for an event
+        "share"; and for an ordered category "mean rank", on a scale from 0 to 1.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval has coverage 1 - alpha.
+        """
+        level, rows = 1 - check_between("alpha", alpha, 0, 1), []
+        resampler = Resampler(self.settings["n_resamples"], self.seed, 1)
+        for arm in self._findings.arms:
+            own = {} if abs(level - 0.95) < 1e-12 else mean_effect(arm.fit, resampler, level)
+            rows.append(arm.keys | arm.mean | own | {"measure": arm.measure})
+        return pd.DataFrame(rows)
+
+    def dominance(self, order: int = 1) -> pd.DataFrame:
+        """Whether each arm's distribution is better or worse than the controls'.
+
+        `pvalue_worse` is small where the arm is shown to be worse off somewhere, and
+        `pvalue_better` where it is shown to be better off somewhere. `pvalue_dominates` is small
+        where it is better off throughout the middle 80%, and `pvalue_dominated` where it is worse
+        off throughout. Each is adjusted for all the rows of the table.
+
+        The `verdict` holds both directions together to 5%, so each needs a p-value of 0.025. It is
+        "better in part", "better throughout", "worse in part", "worse throughout", "crossing" or
+        "no difference shown". `evidence` gives the outcomes at which it is clearest.
+
+        Parameters
+        ----------
+        order : int
+            1 for all who prefer better outcomes, or 2 for those who also dislike risk. For an
+            ordered category, order 2 is "not defined".
+        """
+        order, rows = check_integer("order", order, 1, 2), []
+        for words in words_of(self._findings):
+            row = words.arm.dominance[order - 1]
+            shown = {name: row[name] for name in ("verdict", *PVALUES)}
+            rows.append(words.arm.keys | shown | {"evidence": words.evidence(row)})
+        return pd.DataFrame(rows)
+
+    def subgroups(self) -> pd.DataFrame:
+        """Who gained, who lost, and who did better or worse than average.
+
+        The `finding` is "gained", "lost", "above average" or "below average". `estimate` is the
+        subgroup's mean effect. All the findings, and all the intervals from `lower` to `upper`,
+        hold at once with 95% confidence. `rows` counts the subgroup's rows in the arm and among
+        the controls, and further columns give its bounds. Where a gain or a loss shows in a tail
+        of the outcome, `evidence` says so; the mean effect may then have the other sign.
+        """
+        found = [(each, row) for each in words_of(self._findings) for row in each.arm.subgroups]
+        rows = [each.arm.keys | row | {"evidence": each.tail(row)} for each, row in found]
+        own = {key: [row[key] for row in rows] for key in ("outcome", "group", *_SUBGROUPS)}
+        bounds = [row["bounds"] for row in rows]
+        table = own | bounds_table(bounds, self._findings.sides, [*own, "evidence"])
+        return pd.DataFrame(table | {"evidence": [row["evidence"] for row in rows]})
+
+    def qte(self, probs: ArrayLike | None = None) -> pd.DataFrame:
+        """The quantile effects of every outcome that has them, with 95% intervals and bands.
+
+        Each uniform band holds over the quantiles of one outcome in one arm.
+
+        Parameters
+        ----------
+        probs : array_like or None
+            Probabilities; by default 0.1, 0.25, 0.5, 0.75 and 0.9.
+        """
+        arms = [arm for arm in self._findings.arms if arm.has_quantiles]
+        return _stacked(
+            arms, [a.outcomes.qte(SUMMARY_PROBS if probs is None else probs) for a in arms]
+        )
+
+    def balance(self) -> pd.DataFrame:
+        """The covariates' standardised differences from the controls, before and after the fit."""
+        arms = self._findings.arms
+        return _stacked(arms, [arm.outcomes.balance() for arm in arms])
+
+    def outcomes(self, outcome: str | None = None, group: Any = None) -> PotentialOutcomes:
+        """One outcome's distributions in one arm and among the controls, on the study's own fit.
+
+        Parameters
+        ----------
+        outcome : str or None
+            The outcome's name, if there are several.
+        group : label or None
+            The arm, if there are several.
+        """
+        arms = self._findings.of_outcome(self._named(outcome))
+        labels = tuple(arm.groups[1] for arm in arms)
+        if group is None and len(arms) > 1:
+            raise ArgumentError(
+                f"The study has several arms; give group= one of {listing(labels)}."
+            )
+        at = 0 if group is None else position_of("group", group, "the treated arms", labels)
+        return replace(arms[at].outcomes, formula=self.formula)
+
+    def for_outcome(self, outcome: str) -> "Study":
+        """The part of the study about one outcome, for a figure or a table's column of its own.
+
+        Its p-values still allow for the other outcomes.
+
+        Parameters
+        ----------
+        outcome : str
+            The outcome's name.
+        """
+        arms = self._findings.of_outcome(self._named(outcome))
+        own = arms[0].outcomes
+        sizes = {k: v for arm in arms for k, v in list(arm.outcomes.group_sizes.items())[:1]}
+        return replace(
+            self,
+            nobs=own.nobs,
+            n_dropped=own.n_dropped,
+            group_sizes=type(own.group_sizes)(sizes | dict(own.group_sizes)),  # type: ignore[call-arg]
+            _findings=replace(self._findings, arms=arms),
+        )
+
+    def summary(self) -> str:
+        """The findings in sentences, the numbers behind them, and any doubts."""
+        return summary.screen(self._findings, vars(self)).text()
+
+    def plot(self, ax: Any = None, *, outcome: str | None = None) -> "Axes":
+        """Draw the findings in one figure, and return its first axes.
+
+        For one outcome that is the distributions, the quantile effects, and the mean effects with
+        the subgroups'. For several it is the mean effects, on one scale.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, a sequence of them, or None
+            Where to draw, one panel on each; by default on a new figure.
+        outcome : str or None
+            Draw this outcome alone.
+        """
+        return draw_panels(
+            (self if outcome is None else self.for_outcome(outcome))._all_panels(), ax
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one web page with the findings, figures, balance, methods and references.
+
+        Parameters
+        ----------
+        path : str
+            The file, whose name ends in .html. It needs no other file, and no network.
+        """
+        file, findings = check_page(path), self._findings
+        write_page(file, summary.title(findings), summary.sections(findings, vars(self)), self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of `effects`."""
+        return self.effects()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every attribute, the findings and the tables, as values for JSON."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        orders = [self.dominance(order).assign(order=order) for order in (1, 2)]
+        qte = self.qte()
+        tables = {"effects": self.effects(), "qte": qte, "dominance": pd.concat(orders)}
+        tables["subgroups"] = self.subgroups()
+        told = {"format": FORMAT, "findings": summary.wording.sentences(self._findings)}
+        return json_ready(told | public | tables | joined(self._account, qte.attrs))
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return summary.screen(self._findings, vars(self)).html()
+
+    def _whole_account(self) -> tuple[Account, Mapping[str, Any]]:
+        return joined(self._account, self.qte().attrs), vars(self)
+
+    def _all_panels(self) -> list[Panel]:
+        return plots.panels(self._findings)
+
+    def _named(self, outcome: str | None) -> str:
+        names = self._findings.outcome_names
+        return (
+            names[0]
+            if outcome is None and len(names) == 1
+            else check_choice("outcome", outcome, names)
+        )
+
+
+def _stacked(arms: Sequence[ArmFindings], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table, with each part's outcome and arm in front, and all their decisions."""
+    keys = pd.DataFrame([arm.keys for arm in arms], columns=["outcome", "group"])
+    if not tables:
+        return keys
+    rest = pd.concat(
+        [table.drop(columns="group", errors="ignore") for table in tables], ignore_index=True
+    )
+    found = pd.concat(
+        [keys.loc[keys.index.repeat([*map(len, tables)])].reset_index(drop=True), rest], axis=1
+    )
+    accounts = [table.attrs for table in tables if table.attrs]
+    found.attrs = joined(*accounts) if accounts else {}  # type: ignore[arg-type]
+    return found

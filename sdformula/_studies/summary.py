@@ -1,0 +1,140 @@
+"""A study on one screen, and on one page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .._base.text import in_words, number, shown_pvalue
+from .._methods.dominance.balance import balance
+from .._methods.dominance.plots import balance_panel, overlap_panel
+from .._methods.dominance.summary import SUMMARY_PROBS
+from .._methods.dominance.wording import overlap
+from .._results.page import Section
+from .._results.report import Answer
+from . import plots, wording
+from .dominance import UNDEFINED
+from .findings import Findings
+
+#: On a screen: the most effects and subgroups in sentences, rows in the table, and notes.
+_MOST_TOLD, _MOST_ROWS, _MOST_NOTES = 3, 12, 2
+
+
+def screen(findings: Findings, facts: Mapping[str, Any]) -> Answer:
+    """`facts` are the study's public attributes."""
+    (first, *others), lines = wording.words_of(findings), []
+    if others:
+        table = wording.effects_table(findings).drop(columns="treated")
+        if len(table) > _MOST_ROWS:
+            lines.append(
+                ("Table", f"The first {_MOST_ROWS} of the {len(table)} rows of effects().")
+            )
+        table = table[:_MOST_ROWS]
+    else:
+        table = _with_quantiles(first)
+        lines += [
+            (f"Order {order}", f"{row['verdict'].capitalize()} ({_pvalues(row)}).")
+            for order, row in enumerate(first.arm.dominance, 1)
+            if row["verdict"] != UNDEFINED and len(first.arm.fit.thresholds) > 2
+        ]
+    notes = list(facts["notes"])
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES - 1 :] = [f"There are {len(notes) - _MOST_NOTES + 1} more in notes."]
+    lines += [("Rows", _rows(findings, facts)), ("Design", wording.assumption(findings.arms))]
+    lines += [*(("Warning", each) for each in facts["warnings"]), *(("Note", n) for n in notes)]
+    return Answer(wording.sentences(findings, _MOST_TOLD), table, lines)
+
+
+def _pvalues(row: Mapping[str, Any]) -> str:
+    found = (
+        f"{word} somewhere, p = {shown_pvalue(row[f'pvalue_{word}'])}"
+        for word in ("worse", "better")
+    )
+    return "; ".join(found)
+
+
+def _with_quantiles(words: wording.Words) -> pd.DataFrame:
+    arm = words.arm
+    return wording.quantiles_table(
+        words, arm.outcomes.qte(SUMMARY_PROBS) if arm.has_quantiles else None
+    )
+
+
+def _rows(findings: Findings, facts: Mapping[str, Any]) -> str:
+    name, _, control = findings.arms[0].groups
+    labels = [*dict.fromkeys(arm.groups[1] for arm in findings.arms), control]
+    sizes = [
+        f"{size:,} {findings.labels.word(name, label) or f'with {findings.labels.group(name, label)}'}"
+        for label, size in zip(labels, facts["group_sizes"].values(), strict=True)
+    ]
+    settings, dropped = facts["settings"], facts["n_dropped"]
+    parts = [f"{facts['nobs']:,}: {in_words(sizes, 6)}"]
+    parts += [f"in {settings['n_clusters']:,} clusters"] if "n_clusters" in settings else []
+    parts += [f"{dropped:,} dropped for missing values"] * bool(dropped)
+    return f"{'; '.join(parts)}."
+
+
+def title(findings: Findings) -> str:
+    words = wording.words_of(findings)
+    outcomes = in_words(dict.fromkeys(each.outcome for each in words), 4)
+    return f"The effect of {words[0].treatment} on {outcomes}"
+
+
+def sections(findings: Findings, facts: Mapping[str, Any]) -> list[Section]:
+    """Of the page, as far as its account of the methods."""
+    words, names = wording.words_of(findings), findings.outcome_names
+    about = [f"Rows: {_rows(findings, facts)}", wording.assumption(findings.arms)]
+    caption = "Intervals hold one at a time."
+    if findings.family > 1:
+        caption += f" The p-values and verdicts allow for all {findings.family} comparisons."
+    table = wording.effects_table(findings)
+    found = [
+        Section("Findings", wording.sentences(findings), lead=True),
+        Section("Mean effects", [*about, caption], [table], [plots.effects_panel(words)]),
+    ]
+    for name in names:
+        own = [each for each in words if each.arm.outcome.name == name]
+        if curves := plots.curves(own):
+            tables = [
+                _with_quantiles(each).drop(columns="p") for each in own if each.arm.has_quantiles
+            ]
+            found.append(Section(f"The distribution of {own[0].outcome}", [], tables, curves))
+    found.append(Section("Dominance", [_DOMINANCE], [wording.dominance_table(findings)]))
+    if (subgroups := wording.subgroups_table(findings)) is not None:
+        found.append(Section("Subgroups", [_SUBGROUPS], [subgroups]))
+    for each in (each for each in words if each.arm.outcome.name == names[0]):
+        if each.arm.fit.is_reweighted:
+            found.append(_balance(each))
+    return found
+
+
+def _balance(words: wording.Words) -> Section:
+    fit, heading = words.arm.fit, f"Overlap and balance: {words.treated} and {words.control}"
+    if not fit.adjusted:
+        return Section(heading, [overlap(fit)], [], [overlap_panel(fit)])
+    terms = balance(fit)
+    terms["term"] = terms["term"].map(words.labels.name)
+    table = terms.assign(**{name: terms[name].map(number) for name in ("treated", "control")})
+    table = table.assign(
+        **{k: (terms[k].round(2) + 0.0).map("{:.2f}".format) for k in ("before", "after")}
+    )
+    return Section(
+        heading, [overlap(fit), _BALANCE], [table], [overlap_panel(fit), balance_panel(terms)]
+    )
+
+
+_DOMINANCE = (
+    "Order 1 asks whether an arm is better or worse for anyone who prefers better outcomes, and "
+    "order 2 for anyone who also dislikes risk. A small p-value shows the named difference "
+    "somewhere in the distribution; a verdict takes 0.025 or less. “Throughout” means over the "
+    "middle 80%. That no difference is shown does not prove that there is none."
+)
+_SUBGROUPS = (
+    "All of these findings and intervals hold at once, with 95% confidence. A gain or a loss is "
+    "judged by the ranks and the tails of the outcome, so it can be clear where the interval of the "
+    "mean effect is wide."
+)
+_BALANCE = (
+    "The last two columns are differences in means, in standard deviations, before and after the "
+    "adjustment. The doubly robust fit makes the means of the formula's terms agree."
+)

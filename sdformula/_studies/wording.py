@@ -1,0 +1,284 @@
+"""A study's findings in sentences, and its tables with their numbers rounded for reading."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._base.text import in_words, number, rounded, shown_pvalue
+from .._data.labels import Labels
+from .._methods.conditional.scan.regions import EVERYONE
+from .._methods.dominance.wording import population
+from .dominance import ALPHA, CROSSING, NOTHING, UNDEFINED
+from .findings import ArmFindings, Findings
+
+_DID = {
+    "lost": "lost",
+    "gained": "gained",
+    "below average": "did worse than average",
+    "above average": "did better than average",
+}
+
+
+class Words:
+    """For one outcome in one arm."""
+
+    def __init__(self, arm: ArmFindings, labels: Labels, family: int) -> None:
+        self.arm, self.labels, self.family, self.mean = arm, labels, family, arm.mean
+        name, label, control = arm.groups
+        self.outcome = labels.name(arm.outcome.name)
+        self.treated, self.control = (labels.group(name, each) for each in (label, control))
+        #: Whether both groups have names of their own, such as "trainees".
+        self.named = all(labels.word(name, each) for each in (label, control))
+        #: The treatment, where it is a thing that some got and the others did not.
+        self.treatment = labels.name(name)
+        self.is_switch = (label, control) == (1, 0) and arm.fit.either is None
+        self.is_switch &= name in labels.names or not self.named
+        self._capital = name in labels.names if self.is_switch else labels.word(name, label)
+        #: Shares and ranks are told in percentage points.
+        self.unit = 1 if arm.measure == "mean" else 100
+
+    def size(self, value: float, precision: float | None = None) -> str:
+        return rounded(self.unit * value, self.unit * (precision or self.mean["se"]))
+
+    def interval(self, row: Any, sign: float = 1.0, precision: float | None = None) -> str:
+        low, high = sorted([sign * row["lower"], sign * row["upper"]])
+        if math.isinf(low) and math.isinf(high):
+            return "unbounded"
+        return f"{self.size(low, precision)} to {self.size(high, precision)}"
+
+    @property
+    def subject(self) -> str:
+        """What the mean effect is a difference in."""
+        outcome = self.arm.outcome
+        if self.arm.measure != "share":
+            return self.outcome if self.arm.measure == "mean" else f"the rank in {self.outcome}"
+        event = outcome.shown(1) if outcome.scale else outcome.label(1)
+        if word := self.labels.word(outcome.name, event):
+            return f"the share of {word}"
+        if outcome.name in self.labels.names and not outcome.scale:
+            return f"the rate of {self.outcome}"
+        return f"the share with {self.outcome} = {number(event)}"
+
+    @property
+    def is_shown(self) -> bool:
+        return self.mean["adjusted_pvalue"] <= ALPHA
+
+    def effect(self) -> str:
+        """The mean effect, in a sentence."""
+        mean, sign = self.mean, math.copysign(1, self.mean["estimate"])
+        units = {"mean": "", "share": " points", "mean rank": " percentiles"}[self.arm.measure]
+        average = " on average" * (self.arm.measure != "share")
+        if not self.is_shown:
+            whose = f"effect of {self.treatment} on"
+            if not self.is_switch:
+                whose = f"difference between {self.treated} and {self.control} in"
+            allowing = f" once all {self.family} comparisons are allowed for"
+            return (
+                f"No {whose} {self.subject} is shown{allowing * (mean['pvalue'] <= ALPHA)}: the "
+                f"estimate is {self.size(mean['estimate'])}{units}{average} (95% interval "
+                f"{self.interval(mean)})."
+            )
+        opening = f"{self.treatment} {'raised' if sign > 0 else 'lowered'} {self.subject}"
+        if not self.is_switch:
+            verb = "raised" if sign > 0 else "lowered"
+            opening = f"Against {self.control}, {self.treated} {verb} {self.subject}"
+            if self.named:
+                how = "higher" if sign > 0 else "lower"
+                subject = f"{how} {self.subject}"
+                if self.arm.measure != "mean":
+                    subject = f"a {how} {self.subject.removeprefix('the ')}"
+                opening = f"{self.treated} had {subject} than {self.control},"
+        if self._capital:
+            opening = opening[0].upper() + opening[1:]
+        ending = ""
+        if self.arm.measure == "share":
+            ending = f", from {self.size(mean['control'])}% to {self.size(mean['treated'])}%"
+        if self.arm.sign < 0:
+            ending += f", which is {'worse' if sign > 0 else 'better'}"
+        return (
+            f"{opening} by {self.size(abs(mean['estimate']))}{units}{average} (95% interval "
+            f"{self.interval(mean, sign)}){ending}."
+        )
+
+    def evidence(self, row: dict[str, Any]) -> str:
+        """Where a verdict of dominance rests."""
+        verdict, found = row["verdict"], []
+        for word in ("worse", "better"):
+            if verdict == CROSSING or verdict.startswith(word):
+                low, high = map(number, row[f"{word}_at"])
+                found.append(f"{word} {f'at {low}' if low == high else f'from {low} to {high}'}")
+        return " and ".join(found)
+
+    def distribution(self, whose: bool) -> str:
+        """The verdict in a sentence; nothing for two values, of which the mean says all."""
+        if len(self.arm.fit.thresholds) <= 2:
+            return ""
+        first, second = self.arm.dominance
+        subject = f"distribution of {self.outcome}"
+        subject += f" for {self.treated}" * whose
+        word, _, extent = first["verdict"].partition(" ")
+        other = {"better": "worse", "worse": "better"}.get(word)
+        if first["verdict"] == CROSSING:
+            return f"The {subject} is {self.evidence(first)}: the two distributions cross."
+        if extent == "throughout":
+            return f"The {subject} is {word} throughout its middle 80%."
+        if other:
+            return f"Part of the {subject} is {word}, and no part is shown to be {other}."
+        if second["verdict"].startswith(("worse", "better")):
+            word = second["verdict"].partition(" ")[0]
+            return f"The {subject} is {word} for some who dislike risk (dominance at order 2)."
+        return f"No part of the {subject} is shown to be better or worse."
+
+    def tail(self, row: dict[str, Any]) -> str:
+        """For a gain or a loss that shows in a tail."""
+        if row["tail"] is None:
+            return ""
+        end, (low, high) = row["tail"]
+        more = (row["finding"] == "lost") == ((end == "lower") == (self.arm.sign > 0))
+        where = f"{number(high)} or less" if end == "lower" else f"over {number(low)}"
+        if end == "lower" and self.arm.sign < 0:
+            where = f"under {number(high)}"
+        elif end == "upper" and self.arm.sign < 0:
+            where = f"{number(low)} or more"
+        return f"{'more' if more else 'fewer'} have {self.outcome} of {where}"
+
+    def subgroups(self, whose: bool) -> list[str]:
+        """A sentence for the first subgroup of each finding. One with two findings has one."""
+        firsts = {row["finding"]: row for row in reversed(self.arm.subgroups)}
+        places: dict[str, list[dict[str, Any]]] = {}
+        for row in (firsts[finding] for finding in _DID if finding in firsts):
+            if row["description"] != EVERYONE:
+                places.setdefault(row["description"], []).append(row)
+        sentences = []
+        for place, rows in places.items():
+            row, did = rows[0], in_words(_DID[each["finding"]] for each in rows)
+            about = f" in {self.outcome} under {self.treated}" * whose
+            tail = f", in that {tail}" if (tail := self.tail(row)) else ""
+            precision = self.precision(row)
+            sentences.append(
+                f"The {row['rows']:,} rows with {place} {did}{about}{tail}: their mean effect is "
+                f"{self.size(row['estimate'], precision)}{' points' * (self.unit > 1)} "
+                f"({self.interval(row, precision=precision)})."
+            )
+        return sentences
+
+    def precision(self, row: Any) -> float:
+        """About a standard error of a subgroup's effect or a quantile's."""
+        width = row["upper"] - row["lower"]
+        return float(max(width / 4, self.mean["se"]) if math.isfinite(width) else self.mean["se"])
+
+
+def words_of(findings: Findings) -> list[Words]:
+    return [Words(arm, findings.labels, findings.family) for arm in findings.arms]
+
+
+def sentences(findings: Findings, most: int | None = None) -> list[str]:
+    """The findings: of at most so many effects, and of as many subgroups."""
+    words, several = words_of(findings), len(findings.arms) > 1
+    told = words
+    if most is not None and len(words) > most:
+        found = (each for each in words if each.is_shown)
+        told = sorted(found, key=lambda each: each.mean["pvalue"])[:most]
+    lines = [each.effect() for each in words if each in told]
+    if len(told) < len(words):
+        count = sum(each.is_shown for each in words)
+        lines.append(
+            f"{count or 'None'} of the {len(words)} mean effects {'is' if count < 2 else 'are'} "
+            "shown, once their number is allowed for."
+        )
+    # With several comparisons the table has the verdicts, so only a surprise needs a sentence.
+    shapes = [each for each in words if not several or most is None or _surprises(each)]
+    whose = len({each.treated for each in words}) > 1
+    lines += [line for each in shapes[:most] if (line := each.distribution(whose))]
+    if findings.sides:
+        named = [line for each in words for line in each.subgroups(several)]
+        lines += named[:most] or ["No particular subgroup is shown to have gained or lost."]
+        if not named and any(arm.subgroups for arm in findings.arms):
+            lines[-1] = "No subgroup is shown to differ from the average."
+        if len(named[:most]) < len(named):
+            lines.append(f"subgroups() lists {len(named) - len(named[:most])} more.")
+    return lines
+
+
+def _surprises(words: Words) -> bool:
+    verdict = words.arm.dominance[0]["verdict"]
+    return verdict == CROSSING or (verdict != NOTHING and not words.is_shown)
+
+
+def effects_table(findings: Findings) -> pd.DataFrame:
+    """A row for each comparison, with its verdict at order 1."""
+    words, rows = words_of(findings), []
+    for each in words:
+        mean, row = each.mean, {"outcome": _measured(each), "arm": each.treated}
+        row |= {name: each.size(mean[name]) for name in ("treated", "control")}
+        row |= {"effect": each.size(mean["estimate"]), "95% interval": each.interval(mean)}
+        row["adjusted p" if findings.family > 1 else "p"] = shown_pvalue(mean["adjusted_pvalue"])
+        rows.append(row | {"distribution": each.arm.dominance[0]["verdict"]})
+    return _without_constants(pd.DataFrame(rows))
+
+
+def _measured(words: Words) -> str:
+    return words.outcome + {"mean": "", "share": " (%)", "mean rank": " (rank)"}[words.arm.measure]
+
+
+def _without_constants(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the arm or the outcome, where only the other varies."""
+    spare = [name for name in ("arm", "outcome") if table[name].nunique() == 1]
+    return table.drop(columns=spare[:1])
+
+
+def quantiles_table(words: Words, qte: pd.DataFrame | None) -> pd.DataFrame:
+    """The mean and any quantiles of one comparison."""
+    rows = {_measured(words) if qte is None else "mean": words.mean}
+    if qte is not None:
+        rows |= {f"{row['prob']:.0%} quantile": row for row in qte.to_dict("records")}
+    lines = [
+        [name, *(words.size(row[key]) for key in ("treated", "control", "estimate"))]
+        + [words.interval(row), shown_pvalue(row["adjusted_pvalue"]) if "pvalue" in row else ""]
+        for name, row in rows.items()
+    ]
+    heads = "", words.treated, words.control, "effect", "95% interval", "p"
+    return pd.DataFrame(lines, columns=list(heads))
+
+
+def dominance_table(findings: Findings) -> pd.DataFrame:
+    rows = [
+        {"outcome": each.outcome, "arm": each.treated, "order": order, "verdict": row["verdict"]}
+        | {f"p, {word}": shown_pvalue(row[f"pvalue_{word}"]) for word in ("worse", "better")}
+        | {"strongest": each.evidence(row)}
+        for each in words_of(findings)
+        for order, row in enumerate(each.arm.dominance, 1)
+        if row["verdict"] != UNDEFINED
+    ]
+    return _without_constants(pd.DataFrame(rows))
+
+
+def subgroups_table(findings: Findings) -> pd.DataFrame | None:
+    rows = [
+        {"outcome": _measured(each), "arm": each.treated, "subgroup": row["description"]}
+        | {"finding": f"{row['finding']} ({tail})" if (tail := each.tail(row)) else row["finding"]}
+        | {"rows": f"{row['rows']:,}", "effect": each.size(row["estimate"], each.precision(row))}
+        | {"interval": each.interval(row, 1, each.precision(row)), "p": shown_pvalue(row["pvalue"])}
+        for each in words_of(findings)
+        for row in each.arm.subgroups
+    ]
+    if not rows:
+        return None
+    spare = {"outcome": len(findings.outcome_names), "arm": len({a.groups for a in findings.arms})}
+    return pd.DataFrame(rows).drop(columns=[name for name, count in spare.items() if count == 1])
+
+
+def assumption(arms: Sequence[ArmFindings]) -> str:
+    """Whom the effects describe, and when they are effects."""
+    fit = arms[0].fit
+    if not fit.is_reweighted:
+        return (
+            "No covariates. The differences are effects only if the arms were assigned at random."
+        )
+    whom = population(fit).replace("in the whole population", "for everyone")
+    return (
+        f"Effects {whom}. They are causal only if treatment is as good as random given "
+        f"{'those' if fit.adjusted else 'it'}."
+    )
