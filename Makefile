@@ -9,7 +9,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: demo r test test-r simulations docs lint sanitize packages benchmarks evidence clean
 
 demo: .venv/demo
-	$(BIN)/sdformula demo --plot demo.png
+	$(BIN)/sdformula demo study --report demo.html --plot demo.png
 
 # All that an R user needs: R, reticulate, and both halves of the package. It ends with a trial.
 r: .venv/demo
@@ -60,7 +60,7 @@ evidence: .venv/dev
 	$(BIN)/python -m evidence --write $(if $(DATA),--data "$(DATA)") $(ARGS)
 
 clean:
-	rm -rf .venv build dist *.egg-info demo.png sdformula/_kernels/*.so
+	rm -rf .venv build dist *.egg-info demo.html demo.png sdformula/_kernels/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

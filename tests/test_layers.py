@@ -11,7 +11,7 @@ PACKAGE = Path(sd.__file__).parent
 #: Each may import only those before it.
 LAYERS = (
     *("_version", "_kernels", "_base", "_files", "_data", "_adjustment", "_inference", "_results"),
-    *("_methods", "datasets", "discovery", "_compat", "_cli", "r", "__main__"),
+    *("_methods", "_studies", "datasets", "discovery", "_compat", "_cli", "r", "__main__"),
 )
 #: The methods that are built on another.
 BUILT_ON = {("estimation", "independence"), ("conditional", "isotonic")}

@@ -142,7 +142,7 @@ with_labels <- function(arguments, frame, bare, design) {
   terms <- if (in_units) intersect(bare$terms, bare$after_bar) else bare$terms
   frame$by_label <- setdiff(terms, design)
   group <- bare$after_bar[1]
-  for (name in intersect(c("treated", "dominant"), names(arguments))) {
+  for (name in intersect(c("treated", "dominant", "control"), names(arguments))) {
     if (group %in% names(frame$columns) && !is.null(arguments[[name]])) {
       column <- frame$columns[[group]]
       if (group %in% frame$by_label) {
@@ -168,12 +168,20 @@ model_argument <- function(frame, name, value, expression) {
     }
     return(plain_column(take_rows(frame, value), name))
   }
+  if (name %in% c("labels", "better")) {
+    return(as_mapping(value))
+  }
   # Names count where they are the data's, and not where quantile() has put them.
   named <- is.atomic(value) && !is.null(names(value))
   if (named && (name == "start" || any(names(value) %in% names(frame$columns)))) {
     return(as.list(value))
   }
   value
+}
+
+# Named text, at any depth, as lists, which cross as dictionaries.
+as_mapping <- function(value) {
+  if (is.null(names(value))) value else lapply(as.list(value), as_mapping)
 }
 
 # A one-sided formula: arithmetic for an index, the terms of a model, or else a list of columns.

@@ -1,5 +1,5 @@
-# A result's plot as a ggplot. A panel (sdformula/_plotting.py) names its curves and has layers that
-# say how to draw their columns; marks.R has the geoms for each kind of layer.
+# A result's plot as a ggplot. A panel (sdformula/_results/plotting.py) names its curves and has
+# layers that say how to draw their columns; marks.R has the geoms for each kind of layer.
 
 autoplot.sdformula_test_result <- function(object, panel = 1, ...) {
   refuse_unused(...)
@@ -15,6 +15,12 @@ autoplot.sdformula_potential_outcomes <- function(object, kind = NULL, ...) {
   refuse_unused(...)
   plot <- ask_result(object, "plot_data", kind = kind)
   as_ggplot(plot, 1, plot$subject)
+}
+
+autoplot.sdformula_study <- function(object, panel = NULL, outcome = NULL, ...) {
+  refuse_unused(...)
+  plot <- ask_result(object, "plot_data", outcome = outcome)
+  as_ggplot(plot, if (is.null(panel)) length(plot$panels) else panel, object$formula)
 }
 
 autoplot.sdformula_comparison <- function(object, panel = 1, ...) {
@@ -96,7 +102,7 @@ as_ggplot <- function(plot, position, subtitle) {
     lapply(layers[order(!filled)], function(layer) marks[[layer$mark]](layer)) +
     lapply(c("colour", "fill"), series_scale, layers) +
     axis_scale("x", panel$ticks[[1]], unlist(panel$spacing[[1]])) +
-    axis_scale("y", panel$ticks[[2]], unlist(panel$spacing[[2]])) +
+    axis_scale("y", panel$ticks[[2]], unlist(panel$spacing[[2]]), isTRUE(panel$listed)) +
     ggplot2::labs(
       title = wrap(panel$title, 64), subtitle = wrap(subtitle),
       x = if (nzchar(labels[1])) labels[1], y = if (nzchar(labels[2])) labels[2]
@@ -159,10 +165,10 @@ series_scale <- function(aesthetic, layers) {
   )
 }
 
-axis_scale <- function(axis, ticks, spacing) {
+axis_scale <- function(axis, ticks, spacing, listed = FALSE) {
   scale <- if (axis == "x") ggplot2::scale_x_continuous else ggplot2::scale_y_continuous
   if (length(ticks)) {
-    shown <- seq(1, length(ticks), by = ceiling(length(ticks) / 20))
+    shown <- seq(1, length(ticks), by = if (listed) 1 else ceiling(length(ticks) / 20))
     tilted <- axis == "x" && sum(nchar(names(ticks)[shown])) > 40
     places <- as.double(unlist(ticks))
     return(scale(

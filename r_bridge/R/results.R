@@ -71,6 +71,14 @@ on_request <- c("curves", "decisions")
   if (is.character(i) && length(i) == 1 && i %in% on_request) ask_result(x, i) else NextMethod()
 }
 
+`$.sdformula_study` <- function(x, name) {
+  if (name %in% on_request) ask_result(x, name) else NextMethod()
+}
+
+`[[.sdformula_study` <- function(x, i, ...) {
+  if (is.character(i) && length(i) == 1 && i %in% on_request) ask_result(x, i) else NextMethod()
+}
+
 `$.sdformula_comparison` <- function(x, name) {
   if (name == "decisions" && !name %in% names(x)) attr(x, "decisions") else NextMethod()
 }
@@ -113,9 +121,27 @@ vcov.sdformula_independence_fit <- function(object, ...) {
 
 confint.sdformula_independence_fit <- function(object, parm, level = 0.95, ...) {
   bounds <- ask_result(object, "conf_int", alpha = alpha_of(level, "level"))
+  as_confint(bounds, names(object$params), parm, level)
+}
+
+coef.sdformula_study <- function(object, ...) {
+  table <- ask_result(object, "coefficients")
+  stats::setNames(table$estimate, table$term)
+}
+
+confint.sdformula_study <- function(object, parm, level = 0.95, ...) {
+  table <- ask_result(object, "coefficients", alpha = alpha_of(level, "level"))
+  as_confint(table, table$term, parm, level)
+}
+
+nobs.sdformula_study <- function(object, ...) {
+  object$nobs
+}
+
+as_confint <- function(bounds, terms, parm, level) {
   tails <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3)
   intervals <- cbind(bounds$lower, bounds$upper)
-  dimnames(intervals) <- list(names(object$params), paste(tails, "%"))
+  dimnames(intervals) <- list(terms, paste(tails, "%"))
   if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 

@@ -3,7 +3,7 @@
 # broom's names for the columns of Python's tables.
 tidy_names <- c(
   se = "std.error", z = "statistic", pvalue = "p.value", lower = "conf.low", upper = "conf.high",
-  uniform_lower = "band.low", uniform_upper = "band.high"
+  uniform_lower = "band.low", uniform_upper = "band.high", adjusted_pvalue = "adj.p.value"
 )
 
 as_tidy <- function(table) {
@@ -88,6 +88,22 @@ glance.sdformula_potential_outcomes <- function(x, ...) {
     n.treated = x$group_sizes[[1]], n.control = x$group_sizes[[2]], n.dropped = x$n_dropped,
     score.min = x$overlap$score_range[1], score.max = x$overlap$score_range[2],
     n.warnings = length(x$warnings), seed = x$seed
+  )
+}
+
+# modelsummary reads `group` as a part of a term's name, so the arm is called `arm`.
+tidy.sdformula_study <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+  table <- ask_result(x, "coefficients", alpha = alpha_of(conf.level, "conf.level"))
+  table$z <- table$estimate / table$se
+  table$arm <- table$group
+  figures <- c("estimate", "se", "z", "pvalue", "adjusted_pvalue", "lower", "upper")
+  tidy_estimates(table[c("term", figures, "outcome", "arm", "treated", "control")], conf.int)
+}
+
+glance.sdformula_study <- function(x, ...) {
+  one_row(
+    nobs = x$nobs, n.dropped = x$n_dropped, n.clusters = x$settings$n_clusters,
+    population = x$settings$population, n.warnings = length(x$warnings), seed = x$seed
   )
 }
 

@@ -268,6 +268,28 @@ rejection_rates <- function(
   call_function("rejection_rates")
 }
 
+study <- function(
+  formula,
+  data,
+  control = NULL,
+  better = "higher",
+  labels = NULL,
+  population = "all",
+  propensity = "auto",
+  learner = NULL,
+  subset = NULL,
+  weights = NULL,
+  cluster = NULL,
+  strata = NULL,
+  missing = "drop",
+  n_resamples = 999,
+  rng = NULL,
+  workers = NULL,
+  progress = "auto"
+) {
+  call_function("study")
+}
+
 nsw <- function() {
   call_function("nsw")
 }
@@ -296,6 +318,14 @@ critical_value <- function(x, ...) {
   UseMethod("critical_value")
 }
 
+dominance <- function(x, ...) {
+  UseMethod("dominance")
+}
+
+for_outcome <- function(x, ...) {
+  UseMethod("for_outcome")
+}
+
 lorenz <- function(x, ...) {
   UseMethod("lorenz")
 }
@@ -303,6 +333,10 @@ lorenz <- function(x, ...) {
 methods <- function(x, ...) {
   if (!missing(x) && is_result(x)) UseMethod("methods")
   utils_methods(sys.call(), parent.frame())
+}
+
+outcomes <- function(x, ...) {
+  UseMethod("outcomes")
 }
 
 qte <- function(x, ...) {
@@ -317,8 +351,16 @@ regions <- function(x, ...) {
   UseMethod("regions")
 }
 
+report <- function(x, ...) {
+  UseMethod("report")
+}
+
 specification_test <- function(x, ...) {
   UseMethod("specification_test")
+}
+
+subgroups <- function(x, ...) {
+  UseMethod("subgroups")
 }
 
 methods.sdformula_independence_fit <- function(x, ...) {
@@ -409,6 +451,58 @@ references.sdformula_potential_outcomes <- function(x, ...) {
 
 summary.sdformula_potential_outcomes <- function(object, ...) {
   as_summary(call_method("summary", object))
+}
+
+balance.sdformula_study <- function(x, ...) {
+  call_method("balance", x)
+}
+
+dominance.sdformula_study <- function(x, order = 1, ...) {
+  call_method("dominance", x)
+}
+
+effects.sdformula_study <- function(object, alpha = 0.05, ...) {
+  call_method("effects", object)
+}
+
+for_outcome.sdformula_study <- function(x, outcome = NULL, ...) {
+  call_method("for_outcome", x)
+}
+
+methods.sdformula_study <- function(x, ...) {
+  as_summary(call_method("methods", x))
+}
+
+outcomes.sdformula_study <- function(x, outcome = NULL, group = NULL, ...) {
+  call_method("outcomes", x)
+}
+
+plot.sdformula_study <- function(x, outcome = NULL, ...) {
+  call_method("plot", x)
+}
+
+qte.sdformula_study <- function(x, probs = NULL, ...) {
+  call_method("qte", x)
+}
+
+references.sdformula_study <- function(x, ...) {
+  as_summary(call_method("references", x))
+}
+
+report.sdformula_study <- function(x, path, ...) {
+  invisible(call_method("report", x))
+}
+
+subgroups.sdformula_study <- function(x, ...) {
+  call_method("subgroups", x)
+}
+
+summary.sdformula_study <- function(object, ...) {
+  as_summary(call_method("summary", object))
+}
+
+as.data.frame.sdformula_study <- function(x, row.names = NULL, optional = FALSE, ...) {
+  ask_result(x, "to_frame")
 }
 
 critical_value.sdformula_test_result <- function(x, alpha = 0.05, ...) {

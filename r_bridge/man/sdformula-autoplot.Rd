@@ -1,5 +1,6 @@
 \name{sdformula-autoplot}
 \alias{sdformula-autoplot}
+\alias{autoplot.sdformula_study}
 \alias{autoplot.sdformula_test_result}
 \alias{autoplot.sdformula_potential_outcomes}
 \alias{autoplot.sdformula_independence_fit}
@@ -12,6 +13,8 @@ labels, scales and layers. Colours are mapped from a column \code{series}, so a 
 replaces them.
 }
 \usage{
+\method{autoplot}{sdformula_study}(object, panel = NULL, outcome = NULL, ...)
+
 \method{autoplot}{sdformula_test_result}(object, panel = 1, ...)
 
 \method{autoplot}{sdformula_potential_outcomes}(object, kind = NULL, ...)
@@ -25,7 +28,8 @@ replaces them.
 \arguments{
 \item{object}{The result.}
 \item{panel}{The number of a panel of \code{plot(object)}, from the left, or \code{"null"} for a
-test's null distribution.}
+test's null distribution. For a study it is by default the last, with the mean effects.}
+\item{outcome}{One of a study's outcomes, to draw it alone.}
 \item{kind}{As for \code{plot}, such as \code{"qte"} or \code{"overlap"}. By default, its first panel.}
 \item{conf.level}{The coverage of the intervals.}
 \item{...}{Must be empty.}

@@ -5,9 +5,13 @@
 \alias{confint.sdformula_independence_fit}
 \alias{residuals.sdformula_independence_fit}
 \alias{fitted.sdformula_independence_fit}
+\alias{coef.sdformula_study}
+\alias{confint.sdformula_study}
+\alias{nobs.sdformula_study}
 \title{Estimates, intervals and residuals}
 \description{
-R's usual methods for what \code{fit_independence} returns.
+R's usual methods for what \code{fit_independence} returns. A study has \code{coef} and
+\code{confint} for its mean effects, and \code{nobs}.
 }
 \usage{
 \method{coef}{sdformula_independence_fit}(object, ...)
@@ -19,11 +23,17 @@ R's usual methods for what \code{fit_independence} returns.
 \method{residuals}{sdformula_independence_fit}(object, ...)
 
 \method{fitted}{sdformula_independence_fit}(object, ...)
+
+\method{coef}{sdformula_study}(object, ...)
+
+\method{confint}{sdformula_study}(object, parm, level = 0.95, ...)
+
+\method{nobs}{sdformula_study}(object, ...)
 }
 \arguments{
-\item{object}{The fit.}
+\item{object}{The fit or the study.}
 \item{parm}{The names or positions of the parameters; by default all.}
-\item{level}{The coverage of the normal intervals.}
+\item{level}{The coverage of the intervals.}
 \item{...}{Ignored.}
 }
 \value{

@@ -1,5 +1,7 @@
 \name{sdformula-tidy}
 \alias{sdformula-tidy}
+\alias{tidy.sdformula_study}
+\alias{glance.sdformula_study}
 \alias{tidy.sdformula_test_result}
 \alias{tidy.sdformula_potential_outcomes}
 \alias{tidy.sdformula_independence_fit}
@@ -17,6 +19,8 @@ Every result has \code{broom::tidy} and \code{broom::glance}, which use broom's 
 and \code{as.data.frame}, which uses Python's.
 }
 \usage{
+\method{tidy}{sdformula_study}(x, conf.int = TRUE, conf.level = 0.95, ...)
+
 \method{tidy}{sdformula_test_result}(x, ...)
 
 \method{tidy}{sdformula_potential_outcomes}(x, kind = NULL, conf.int = TRUE, conf.level = 0.95, ...)
@@ -45,7 +49,8 @@ ignored.}
 }
 \value{
 \code{glance} gives one row, with the rows used and dropped, the count of warnings and the seed.
-\code{tidy} gives one row for a test; for potential outcomes, one for each point, with the uniform
+\code{tidy} gives one row for a test; for a study, one for each outcome and arm, named by
+\code{term}; for potential outcomes, one for each point, with the uniform
 band as \code{band.low} and \code{band.high}; for a fit, one for each term; for \code{compare}, one
 for each null that \code{dominant} dominates \code{other}; and for \code{rejection_rates}, one for
 each level.

@@ -11,11 +11,17 @@ import pandas as pd
 import sdformula
 
 from .._results.account import Accountable
-from .._results.result import TestResult
 from .options import Option, annotation, options_of
 
 #: What follows each subcommand's name in the examples of its help.
 EXAMPLES = {
+    "study": (
+        '"earn ~ age + education | treat" nsw.csv --report study.html',
+        '"earn ~ 1 | treat" nsw.csv --labels earn=earnings --labels "treat[1]=trainees"',
+        '"earn + I(earn == 0) ~ age | treat" nsw.csv --better "I(earn == 0)=lower" --csv',
+        '"earn ~ age + re75 | treat" nsw.csv --show subgroups',
+        '"earn ~ age | treat" nsw.csv --show dominance --order 2',
+    ),
     "conditional-dominance": (
         '"earn ~ age | treat" nsw.csv',
         '"earn ~ age | treat" nsw.csv --dominant 0 --x-range 18,40 --plot test.png',
@@ -74,7 +80,7 @@ class Command:
 
     @cached_property
     def views(self) -> dict[str, Callable[..., Any]]:
-        """A result's methods and properties that give a table, a test or text, for ``--show``."""
+        """The methods and properties that give a table, a result or text, for ``--show``."""
         owner = Accountable if is_table(self.result) else self.result
         members = {k: getattr(item, "fget", item) for k, item in inspect.getmembers(owner)}
         return {
@@ -82,7 +88,7 @@ class Command:
             for name, method in members.items()
             if inspect.isfunction(method)
             and not name.startswith(("_", "to_", "from_", "summary"))
-            and returned(method) in (TestResult, pd.DataFrame, str)
+            and returned(method) in (pd.DataFrame, str, *Accountable.__subclasses__())
         }
 
     def shown(self, view: str | None) -> Any:
@@ -109,6 +115,10 @@ def is_table(kind: Any) -> bool:
 
 def can_plot(kind: Any) -> bool:
     return kind is not pd.DataFrame and hasattr(kind, "plot")
+
+
+def can_report(kind: Any) -> bool:
+    return hasattr(kind, "report")
 
 
 def method_options(method: Callable[..., Any]) -> list[Option]:

@@ -15,6 +15,8 @@ from .._base.errors import ArgumentError
 from .._base.spelling import matches
 
 _SCALARS = {bool: "flag", int: "number", float: "number", str: "text", type(None): "none"}
+#: NAME=TEXT. The name may be a term such as I(x == 0), and the text may hold anything.
+_NAMED = re.compile(r"(?s)((?:[^=(\[]|\(.*?\)|\[.*?\])+?)=(?!=)(.*)")
 _ALIASES = {"rng": ["--seed"]}
 
 
@@ -22,7 +24,8 @@ _ALIASES = {"rng": ["--seed"]}
 class Option:
     name: str
     default: Any
-    #: What the annotation allows: "flag", "number", "text", "label", "none", "list", "mapping".
+    #: What the annotation allows: "flag", "number", "text", "label", "none", "list", "mapping";
+    #: and "words", for a mapping to text.
     kinds: frozenset[str]
     words: tuple[str, ...]
     description: str
@@ -75,6 +78,10 @@ class Option:
             return given
         if not self.typable:
             raise ArgumentError(f"{self.name} takes a Python object, so it works only in Python.")
+        if "words" in self.kinds and all(named := [*map(_NAMED.fullmatch, given)]):
+            return {each[1].strip(): each[2].strip() for each in named if each}
+        if "words" in self.kinds and (len(given) > 1 or not self.words):
+            raise ArgumentError(f"{self.flag} takes NAME=TEXT, and may be repeated; got {given}.")
         pairs = [text.rpartition("=") for text in given]
         if "mapping" in self.kinds and all(name for name, _, _ in pairs):
             return {name.strip(): _items(text) for name, _, text in pairs}
@@ -172,5 +179,7 @@ def _forms(hint: Any) -> Iterator[tuple[str, str]]:
         yield _SCALARS[origin], ""
     elif origin in (Mapping, dict):
         yield "mapping", ""
+        if arguments and ("text", "") in _forms(arguments[1]):
+            yield "words", ""
     elif re.search(r"Sequence|Array|list|tuple", getattr(origin, "__name__", "")):
         yield "list", ""

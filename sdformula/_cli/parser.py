@@ -10,7 +10,7 @@ from .._base.docstrings import read_docstring
 from .._base.text import suggestion
 from .._files import read_table
 from .._version import __version__
-from .commands import Command, can_plot, command_name, commands, method_options
+from .commands import Command, can_plot, can_report, command_name, commands, method_options
 from .options import Option, help_text, is_figure, options_of
 
 READING = options_of(read_table, omit=("path", "columns"))
@@ -77,7 +77,7 @@ def _joined(arguments: Sequence[str], command: Command | None) -> list[str]:
 
 def _overview(known: dict[str, Command]) -> _Parser:
     lines = [f"  {name}\n      {read_docstring(c.function).summary}" for name, c in known.items()]
-    examples = ["sdformula demo", *(command.examples[0] for command in known.values())][:3]
+    examples = [_DEMO_EXAMPLES[0], *(command.examples[0] for command in known.values())][:3]
     parser = _Parser(
         prog="sdformula",
         usage='sdformula COMMAND "FORMULA" FILE [options]',
@@ -89,13 +89,21 @@ def _overview(known: dict[str, Command]) -> _Parser:
     return parser
 
 
-_DEMO = "Test whether job training raised earnings at every age, on the NSW experiment."
+_DEMO = "Run an example on real data."
+_DEMO_EXAMPLES = ("sdformula demo study --report study.html", "sdformula demo --plot nsw.png")
 
 
 def _demo_parser() -> _Parser:
-    examples = _listed(["sdformula demo --plot nsw.png"])
-    parser = _Parser(prog="sdformula demo", description=_DEMO, epilog=examples)
-    _add_output(parser, plots=True)
+    parser = _Parser(prog="sdformula demo", description=_DEMO, epilog=_listed(_DEMO_EXAMPLES))
+    parser.add_argument(
+        "example",
+        nargs="?",
+        choices=("study", "test"),
+        default="test",
+        help="study: what did access to a 401(k) plan do to households' assets? test, the default: "
+        "did job training raise earnings at every age?",
+    )
+    _add_output(parser, plots=True, reports=True)
     return parser
 
 
@@ -115,7 +123,8 @@ def command_parser(command: Command) -> _Parser:
         help="A CSV, TSV, Excel, Stata, SPSS, SAS, Parquet or Feather file; - for standard input.",
     )
     method = parser.add_argument_group("method")
-    output = _add_output(parser, any(can_plot(command.shown(v)) for v in (None, *command.views)))
+    plots = any(can_plot(command.shown(view)) for view in (None, *command.views))
+    output = _add_output(parser, plots, can_report(command.result))
     reading = parser.add_argument_group("reading the file (all found from its content by default)")
     if command.views:
         choices = "; ".join(
@@ -135,14 +144,17 @@ def command_parser(command: Command) -> _Parser:
     return parser
 
 
-def _add_output(parser: _Parser, plots: bool) -> Any:
+def _add_output(parser: _Parser, plots: bool, reports: bool) -> Any:
     output = parser.add_argument_group("output")
     formats = output.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="Print the whole result as JSON.")
     formats.add_argument("--csv", action="store_true", help="Print the main figures as CSV.")
     words = "Save the plot; the name's ending, such as .png, .pdf or .svg, sets its format."
     output.add_argument("--plot", metavar="FILE", help=words if plots else argparse.SUPPRESS)
-    parser.set_defaults(show=None)
+    if reports:
+        words = "Save the findings, figures and methods as one web page, such as out.html."
+        output.add_argument("--report", metavar="FILE", help=words)
+    parser.set_defaults(show=None, report=None)
     return output
 
 

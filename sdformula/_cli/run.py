@@ -15,7 +15,9 @@ from .._base.arguments import check_between
 from .._base.errors import ArgumentError, SDFormulaError, SDFormulaWarning
 from .._files import Table, open_table
 from .._methods.conditional import conditional_dominance_test
-from ..datasets import nsw
+from .._results.page import check_page
+from .._studies.study import study
+from ..datasets import nsw, savings
 from .commands import Command, can_plot, is_table, method_options
 from .options import Option
 from .output import as_csv, as_json, as_text, check_plot, printable, save_plot
@@ -71,8 +73,18 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def _demonstrate(given: argparse.Namespace) -> None:
     plot = None if given.plot is None else check_plot(given.plot)
-    data = nsw()
-    result = conditional_dominance_test("earn ~ age | treat", data, rng=1)
+    result: Any
+    if given.example == "study":
+        page = None if given.report is None else check_page(given.report, "--report")
+        labels = {"eligible": "access to a 401(k) plan", "assets": "assets (in $1,000)"}
+        formula = "assets ~ income + age + family + married | eligible"
+        result = study(formula, savings(), labels=labels, rng=1)
+        if page:
+            result.report(page)
+    elif given.report is not None:
+        raise UsageError("Only a study has a report: sdformula demo study --report FILE.")
+    else:
+        result = conditional_dominance_test("earn ~ age | treat", nsw(), rng=1)
     _print(result, given, "")
     if plot:
         save_plot(result, plot)
@@ -89,7 +101,8 @@ def _run(command: Command, given: argparse.Namespace) -> None:
         "print": method_options(printer) if printer and not is_table(shown) else [],
     }
     _check_output(command, given, {option.name for each in uses.values() for option in each})
-    _protect(0 if given.data == "-" else os.path.expanduser(given.data), given.plot)
+    _protect(0 if given.data == "-" else os.path.expanduser(given.data), given)
+    page = None if given.report is None else check_page(given.report, "--report")
     plot = None if given.plot is None else check_plot(given.plot)
     table = _open(given)
 
@@ -100,6 +113,8 @@ def _run(command: Command, given: argparse.Namespace) -> None:
     printing = values(uses["print"])
     check_between("alpha", printing.get("alpha", 0.05), 0, 1)
     result = command.function(given.formula, table, **values(command.options))
+    if page:
+        result.report(page)
     if given.show:
         result = command.views[given.show](result, **values(uses["view"]))
         result = result.to_frame() if isinstance(result, pd.Series) else result
@@ -122,11 +137,12 @@ def _check_output(command: Command, given: argparse.Namespace, used: set[str]) -
             raise UsageError(f"{option.flag} has no effect on {asked} as it was called. {see}")
 
 
-def _protect(source: str | int, plot: str | None) -> None:
+def _protect(source: str | int, given: argparse.Namespace) -> None:
     """Refuse to write to the input, under whatever name or link."""
     targets: dict[str, str | int] = {"The output": 1}
-    if plot is not None:
-        targets[f"--plot {plot!r}"] = os.path.expanduser(plot)
+    for flag, path in (("--plot", given.plot), ("--report", given.report)):
+        if path is not None:
+            targets[f"{flag} {path!r}"] = os.path.expanduser(path)
     for subject, target in targets.items():
         same = False
         with contextlib.suppress(OSError, ValueError):

@@ -238,8 +238,8 @@ def read_design(
 ) -> Design:
     """The design of the final sample, with warnings where it leaves too little to go on.
 
-    `treated` marks one of two groups, or in a line each of several. `products` says that the method sums
-    products of the outcome and the covariates.
+    `treated` marks one of two groups, or in a line each of several. `products` says that the
+    method sums products of the outcome and the covariates.
     """
     design, n, length = Design.of(sample), sample.nobs, 1
     weight, cluster = sample.argument("weights"), sample.argument("cluster")

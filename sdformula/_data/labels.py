@@ -80,7 +80,13 @@ def _spelled(variable: Variable, given: Any) -> str:
 
 def read_better(better: Any, outcomes: Sequence[str]) -> list[float]:
     """For each outcome, 1 where more is better and -1 where less is."""
-    chosen = better if isinstance(better, Mapping) else dict.fromkeys(outcomes, better)
+    chosen = dict.fromkeys(outcomes, better)
+    if isinstance(better, Mapping):  # a term's name need not be spaced as the formula's reader did
+        spelled = {name.replace(" ", ""): name for name in outcomes} | {n: n for n in outcomes}
+        chosen = {
+            spelled.get(name) or spelled.get(str(name).replace(" ", ""), name): word
+            for name, word in better.items()
+        }
     for name in chosen:
         if name not in outcomes:
             raise ArgumentError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.record import OWN, decide, explain
+from .._base.text import number
 from .._base.types import FloatArray
 from .._data.design import Design
 
@@ -248,4 +249,5 @@ def record_freedom(used: float, freedom: float, design: Design, remark: str = ""
     if used > freedom and student_share(freedom, design) < 1:
         reason += "; with so many, the law passes smoothly to the normal"
     decide("degrees of freedom", f"Student's t with {used:.4g}", reason)
-    explain("corrections", f"Student's t was used, with {used:.4g} degrees of freedom: {reason}.")
+    why = f", {source}" if used == freedom else f": {reason}"
+    explain("corrections", f"Student's t was used, with {number(used)} degrees of freedom{why}.")

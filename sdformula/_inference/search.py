@@ -113,7 +113,7 @@ class Columns:
         singles, count = np.unique(singles), min(len(singles) // 2, 3)
         for part in (singles[:count], singles[-count:]) if len(self.thresholds) > 1 else ():
             columns.append(Column(columns[0].name, part[0], part[-1], _TAIL_PEERS))
-            lines.append(np.isin(self.thresholds, part))
+            lines.append(1.0 * np.isin(self.thresholds, part))
         return self._with(columns, *lines)
 
     def _with(self, columns: list[Column], *lines: Any) -> "Columns":

@@ -115,7 +115,7 @@ def keep_all(records: dict[str, Record]) -> None:
     if len(records) > 1:
         keep_together(records)
     else:
-        keep(*records.values())
+        keep(next(iter(records.values())))
 
 
 def _record_gaps(names: str, count: int, n: int) -> None:
@@ -221,7 +221,7 @@ class Adjusted:
         weights, target = allocation.weights(population), allocation.target(population)
         pairs = zip(allocation.names, allocation.members, strict=True)
         arms = [weighted_arm(name, outcome.values, member, weights) for name, member in pairs]
-        weights, basis = sum(arm.weight for arm in arms), self.basis.columns
+        weights, basis = np.sum([arm.weight for arm in arms], axis=0), self.basis.columns
         if self.covariates:
             others = reweighted(population, len(arms))
             rows = min(int(arms[j].effective_rows) for j in others)

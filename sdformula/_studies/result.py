@@ -21,7 +21,7 @@ from .._methods.dominance.summary import SUMMARY_PROBS
 from .._results.account import Account, Accountable, joined
 from .._results.page import check_page, write_page
 from .._results.plotting import Panel, curves_of, draw_panels
-from .._results.report import json_ready
+from .._results.report import FrozenDict, json_ready
 from .._results.result import FORMAT
 from .._version import __version__
 from . import plots, summary
@@ -29,7 +29,7 @@ from .dominance import PVALUES
 from .findings import ArmFindings, Findings
 from .means import mean_effect
 from .tables import Tabulated
-from .wording import words_of
+from .wording import sentences, words_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,9 +144,11 @@ class Study(Accountable, Tabulated, Stored):
         found = [(each, row) for each in words_of(self._findings) for row in each.arm.subgroups]
         rows = [each.arm.keys | row | {"evidence": each.tail(row)} for each, row in found]
         own = {key: [row[key] for row in rows] for key in ("outcome", "group", *_SUBGROUPS)}
-        bounds = [row["bounds"] for row in rows]
+        bounds = [row["bounds"] for _, row in found]
         table = own | bounds_table(bounds, self._findings.sides, [*own, "evidence"])
-        return pd.DataFrame(table | {"evidence": [row["evidence"] for row in rows]})
+        frame = pd.DataFrame(table | {"evidence": [row["evidence"] for row in rows]})
+        texts = dict.fromkeys(("outcome", "finding", "description", "evidence"), str)
+        return frame.astype(texts | {"rows": int})
 
     def qte(self, probs: ArrayLike | None = None) -> pd.DataFrame:
         """The quantile effects of every outcome that has them, with 95% intervals and bands.
@@ -187,15 +189,15 @@ class Study(Accountable, Tabulated, Stored):
         at = 0 if group is None else position_of("group", group, "the treated arms", labels)
         return replace(arms[at].outcomes, formula=self.formula)
 
-    def for_outcome(self, outcome: str) -> "Study":
+    def for_outcome(self, outcome: str | None = None) -> "Study":
         """The part of the study about one outcome, for a figure or a table's column of its own.
 
         Its p-values still allow for the other outcomes.
 
         Parameters
         ----------
-        outcome : str
-            The outcome's name.
+        outcome : str or None
+            The outcome's name, if there are several.
         """
         arms = self._findings.of_outcome(self._named(outcome))
         own = arms[0].outcomes
@@ -204,7 +206,7 @@ class Study(Accountable, Tabulated, Stored):
             self,
             nobs=own.nobs,
             n_dropped=own.n_dropped,
-            group_sizes=type(own.group_sizes)(sizes | dict(own.group_sizes)),  # type: ignore[call-arg]
+            group_sizes=FrozenDict(sizes | dict(own.group_sizes)),
             _findings=replace(self._findings, arms=arms),
         )
 
@@ -251,7 +253,7 @@ class Study(Accountable, Tabulated, Stored):
         qte = self.qte()
         tables = {"effects": self.effects(), "qte": qte, "dominance": pd.concat(orders)}
         tables["subgroups"] = self.subgroups()
-        told = {"format": FORMAT, "findings": summary.wording.sentences(self._findings)}
+        told = {"format": FORMAT, "findings": sentences(self._findings)}
         return json_ready(told | public | tables | joined(self._account, qte.attrs))
 
     def __str__(self) -> str:
@@ -290,5 +292,5 @@ def _stacked(arms: Sequence[ArmFindings], tables: Sequence[pd.DataFrame]) -> pd.
         [keys.loc[keys.index.repeat([*map(len, tables)])].reset_index(drop=True), rest], axis=1
     )
     accounts = [table.attrs for table in tables if table.attrs]
-    found.attrs = joined(*accounts) if accounts else {}  # type: ignore[arg-type]
+    found.attrs = joined(*accounts) if accounts else {}
     return found

@@ -91,7 +91,7 @@ def study(
     >>> words = {"treat": "training", "earn": "earnings"}
     >>> found = sd.study("earn ~ 1 | treat", sd.datasets.nsw(), labels=words, rng=1)
     >>> print(found.summary().splitlines()[0])
-    Training raised earnings by 1,790 on average (95% interval 470 to 3,110).
+    Training raised earnings by 1,790 on average (95% interval 480 to 3,110).
     """
     resampler = Resampler(n_resamples, rng, workers, progress)
     if ALPHA / 2 * (resampler.n_resamples + 1) < 1:

@@ -171,7 +171,7 @@ class _Search:
         )
         lines = np.array([influence * scales, target])
         chunks = Multipliers.of(self.design, "normal").pool(lambda at: lines[:, at].copy(), 2**16)
-        covariance = sum(chunk @ chunk.T for chunk in chunks)
+        covariance: Any = sum(chunk @ chunk.T for chunk in chunks)
         top, bottom = float(influence.sum()), float(target.sum())
         if not bottom:  # the population has no such rows
             return {"estimate": math.nan, "lower": -math.inf, "upper": math.inf}
@@ -197,8 +197,8 @@ def _apart(scan: Scan, sign: int, critical: float) -> Iterator[tuple[int, int, i
             merits[j] = np.where(shown, each.scores + each.penalties / 2, -np.inf)
     for _ in range(_MOST):
         # Rounding keeps a box that two grids hold with the earlier and simpler one.
-        j = max(merits, key=lambda j: merits[j].max().round(5), default=None)
-        if j is None or merits[j].max() == -np.inf:
+        j = max(merits, key=lambda j: merits[j].max().round(5), default=-1)
+        if j < 0 or merits[j].max() == -np.inf:
             return
         box, column = divmod(int(merits[j].argmax()), merits[j].shape[1])
         yield j, box, column

@@ -61,11 +61,16 @@ def _with_quantiles(words: wording.Words) -> pd.DataFrame:
 
 
 def _rows(findings: Findings, facts: Mapping[str, Any]) -> str:
-    name, _, control = findings.arms[0].groups
-    labels = [*dict.fromkeys(arm.groups[1] for arm in findings.arms), control]
+    words = wording.words_of(findings)
+    name, _, control = words[0].arm.groups
+    names = {each.arm.groups[1]: each.treated for each in words} | {control: words[0].control}
     sizes = [
-        f"{size:,} {findings.labels.word(name, label) or f'with {findings.labels.group(name, label)}'}"
-        for label, size in zip(labels, facts["group_sizes"].values(), strict=True)
+        f"{size:,} with {word}"
+        if word == findings.labels.group(name, label) and not findings.labels.word(name, label)
+        else f"{size:,} {word} ({group})"
+        for (label, word), (group, size) in zip(
+            names.items(), facts["group_sizes"].items(), strict=True
+        )
     ]
     settings, dropped = facts["settings"], facts["n_dropped"]
     parts = [f"{facts['nobs']:,}: {in_words(sizes, 6)}"]
@@ -131,8 +136,8 @@ _DOMINANCE = (
 )
 _SUBGROUPS = (
     "All of these findings and intervals hold at once, with 95% confidence. A gain or a loss is "
-    "judged by the ranks and the tails of the outcome, so it can be clear where the interval of the "
-    "mean effect is wide."
+    "judged by the ranks and the tails of the outcome, so it can be clear where the interval of "
+    "the mean effect is wide."
 )
 _BALANCE = (
     "The last two columns are differences in means, in standard deviations, before and after the "

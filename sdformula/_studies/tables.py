@@ -13,13 +13,13 @@ _TOKENS = {"estimate": "b", "se": "se", "pvalue": "p", "lower": "ci95l", "upper"
 _TOKENS |= {"adjusted_pvalue": "p_adjusted"}
 
 
-def term_names(findings: Findings) -> list[str]:
+def term_names(findings: Findings, level: str = "{}[T.{}]") -> list[str]:
     """As a regression would name each arm's coefficient, after the outcome if there are several."""
 
     def name(arm: ArmFindings) -> str:
         variable, label, control = arm.groups
         is_dummy = (label, control) == (1, 0) and arm.fit.either is None
-        term = variable if is_dummy and label is not True else f"{variable}[T.{number(label)}]"
+        term = variable if is_dummy and label is not True else level.format(variable, number(label))
         return f"{term} on {arm.outcome.name}" if len(findings.outcome_names) > 1 else term
 
     return [name(arm) for arm in findings.arms]

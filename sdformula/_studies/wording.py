@@ -36,11 +36,15 @@ class Words:
         self.is_switch = (label, control) == (1, 0) and arm.fit.either is None
         self.is_switch &= name in labels.names or not self.named
         self._capital = name in labels.names if self.is_switch else labels.word(name, label)
+        if self.is_switch:
+            self.treated = labels.word(name, label) or "treated"
+            self.control = labels.word(name, control) or "controls"
         #: Shares and ranks are told in percentage points.
         self.unit = 1 if arm.measure == "mean" else 100
 
     def size(self, value: float, precision: float | None = None) -> str:
-        return rounded(self.unit * value, self.unit * (precision or self.mean["se"]))
+        coarser = 1 if self.unit == 1 else 5  # so that a share seldom has over one decimal
+        return rounded(self.unit * value, coarser * self.unit * (precision or self.mean["se"]))
 
     def interval(self, row: Any, sign: float = 1.0, precision: float | None = None) -> str:
         low, high = sorted([sign * row["lower"], sign * row["upper"]])
@@ -144,8 +148,8 @@ class Words:
             where = f"{number(low)} or more"
         return f"{'more' if more else 'fewer'} have {self.outcome} of {where}"
 
-    def subgroups(self, whose: bool) -> list[str]:
-        """A sentence for the first subgroup of each finding. One with two findings has one."""
+    def subgroups(self, *whose: bool) -> list[str]:
+        """A sentence for the first subgroup of each finding, naming the outcome and arm or not."""
         firsts = {row["finding"]: row for row in reversed(self.arm.subgroups)}
         places: dict[str, list[dict[str, Any]]] = {}
         for row in (firsts[finding] for finding in _DID if finding in firsts):
@@ -154,7 +158,7 @@ class Words:
         sentences = []
         for place, rows in places.items():
             row, did = rows[0], in_words(_DID[each["finding"]] for each in rows)
-            about = f" in {self.outcome} under {self.treated}" * whose
+            about = f" in {self.outcome}" * whose[0] + f" with {self.treated}" * whose[1]
             tail = f", in that {tail}" if (tail := self.tail(row)) else ""
             precision = self.precision(row)
             sentences.append(
@@ -193,7 +197,8 @@ def sentences(findings: Findings, most: int | None = None) -> list[str]:
     whose = len({each.treated for each in words}) > 1
     lines += [line for each in shapes[:most] if (line := each.distribution(whose))]
     if findings.sides:
-        named = [line for each in words for line in each.subgroups(several)]
+        outcomes = len(findings.outcome_names) > 1
+        named = [line for each in words for line in each.subgroups(outcomes, whose)]
         lines += named[:most] or ["No particular subgroup is shown to have gained or lost."]
         if not named and any(arm.subgroups for arm in findings.arms):
             lines[-1] = "No subgroup is shown to differ from the average."
@@ -235,8 +240,12 @@ def quantiles_table(words: Words, qte: pd.DataFrame | None) -> pd.DataFrame:
     if qte is not None:
         rows |= {f"{row['prob']:.0%} quantile": row for row in qte.to_dict("records")}
     lines = [
-        [name, *(words.size(row[key]) for key in ("treated", "control", "estimate"))]
-        + [words.interval(row), shown_pvalue(row["adjusted_pvalue"]) if "pvalue" in row else ""]
+        [
+            name,
+            *(words.size(row[key]) for key in ("treated", "control", "estimate")),
+            words.interval(row),
+            shown_pvalue(row["adjusted_pvalue"]) if "pvalue" in row else "",
+        ]
         for name, row in rows.items()
     ]
     heads = "", words.treated, words.control, "effect", "95% interval", "p"

@@ -16,6 +16,8 @@ from .._methods.estimation import IndependenceFit
 from .._methods.estimation.models import ErrorModel, IndexModel, LinearModel
 from .._results.account import Account, Accountable, unrecorded
 from .._results.plotting import Panel, curves_of, draw_panels
+from .._studies.result import Study
+from .._studies.tables import term_names
 from . import _surface
 
 
@@ -38,19 +40,26 @@ def layout(panels: Sequence[Panel]) -> list[Panel]:
     return [each | {"curves": list(each["curves"])} for each in panels]
 
 
-def plot_data(result: Any, kind: str | None = None) -> dict[str, Any]:
+def plot_data(result: Any, kind: str | None = None, outcome: str | None = None) -> dict[str, Any]:
     """The layout and the curves that `autoplot` draws."""
     subject = None
     if isinstance(result, PotentialOutcomes):
         panels, subject = result._panels(kind), wording.subject(result._fit)
     else:
-        panels = result._all_panels()
+        panels = (result if outcome is None else result.for_outcome(outcome))._all_panels()
     tables = curves_of(panels[::-1])  # the first panel is the one drawn, so its tables win
     return {"panels": layout(panels), "curves": tables, "subject": subject}
 
 
-def curves(outcomes: PotentialOutcomes) -> dict[str, pd.DataFrame]:
-    return outcomes.curves
+def curves(result: Any) -> dict[str, pd.DataFrame]:
+    return result.curves
+
+
+def coefficients(study: Study, alpha: float = 0.05) -> pd.DataFrame:
+    """The mean effects, each under the name that a regression in R would give its coefficient."""
+    table = study.effects(alpha=alpha)
+    table.insert(0, "term", term_names(study._findings, "{}{}"))
+    return table
 
 
 def decisions(result: Any) -> pd.DataFrame:
@@ -110,5 +119,6 @@ def _by_row(fit: IndependenceFit, values: FloatArray) -> dict[str, Any]:
 
 
 METHODS: dict[str, Callable[..., Any]] = {
-    each.__name__: each for each in (plot_data, curves, decisions, estimates, residuals, fitted)
+    each.__name__: each
+    for each in (plot_data, curves, coefficients, decisions, estimates, residuals, fitted)
 }

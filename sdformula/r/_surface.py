@@ -62,7 +62,7 @@ def attributes(result: Any) -> dict[str, Any]:
         stored = {field.name: field for field in dataclasses.fields(result)}
     computed = inspect.getmembers(type(result), inspect.isdatadescriptor)
     names = [*stored, *(name for name, _ in computed)]
-    if isinstance(result, sdformula.PotentialOutcomes):
+    if isinstance(result, sdformula.PotentialOutcomes | sdformula.Study):
         # Their bands take several times as long as the fit.
         names = [name for name in names if name not in ("curves", "decisions")]
     return {name: getattr(result, name) for name in names if not name.startswith("_")}

@@ -228,6 +228,38 @@ def test_demo(run, nsw):
     assert Path("nsw.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_demonstrated_study_finds_something_and_writes_its_report(run):
+    assert run("demo study --report demo.html").startswith("Access to a 401(k) plan raised")
+    assert "Access to a 401(k) plan raised" in Path("demo.html").read_text(encoding="utf-8")
+    assert "Only a study" in run("demo --report other.html", 2)
+
+
+def test_a_study_takes_words_as_they_are_typed(run, nsw):
+    line = 'study "earn + I(earn == 0) ~ age | treat" nsw.csv --rng 1 --n-resamples 99'
+    line += " --labels 'earn=pay, 1978 = real' --labels 'treat[1]=2020' --better I(earn==0)=lower"
+    found = sd.study(
+        "earn + I(earn == 0) ~ age | treat",
+        nsw,
+        labels={"earn": "pay, 1978 = real", "treat": {1: "2020"}},
+        better={"I(earn == 0)": "lower"},
+        n_resamples=99,
+        rng=1,
+    )
+    assert run(f"{line} --report out.html") == found.summary() + "\n"
+    assert "pay, 1978 = real" in Path("out.html").read_text(encoding="utf-8")
+    assert run(f"{line} --show outcomes --outcome earn") == found.outcomes("earn").summary() + "\n"
+    assert "takes NAME=TEXT" in run('study "earn ~ 1 | treat" nsw.csv --labels earnings', 1)
+
+
+def test_a_report_never_replaces_the_input(run):
+    Path("data.html").symlink_to("nsw.csv")
+    line, before = 'study "earn ~ 1 | treat" nsw.csv --report', Path("nsw.csv").read_text()
+    assert "is the input file" in run(f"{line} data.html", 1)
+    assert "ends in .html" in run(f"{line} other.csv", 1)
+    assert "folder that exists" in run(f"{line} nowhere/out.html", 1)
+    assert Path("nsw.csv").read_text() == before
+
+
 def test_version(run):
     assert run("--version") == f"sdformula {sd.__version__}\n"
 

@@ -173,6 +173,10 @@ def test_a_constant_outcome_gives_a_result_and_one_warning(run, data):
     assert any("'y' is constant (-2 in every row used)" in each for each in said)
     if isinstance(result, sd.PotentialOutcomes):
         assert result.mean()["estimate"].tolist() == pytest.approx([-2, -2, 0])
+    elif isinstance(result, sd.Study):
+        assert result.effects()[["estimate", "pvalue"]].to_numpy().ravel() == pytest.approx([0, 1])
+        assert (result.dominance().filter(like="pvalue") == 1).all(axis=None)
+        assert result.subgroups().empty
     elif isinstance(result, sd.Comparison):
         assert (result.filter(like="pvalue") == 1).all(axis=None)
     else:
@@ -326,6 +330,9 @@ def test_blas_keeps_to_one_thread_for_the_whole_call(run, data):
 
 
 def test_corrections_takes_two_values(run, data):
+    if "corrections" not in run.parameters:  # a front door has one way
+        assert everything(run(data))["settings"]["corrections"] == "auto"
+        return
     assert everything(run(data, corrections="none"))["settings"]["corrections"] == "none"
     with pytest.raises(sd.ArgumentError, match="corrections must be"):
         run(data, corrections=False)

@@ -27,6 +27,8 @@ show(
     order = 2, dominant = 0, weights = age, subset = married == 0, n_resamples = 49, rng = 1
   )
 )
+found <- study(earn + re75 ~ age | treat, men, better = c(re75 = "lower"), n_resamples = 49, rng = 1)
+show("study", c(coef(found), confint(found), dominance(found)$pvalue_better))
 effects <- qte(potential_outcomes(earn ~ age | treat, men, n_resamples = 49, rng = 1), c(0.6, 0.8))
 show("potential_outcomes", effects[names(effects) != "group"])
 show(

@@ -34,7 +34,11 @@ def in_python(path):
         model=lambda params, data: data["earn"] - params[0] * data["education"],
         start=[100],
     )
+    found = sd.study("earn + re75 ~ age | treat", men, better={"re75": "lower"}, **quick)
     results = {
+        "study": np.append(
+            found.effects()[["estimate", "lower", "upper"]].T, found.dominance()["pvalue_better"]
+        ),
         "nsw": men,
         "psid": sd.datasets.psid()["earn"],
         "savings": sd.datasets.savings()["assets"],

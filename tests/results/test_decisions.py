@@ -132,6 +132,8 @@ CASES = [
     case(DOMINANCE, "y ~ lag(x) | d", "missing values: filled in", missing="indicator"),
     case(DOMINANCE, "y ~ x | d", "learner: its target", learner=PoissonRegressor()),
     case(sd.compare, "y ~ 1 | I(row % 3)", "1 and 2: degrees of freedom", cluster="school"),
+    case(sd.study, "y + lag(e) ~ x | d", "missing values: a fit of its own", "subgroups: subg"),
+    case(sd.study, "one ~ 1 | d", "statistic: 0"),
     case(OUTCOMES, "zeros ~ x | d", "uniform bands: widened", "quantile bounds"),
     case(OUTCOMES, "pay ~ 1 | rare", "reassignment: widens"),
     case(OUTCOMES, "event ~ 1 | d", "intervals for risks: Wilson's"),

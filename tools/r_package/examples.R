@@ -1,5 +1,16 @@
 # The example of each help page, under its name. `R CMD check` runs them.
 
+## study
+words <- c(earn = "earnings", treat = "training")
+study(earn ~ age + education | treat, nsw(), labels = words, rng = 1)
+
+## sdformula_study
+found <- study(earn + I(earn > 0) ~ age | treat, nsw(), n_resamples = 199, rng = 1)
+effects(found)
+dominance(found, order = 2)
+cdf(outcomes(found, "earn"), at = 5000)
+report(found, tempfile(fileext = ".html"))
+
 ## conditional_dominance_test
 # Did training raise earnings at every age?
 result <- conditional_dominance_test(earn ~ age | treat, nsw(), rng = 1)

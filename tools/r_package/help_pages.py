@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sdformula._base.docstrings import Docstring, Entry, read_docstring
-from sdformula._results.account import Accountable
 from sdformula._results.result import TestResult
 from sdformula.r import _surface
 
@@ -41,8 +40,7 @@ def _class_page(name: str, result_class: type) -> str:
     for method in methods:
         own = read_docstring(method.function)
         aliases.append(f"{method.generic}.{name}")
-        # A generic that several classes share is described with the tests' results.
-        shared = hasattr(Accountable, method.python_name) and result_class is not TestResult
+        shared = _home(method.python_name) is not result_class
         if method.generic not in GENERICS and not shared:
             aliases.append(method.generic)
             usage.append(f"{method.generic}(x, ...)")
@@ -68,6 +66,11 @@ def _class_page(name: str, result_class: type) -> str:
             f"{wording.COMPONENTS.get(name, '')}\n{_section('describe', _items(dict(items)))}",
         ),
     )
+
+
+def _home(method: str) -> type:
+    """The class on whose page a generic is described, where several share it."""
+    return next(each for each in (TestResult, *_surface.result_classes()) if hasattr(each, method))
 
 
 def _by_method(descriptions: dict[str, list[str]]) -> str:

@@ -48,6 +48,11 @@ ARGUMENTS = {
         "A function of no arguments that draws one data set with R's generator, which is seeded "
         "for each replication and restored afterwards. If it needs an argument, it gets that seed."
     ),
+    "labels": (
+        "Your words for variables and their values, for sentences, plots and tables, as in "
+        r'\code{list(earn = "earnings", treat = c("1" = "trainees", "0" = "controls"))}. '
+        r'One value may also be named as \code{"treat[1]"}.'
+    ),
     "compare.alpha": "The family-wise level at which the verdicts are given.",
 }
 
@@ -61,6 +66,10 @@ METHODS = {
 }
 
 COMPONENTS = {
+    "sdformula_study": (
+        r"\code{\link[=sdformula-estimates]{coef}}, \code{confint}, \code{nobs}, "
+        r"\code{broom::tidy} and \code{broom::glance} take it, and so does modelsummary. It holds:"
+    ),
     "sdformula_independence_fit": (
         r"\code{\link[=sdformula-estimates]{coef}}, \code{vcov}, \code{confint}, "
         r"\code{residuals}, \code{fitted} and \code{broom::tidy} take it. It holds:"

@@ -19,6 +19,7 @@ GENERICS = {
     "coef": ("stats", "object"),
     "confint": ("stats", "object"),
     "density": ("stats", "x"),
+    "effects": ("stats", "object"),
     "fitted": ("stats", "object"),
     "glance": ("generics", "x"),
     "mean": ("base", "x"),
@@ -76,6 +77,8 @@ class Method:
             own = "".join(f", {name} = {name}" for name in list(self.formals)[3:-1])
             return f'ask_result(x, "to_frame"{own})'
         call = f'call_method("{self.python_name}", {self.first})'
+        if self.generic == "report":
+            return f"invisible({call})"
         return f"as_summary({call})" if self.generic in TEXTS else call
 
 

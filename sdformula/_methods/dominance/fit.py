@@ -302,7 +302,7 @@ def _corrected(fit: Fit, leverage: FloatArray | None, model: Model) -> Fit:
     if design.independent and model.for_study:
         assert scales is not None
         own = tuple(satterthwaite(arm.weight, scales) for arm in arms)
-        freedom = satterthwaite(arms[0].weight - arms[1].weight, scales)
+        freedom = satterthwaite(fit.arms[0].weight - fit.arms[1].weight, scales)
         fit = replace(fit, freedom=freedom, arm_freedoms=own, variance_freedom=freedom)
     if not design.independent:
         ranks = [_centred_ranks(arm) for arm in fit.arms]

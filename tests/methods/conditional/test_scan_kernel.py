@@ -44,6 +44,13 @@ def test_box_draws_are_sums_over_boxes(seed, n, k, batches):
     assert np.array_equal(portable, largest)
     squares = box_draws(first, second, columns, weights)
     assert squares == pytest.approx((sums**2).sum(axis=(0, 1)), rel=1e-4, abs=1e-4)
+    shares = generator.random((len(inside), k)).astype(np.float32)
+    rest = sums - shares * np.einsum("ik,aij->ajk", columns.astype(float), weights)[:, :, None]
+    for two_sided, values in ((False, rest), (True, np.abs(rest))):
+        found = box_draws(first, second, columns, weights, scales, offsets, shares, two_sided)
+        assert found == pytest.approx(
+            (values * scales + offsets).max(axis=(2, 3)).ravel(), abs=1e-4
+        )
     factors, exact = generator.normal(size=(n, 3)), columns.astype(float)
     grid = Grid(Axis(None, first, np.ones(1)), Axis(None, second, np.ones(1)), 1)
     expected = [inside @ (factors[:, [f]] * exact ** min(f + 1, 2)) for f in range(3)]
@@ -59,6 +66,8 @@ def test_the_kernel_refuses_arrays_that_do_not_fit():
         box_draws(sets, sets, ones, np.ones((1, 3, LANES), np.float32))
     with pytest.raises(ValueError, match="boxes by columns"):
         box_draws(sets, sets, ones, np.ones((1, 2, LANES), np.float32), ones, ones)
+    with pytest.raises(ValueError, match="shares must be"):
+        box_draws(sets, sets, ones, np.ones((1, 2, LANES), np.float32), shares=ones)
 
 
 def subgroups(grid):
