@@ -108,10 +108,10 @@ uniform band holds over the quantiles of one outcome in one arm.}
 \item{report}{Write one web page with the findings, figures, balance, methods and references.}
 \item{subgroups}{Who gained, who lost, and who did better or worse than average. The \code{finding}
 is "gained", "lost", "above average" or "below average". \code{estimate} is the subgroup's mean
-effect. All the findings, and all the intervals from \code{lower} to \code{upper}, hold at once with
-95\% confidence. \code{rows} counts the subgroup's rows in the arm and among the controls, and
-further columns give its bounds. Where a gain or a loss shows in a tail of the outcome,
-\code{evidence} says so; the mean effect may then have the other sign.}
+effect. All the findings hold at once with 95\% confidence, and so do all the intervals from
+\code{lower} to \code{upper}. \code{rows} counts the subgroup's rows in the arm and among the
+controls, and further columns give its bounds. A gain or a loss shows in the outcome's ranks or in
+one tail, as \code{evidence} says, so its mean effect may be in doubt.}
 \item{summary}{The findings in sentences, the numbers behind them, and any doubts.}
 \item{as.data.frame}{The table of \code{effects}.}
 }

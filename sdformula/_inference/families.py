@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -13,7 +14,7 @@ from .._data.design import Design
 from .multipliers import Multipliers
 from .resampler import Resampler, simulated_pvalue
 from .search import Search, floored, record_selection, step_down
-from .terms import Rows, Terms, draw, gaussian_process, pooled_influence, ratios, rows_per_chunk
+from .terms import Rows, Terms, draw, gaussian_process, ratios, rows_per_chunk
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,57 +23,57 @@ class Member:
 
     terms: Terms
     scales: FloatArray
+    #: From each row's squared term to what it is expected to be.
+    fresh: FloatArray
     #: For each row of the whole sample, its place among the test's own rows or -1; None for all.
     places: IntArray | None = None
 
-    def influence(self, rows: Rows) -> FloatArray:
-        own = rows if self.places is None else self.places[rows]
+    def influence(self, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        """The rows' terms, and two sums of their squares: as they are, and as expected."""
+        own: Any = rows if self.places is None else self.places[rows]
         result = self.terms.influence(own)
-        result *= self.scales[own] if self.places is None else self.scales[own] * (own >= 0)  # type: ignore[operator]
-        return result
-
-    def independent_variances(self, factors: FloatArray) -> FloatArray:
-        """The sums of its squared terms: as they are, and each row's times its factor."""
-        both = np.column_stack([np.ones(len(factors)), factors]) * self.scales[:, None] ** 2
-        step, total = rows_per_chunk(self.terms.width), np.zeros((len(self.terms.estimate), 2))
-        for rows in (slice(start, start + step) for start in range(0, len(both), step)):
-            total += np.square(self.terms.influence(rows)) @ both[rows]
-        return total.T
+        result *= self.scales[own] if self.places is None else self.scales[own] * (own >= 0)
+        fresh = self.fresh[own]
+        return result, np.array([np.ones(len(fresh)), fresh]) @ np.square(result).T
 
 
 class Family:
     """The members' points, one after another, with their joint law under the sampling design."""
 
     def __init__(self, members: Sequence[Member], design: Design) -> None:
-        self.members, self.n = members, len(design.weights)
+        self.n = len(design.weights)
         self.estimate = np.concatenate([each.terms.estimate for each in members])
         self.width = len(self.estimate)
         self.starts = np.cumsum([0, *(len(each.terms.estimate) for each in members[:-1])])
-        covariance, cubes = np.zeros((self.width,) * 2), np.zeros(self.width)
-        for chunk in pooled_influence(self, Multipliers.of(design, "normal")):
+        covariance, (cubes, fourths) = np.zeros((self.width,) * 2), np.zeros((2, self.width))
+        squares, visited = np.zeros((2, self.width)), np.zeros(self.n, bool)
+
+        def influence(rows: Rows) -> FloatArray:
+            parts, sums = zip(*(each.influence(rows) for each in members), strict=True)
+            if not visited[rows].any():  # with strata, the rows are visited twice
+                squares[:] += np.hstack(sums)
+                visited[rows] = True
+            return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+        for chunk in Multipliers.of(design, "normal").pool(influence, rows_per_chunk(self.width)):
             covariance += chunk @ chunk.T
-            cubes += np.einsum("pi,pi->p", chunk * chunk, chunk)
+            squared = chunk * chunk
+            cubes += np.einsum("pi,pi->p", squared, chunk)
+            fourths += np.einsum("pi,pi->p", squared, squared)
         self.variances = np.diag(covariance)
+        #: Standard errors, raised where the rows show less variance than is to be expected.
+        self.floored_errors = np.sqrt(self.variances + floored(*squares) - squares[0])
         inverse = ratios(1.0, np.sqrt(self.variances))
         self.skewness = (cubes * inverse * inverse * inverse).clip(-1, 1)
+        #: The degrees of freedom of each variance (Satterthwaite 1946).
+        self.freedom = 2 / (fourths * inverse**2 * inverse**2).clip(min=1e-12)
+        if (strata := design.strata) is not None:  # each stratum's mean takes one of them
+            self.freedom *= 1 - np.count_nonzero(strata.sampled > 1) / strata.sampled.sum()
         self.correlation = covariance * inverse * inverse[:, None]
         np.fill_diagonal(self.correlation, 1.0)
 
-    def influence(self, rows: Rows) -> FloatArray:
-        parts = [each.influence(rows) for each in self.members]
-        return parts[0] if len(parts) == 1 else np.vstack(parts)
-
     def split(self, values: FloatArray) -> list[FloatArray]:
         return np.split(values, self.starts[1:])
-
-    def floored_errors(self, fresh: Sequence[FloatArray]) -> FloatArray:
-        """Standard errors, raised where the rows show less variance than is to be expected.
-
-        `fresh` holds each member's factors from its rows' squared terms to their expectations.
-        """
-        pairs = zip(self.members, fresh, strict=True)
-        own, expected = np.hstack([each.independent_variances(factors) for each, factors in pairs])
-        return np.sqrt(self.variances + floored(own, expected) - own)
 
     def one_sided(self, searches: Sequence[Search], resampler: Resampler) -> FloatArray:
         """Searches by members: the p-value of each member's largest score, adjusted for all."""

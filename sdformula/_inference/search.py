@@ -106,14 +106,15 @@ class Columns:
         first = Column(self.tested[0].name, *self.thresholds[shares > 0][[0, -1]].tolist())
         return self._with([first, *self.tested[1:]], shares, *self.mixture.T[1 : len(self.tested)])
 
-    def first_and_tails(self) -> "Columns":
-        """The first column, and the averages over the lowest and the highest three thresholds."""
-        columns, lines = [self.tested[0]], [self.mixture[:, 0]]
-        singles = np.array([each.low for each in self.tested if each.low == each.high])
-        singles, count = np.unique(singles), min(len(singles) // 2, 3)
-        for part in (singles[:count], singles[-count:]) if len(self.thresholds) > 1 else ():
-            columns.append(Column(columns[0].name, part[0], part[-1], _TAIL_PEERS))
-            lines.append(1.0 * np.isin(self.thresholds, part))
+    def first_and_tails(self, values: FloatArray) -> "Columns":
+        """The first column, and its parts in the lowest and the highest eighth of sorted values."""
+        first, eighth = self.mixture[:, 0], len(values) // 8
+        columns, lines = [self.tested[0]], [first]
+        low, high = values[[eighth, -1 - eighth]].clip(*self.thresholds[[0, -1]])
+        for part in (self.thresholds <= low, self.thresholds >= high) if len(first) > 1 else ():
+            ends = self.thresholds[part][[0, -1]].tolist()
+            columns.append(Column(columns[0].name, *ends, peers=_TAIL_PEERS))
+            lines.append(first * part)
         return self._with(columns, *lines)
 
     def _with(self, columns: list[Column], *lines: Any) -> "Columns":
@@ -168,8 +169,12 @@ class Search:
         penalties: Any = 0.0,
         skewness: FloatArray | None = None,
         freedom: FloatArray | None = None,
+        two_sided: bool = False,
     ) -> None:
-        """With `skewness` and `freedom`, the t-ratios are first brought to the normal scale."""
+        """With `skewness` and `freedom`, the t-ratios are first brought to the normal scale.
+
+        A `two_sided` search takes sizes, and can err only where a sum's sign is in doubt.
+        """
         z = ratios(sums, errors)
         if skewness is not None:
             z = without_skewness(z, skewness)
@@ -177,9 +182,10 @@ class Search:
             tails = scipy.special.stdtr(freedom, -np.abs(z)).clip(min=1e-300)
             z = -np.sign(z) * scipy.special.ndtri(tails)
         self.scores = z - penalties
-        #: How far each z is below what chance allows. Draws are lowered by it, so that sums which
-        #: clearly obey the null drop out (moment selection: Chetverikov 2018).
-        self.slack = np.minimum(z + math.sqrt(2 * math.log(math.log(max(n, 16)))), 0)
+        chance = math.sqrt(2 * math.log(math.log(max(n, 16))))
+        #: How far each z is beyond what chance allows. Draws are lowered by it, so that sums which
+        #: cannot be falsely rejected drop out (moment selection: Chetverikov 2018).
+        self.slack = np.minimum(chance - z if two_sided else chance + z, 0)
         #: What turns a draw of each z into a draw of its score.
         self.offsets = self.slack - penalties
 
@@ -188,7 +194,7 @@ def record_selection(slack: int, total: int) -> None:
     """Of the `total` sums that count, `slack` had their draws lowered."""
     if slack:
         choice = f"draws recentred for {slack:,} of {total:,} comparisons"
-        decide("moment selection", choice, "their z-scores are below -sqrt(2 log log n)")
+        decide("moment selection", choice, "their z-scores lie beyond sqrt(2 log log n)")
 
 
 def largest_score(offsets: FloatArray, draws: FloatArray) -> FloatArray:

@@ -46,12 +46,15 @@ class Turned:
         ordered, n = np.sort(self.values), len(self.values)
         self.unit = float(ordered[-1] - ordered[0]) or 1.0
         self.middle = ordered[(np.array(CENTRAL) * n).astype(int)]
+        weights = effect.fit.design.weights  # heavy rows are rare, so a tail needs more rows
+        least = _ROWS_IN_TAIL * n * np.sum(weights**3) / (weights @ weights) / weights.sum()
         self.columns = {
             order: Columns.of(
-                self.outcome.name, ordered, n, order, rows_in_tail=_ROWS_IN_TAIL
+                self.outcome.name, ordered, n, order, rows_in_tail=round(least)
             ).led_by_shift(ordered)
             for order in ((1,) if len(self.outcome.scale) > 2 else (1, 2))
         }
+        self.tails = self.columns[1].first_and_tails(ordered)
 
     def at(self, order: int, rows: Rows) -> FloatArray:
         """The tested columns by rows, and then the thresholds that bound the middle."""
@@ -102,11 +105,13 @@ def _tested(
         for each, own in zip(effects, turned, strict=True)
     ]
     family = Family(members, design)
-    errors = family.floored_errors([each.fresh for each in effects])
     # As in a score test, no z can pass the root of the number of rows.
-    errors = np.maximum(errors, np.abs(family.estimate) / math.sqrt(family.n) + _ROUNDING)
+    errors = np.maximum(
+        family.floored_errors, np.abs(family.estimate) / math.sqrt(family.n) + _ROUNDING
+    )
     peers = [np.append(own.columns[order].peers, [np.inf] * 2) for own in turned]
     freedom = np.repeat([min(each.fit.freedom, 1e12) for each in effects], [*map(len, peers)])
+    freedom = np.minimum(freedom, family.freedom)
     charges = 0.4 * np.log(np.concatenate(peers))
     searches = [
         Search(sign * family.estimate, errors, family.n, charges, sign * family.skewness, freedom)

@@ -63,7 +63,7 @@ class Effect:
         return np.ones(len(self.weights)) if scales is None else scales
 
     def member(self, terms: Terms) -> Member:
-        return Member(terms, self.scales, self.places)
+        return Member(terms, self.scales, self.fresh, self.places)
 
 
 def measured(fit: Fit) -> Fit:

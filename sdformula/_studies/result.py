@@ -34,6 +34,7 @@ from .wording import sentences, words_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_EVIDENCE = "the outcome's ranks", "the mean effect"
 _SUBGROUPS = "finding", "description", "rows", "estimate", "lower", "upper", "pvalue"
 
 
@@ -136,13 +137,18 @@ class Study(Accountable, Tabulated, Stored):
         """Who gained, who lost, and who did better or worse than average.
 
         The `finding` is "gained", "lost", "above average" or "below average". `estimate` is the
-        subgroup's mean effect. All the findings, and all the intervals from `lower` to `upper`,
-        hold at once with 95% confidence. `rows` counts the subgroup's rows in the arm and among
-        the controls, and further columns give its bounds. Where a gain or a loss shows in a tail
-        of the outcome, `evidence` says so; the mean effect may then have the other sign.
+        subgroup's mean effect. All the findings hold at once with 95% confidence, and so do all
+        the intervals from `lower` to `upper`. `rows` counts the subgroup's rows in the arm and
+        among the controls, and further columns give its bounds. A gain or a loss shows in the
+        outcome's ranks or in one tail, as `evidence` says, so its mean effect may be in doubt.
         """
         found = [(each, row) for each in words_of(self._findings) for row in each.arm.subgroups]
-        rows = [each.arm.keys | row | {"evidence": each.tail(row)} for each, row in found]
+        rows = [
+            each.arm.keys
+            | row
+            | {"evidence": each.tail(row) or _EVIDENCE["average" in row["finding"]]}
+            for each, row in found
+        ]
         own = {key: [row[key] for row in rows] for key in ("outcome", "group", *_SUBGROUPS)}
         bounds = [row["bounds"] for _, row in found]
         table = own | bounds_table(bounds, self._findings.sides, [*own, "evidence"])

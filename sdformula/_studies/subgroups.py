@@ -2,7 +2,7 @@
 
 Gains and losses come from the scan, on the outcome's normal scores and its two tails, so a long
 tail costs them no power. Comparisons with the average scan each row's term in the mean effect. One
-set of draws serves them all, with the intervals, for every outcome and arm.
+set of draws serves all the findings, for every outcome and arm, and another all the intervals.
 """
 
 import math
@@ -32,8 +32,8 @@ from .fit import Effect, measured
 FINDINGS = ("lost", "gained", "below average", "above average")
 #: The most subgroups for each finding. They share no rows.
 _MOST = 3
-#: The penalty of the two columns of the mean: for its intervals, and against the average.
-_MEAN_PEERS = 4
+#: A comparison with the average is charged as much as a tail, so most of the level is for the ranks.
+_AVERAGE_PEERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,21 @@ def find_subgroups(
     explain(
         "regions",
         f"Subgroups were sought by {OWN} multiscale scan, after Dümbgen and Spokoiny (2001), among "
-        f"{counted:,} defined by one or two covariates. Findings and their intervals (Fieller "
-        "1954) were held to the largest score in draws with random signs, so all hold at once with "
-        "95% confidence.",
+        f"{counted:,} defined by one or two covariates. The findings were held to the "
+        "largest score in draws with random signs, so that all hold at once with 95% confidence. So "
+        "were their intervals (Fieller 1954).",
     )
     pairs = zip(searches, scans, strict=True)
-    return [found for search, pair in pairs for found in search.subgroups(*pair, draws)]
+    found = [[*search.shown(*pair, draws)] for search, pair in pairs]
+    if not any(found):
+        return []
+    means = [each.of_means(rows) for each in searches]
+    critical = simulated_critical_value(rows.draws(means, resampler, resampler.n_resamples), ALPHA)
+    return [
+        search.with_effect(*each, scan, critical)
+        for search, scan, own in zip(searches, means, found, strict=True)
+        for each in own
+    ]
 
 
 class _Search:
@@ -82,9 +91,9 @@ class _Search:
 
     def _of_ranks(self) -> BoxTerms:
         """A positive sum is a loss."""
-        fit, y, columns = self.effect.fit, self.turned.values, self.turned.columns[1]
+        fit, y, columns = self.effect.fit, self.turned.values, self.turned.tails
         assert fit.scores is not None
-        columns, surprises = columns.first_and_tails(), fit.arms[0].member - fit.scores
+        surprises = fit.arms[0].member - fit.scores
         found = group_terms(
             lambda rows: columns.at(y[rows]),
             columns.tested,
@@ -96,7 +105,7 @@ class _Search:
         return replace(found, active=fit.arms[0].member | fit.arms[1].member)
 
     def _of_mean(self) -> BoxTerms:
-        """The mean's terms twice: as they are, and against the average. Positive is worse."""
+        """Against the average. A positive sum is worse."""
         effect, active = (
             self.effect,
             self.effect.fit.arms[0].member | self.effect.fit.arms[1].member,
@@ -104,11 +113,11 @@ class _Search:
         factors = np.where(active, effect.weights, effect.target).clip(min=1e-30) * len(active)
         residuals = -effect.sign * self.influence / factors
         scale = np.abs(self.influence).max() or 1.0
-        tested = (residuals / scale).astype(np.float32)[:, None].repeat(2, axis=1)
+        tested = (residuals / scale).astype(np.float32)[:, None]
         own = factors * effect.scales
         return BoxTerms(
-            [Column(effect.outcome.name, peers=_MEAN_PEERS)] * 2,
-            np.full(2, scale),
+            [Column(effect.outcome.name, peers=_AVERAGE_PEERS)],
+            np.array([scale]),
             tested,
             np.empty((len(tested), 0), np.float16),
             factors,
@@ -117,7 +126,7 @@ class _Search:
             own * np.sqrt(effect.fresh),
             {},
             active,
-            np.array([False, True]),
+            contrasted=True,
         )
 
     def _spread(self, terms: BoxTerms) -> BoxTerms:
@@ -135,33 +144,33 @@ class _Search:
     def scan(self, rows: DrawnRows) -> tuple[Scan, Scan]:
         return Scan(self.terms[0], rows, True, True), Scan(self.terms[1], rows, False, True)
 
-    def subgroups(self, ranks: Scan, means: Scan, draws: FloatArray) -> Iterator[Subgroup]:
-        critical = simulated_critical_value(draws, ALPHA)
-        for finding, scan, sign in zip(
-            FINDINGS, [ranks] * 2 + [means] * 2, [1, -1] * 2, strict=True
-        ):
+    def of_means(self, rows: DrawnRows) -> Scan:
+        return Scan(replace(self.terms[1], contrasted=False), rows, False, True, recentred=False)
+
+    def shown(
+        self, ranks: Scan, averages: Scan, draws: FloatArray
+    ) -> Iterator[tuple[Subgroup, int, int]]:
+        """The subgroups without their effects, each with its grid and its box."""
+        critical, scans = simulated_critical_value(draws, ALPHA), [ranks] * 2 + [averages] * 2
+        for finding, scan, sign in zip(FINDINGS, scans, [1, -1] * 2, strict=True):
             for grid, box, column in _apart(scan, sign, critical):
-                sides = scan.boxes[grid].grid.sides(box)
-                inside = rows_inside(sides, len(scan.active))
-                error, penalty = (
-                    float(each[box, 0])
-                    for each in (means.boxes[grid].errors, means.boxes[grid].penalties)
-                )
-                figures = self._mean_effect(
-                    inside, error * means.terms.scales[0], critical + penalty
-                )
-                pvalue = simulated_pvalue(scan.boxes[grid].scores[box, column], draws)
-                tail = None
-                if scan is ranks and column:
+                sides, tail = scan.boxes[grid].grid.sides(box), None
+                if column:
                     end = "lower" if (column == 1) == (self.effect.sign > 0) else "upper"
                     tail = end, self.turned.shown(scan.terms.columns[column])
-                yield Subgroup(
-                    self.effect,
-                    finding,
-                    [(x, np.unique(x.values[rows & scan.active])) for x, rows in sides],
-                    tail,
-                    {"rows": int((inside & scan.active).sum()), **figures, "pvalue": pvalue},
-                )
+                bounds = [(x, np.unique(x.values[rows & scan.active])) for x, rows in sides]
+                pvalue = simulated_pvalue(scan.boxes[grid].scores[box, column], draws)
+                yield Subgroup(self.effect, finding, bounds, tail, {"pvalue": pvalue}), grid, box
+
+    def with_effect(
+        self, subgroup: Subgroup, grid: int, box: int, means: Scan, critical: float
+    ) -> Subgroup:
+        boxes = means.boxes[grid]
+        inside = rows_inside(boxes.grid.sides(box), len(means.active))
+        error, penalty = float(boxes.errors[box, 0]), float(boxes.penalties[box, 0])
+        figures = self._mean_effect(inside, error * means.terms.scales[0], critical + penalty)
+        rows = int((inside & means.active).sum())
+        return replace(subgroup, figures={"rows": rows, **figures, **subgroup.figures})
 
     def _mean_effect(self, inside: BoolArray, error: float, critical: float) -> dict[str, float]:
         """The overall effect, plus the box's sum of terms over its share of the population."""
@@ -185,23 +194,21 @@ class _Search:
 def _apart(scan: Scan, sign: int, critical: float) -> Iterator[tuple[int, int, int]]:
     """Significant boxes of this sign that share no rows, each with its grid and its column.
 
-    By z alone the first would be the likeliest to hold the whole effect, but chance would often
-    narrow it. By the score it would often be wider than need be. So half the penalty counts.
+    The box with the largest z is the likeliest to hold the whole effect and little else. A tail is
+    named only where the first column does not show the finding too.
     """
     merits = {}
     for j, each in enumerate(scan.boxes):
         shown = (each.scores > critical) & (each.signs == sign)
-        if scan.terms.contrasts is not None:
-            shown &= scan.terms.contrasts
         if shown.any():
-            merits[j] = np.where(shown, each.scores + each.penalties / 2, -np.inf)
+            merits[j] = np.where(shown, each.scores + each.penalties, -np.inf)
     for _ in range(_MOST):
         # Rounding keeps a box that two grids hold with the earlier and simpler one.
         j = max(merits, key=lambda j: merits[j].max().round(5), default=-1)
         if j < 0 or merits[j].max() == -np.inf:
             return
         box, column = divmod(int(merits[j].argmax()), merits[j].shape[1])
-        yield j, box, column
+        yield j, box, column if merits[j][box, 0] == -np.inf else 0
         taken = rows_inside(scan.boxes[j].grid.sides(box), len(scan.active))
         if taken.all():
             return

@@ -135,7 +135,7 @@ _DOMINANCE = (
     "middle 80%. That no difference is shown does not prove that there is none."
 )
 _SUBGROUPS = (
-    "All of these findings and intervals hold at once, with 95% confidence. A gain or a loss is "
+    "These findings all hold at once with 95% confidence, as do the intervals. A gain or a loss is "
     "judged by the ranks and the tails of the outcome, so it can be clear where the interval of "
     "the mean effect is wide."
 )

@@ -39,12 +39,16 @@ class Words:
         if self.is_switch:
             self.treated = labels.word(name, label) or "treated"
             self.control = labels.word(name, control) or "controls"
+        #: For a table's column of arms.
+        self.short = labels.word(name, label) or (label if isinstance(label, str) else self.treated)
         #: Shares and ranks are told in percentage points.
         self.unit = 1 if arm.measure == "mean" else 100
 
     def size(self, value: float, precision: float | None = None) -> str:
-        coarser = 1 if self.unit == 1 else 5  # so that a share seldom has over one decimal
-        return rounded(self.unit * value, coarser * self.unit * (precision or self.mean["se"]))
+        precision = self.unit * (precision or self.mean["se"])
+        if self.unit > 1 and precision > 0.3:  # percentages have one decimal, unless they need more
+            precision = 1
+        return rounded(self.unit * value, precision)
 
     def interval(self, row: Any, sign: float = 1.0, precision: float | None = None) -> str:
         low, high = sorted([sign * row["lower"], sign * row["upper"]])
@@ -80,14 +84,14 @@ class Words:
                 whose = f"difference between {self.treated} and {self.control} in"
             allowing = f" once all {self.family} comparisons are allowed for"
             return (
-                f"No {whose} {self.subject} is shown{allowing * (mean['pvalue'] <= ALPHA)}: the "
-                f"estimate is {self.size(mean['estimate'])}{units}{average} (95% interval "
+                f"No {'average ' * bool(average)}{whose} {self.subject} is shown{allowing * (mean['pvalue'] <= ALPHA)}: the "
+                f"estimate is {self.size(mean['estimate'])}{units} (95% interval "
                 f"{self.interval(mean)})."
             )
         opening = f"{self.treatment} {'raised' if sign > 0 else 'lowered'} {self.subject}"
         if not self.is_switch:
             verb = "raised" if sign > 0 else "lowered"
-            opening = f"Against {self.control}, {self.treated} {verb} {self.subject}"
+            opening = f"{self.treated} {verb} {self.subject}"
             if self.named:
                 how = "higher" if sign > 0 else "lower"
                 subject = f"{how} {self.subject}"
@@ -96,9 +100,9 @@ class Words:
                 opening = f"{self.treated} had {subject} than {self.control},"
         if self._capital:
             opening = opening[0].upper() + opening[1:]
-        ending = ""
+        ending = f" against {self.control}" * (not self.is_switch and not self.named)
         if self.arm.measure == "share":
-            ending = f", from {self.size(mean['control'])}% to {self.size(mean['treated'])}%"
+            ending += f", from {self.size(mean['control'])}% to {self.size(mean['treated'])}%"
         if self.arm.sign < 0:
             ending += f", which is {'worse' if sign > 0 else 'better'}"
         return (
@@ -216,7 +220,7 @@ def effects_table(findings: Findings) -> pd.DataFrame:
     """A row for each comparison, with its verdict at order 1."""
     words, rows = words_of(findings), []
     for each in words:
-        mean, row = each.mean, {"outcome": _measured(each), "arm": each.treated}
+        mean, row = each.mean, {"outcome": _measured(each), "arm": each.short}
         row |= {name: each.size(mean[name]) for name in ("treated", "control")}
         row |= {"effect": each.size(mean["estimate"]), "95% interval": each.interval(mean)}
         row["adjusted p" if findings.family > 1 else "p"] = shown_pvalue(mean["adjusted_pvalue"])

@@ -34,13 +34,13 @@ def first_sentence(study):
         (
             "I(earn == 0) ~ 1 | treat",
             {"I(earn == 0)": "unemployment", "treat": "training"},
-            "Training lowered the rate of unemployment by 11 points (95% interval 3 to 20), from 35% "
-            "to 24%.",
+            "Training lowered the rate of unemployment by 11.1 points (95% interval 2.5 to 19.6), "
+            "from 35.4% to 24.3%.",
         ),
         (
             "age ~ 1 | treat",
             None,
-            "No effect of treat on age is shown: the estimate is 0.76 on average (95% interval "
+            "No average effect of treat on age is shown: the estimate is 0.76 (95% interval "
             "-0.58 to 2.11).",
         ),
     ],

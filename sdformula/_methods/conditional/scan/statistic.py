@@ -134,9 +134,18 @@ class Scan:
     """The observed scores of all boxes, and what their draws need."""
 
     def __init__(
-        self, terms: BoxTerms, rows: DrawnRows, bounded: bool, two_sided: bool = False
+        self,
+        terms: BoxTerms,
+        rows: DrawnRows,
+        bounded: bool,
+        two_sided: bool = False,
+        recentred: bool = True,
     ) -> None:
-        """`bounded` says that the columns are made of indicators, as at order 1."""
+        """`bounded` says that the columns are made of indicators, as at order 1.
+
+        Draws for intervals are not `recentred`, since an interval can miss wherever the truth lies.
+        """
+        self.recentred = recentred
         self.terms, self.rows, self.bounded, self.two_sided = terms, rows, bounded, two_sided
         self.design, grids = rows.design, rows.whole
         self.active = np.ones(len(terms.tested), bool) if terms.active is None else terms.active
@@ -147,9 +156,9 @@ class Scan:
             self.parts = [np.ones((self.n, 1), np.float32)] * len(terms.columns)
         self.block_size = rows.block_size(len(self.parts))
         shares: list[Any] = [None] * len(grids)
-        if terms.contrasts is not None:
+        if terms.contrasted:
             each_row = terms.exposure / terms.exposure.sum()
-            shares = [np.outer(grid.counts(each_row), terms.contrasts) for grid in grids]
+            shares = [np.outer(grid.counts(each_row), terms.scales > 0) for grid in grids]
 
         thinned: list[Any] = [None] * len(grids)
         if rows.kept is not None:
@@ -250,11 +259,12 @@ class Scan:
             total, skewness = np.abs(total), None if skewness is None else skewness * signs
         peers = np.array([column.peers for column in self.terms.columns])
         charges = np.where(usable, penalties(grid.rivals, peers), np.inf)
-        search = Search(total, errors, self.n, charges, skewness)
-        self.counts += usable.sum(), np.count_nonzero(search.slack)
+        search = Search(total, errors, self.n, charges, skewness, two_sided=self.two_sided)
+        self.counts += usable.sum(), np.count_nonzero(search.slack) * self.recentred
+        offsets = search.offsets if self.recentred else -charges
         drawn = drawn if thinned is None else thinned
         scales = np.where(usable & (drawn > self.floor), np.maximum(drawn, self.floor) ** -0.5, 0)
-        scoring = *map(_single, (scales, search.offsets, shares)), self.two_sided
+        scoring = *map(_single, (scales, offsets, shares)), self.two_sided
         scores = np.maximum(search.scores, NEVER)
         return Boxes(grid, scores, signs, _single(errors), _single(charges), scoring)
 

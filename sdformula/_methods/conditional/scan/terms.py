@@ -42,8 +42,8 @@ class BoxTerms:
     thresholds: dict[float, int]
     #: The rows that have terms, where some do not.
     active: BoolArray | None = None
-    #: The columns whose sum over a box is taken less the box's share of the sum over all rows.
-    contrasts: BoolArray | None = None
+    #: Whether the sum over a box is taken less the box's share of the sum over all rows.
+    contrasted: bool = False
 
     def part(self, column: int) -> NDArray[Any]:
         beyond = column - len(self.columns)
