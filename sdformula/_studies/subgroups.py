@@ -32,7 +32,7 @@ from .fit import Effect, measured
 FINDINGS = ("lost", "gained", "below average", "above average")
 #: The most subgroups for each finding. They share no rows.
 _MOST = 3
-#: A comparison with the average is charged as much as a tail, so most of the level is for the ranks.
+#: A comparison with the average is charged as much as a tail, so the ranks keep most of the level.
 _AVERAGE_PEERS = 8
 
 
@@ -64,8 +64,8 @@ def find_subgroups(
         "regions",
         f"Subgroups were sought by {OWN} multiscale scan, after Dümbgen and Spokoiny (2001), among "
         f"{counted:,} defined by one or two covariates. The findings were held to the "
-        "largest score in draws with random signs, so that all hold at once with 95% confidence. So "
-        "were their intervals (Fieller 1954).",
+        "largest score in draws with random signs, so that all hold at once with 95% confidence. "
+        "So were their intervals (Fieller 1954).",
     )
     pairs = zip(searches, scans, strict=True)
     found = [[*search.shown(*pair, draws)] for search, pair in pairs]

@@ -83,8 +83,9 @@ class Words:
             if not self.is_switch:
                 whose = f"difference between {self.treated} and {self.control} in"
             allowing = f" once all {self.family} comparisons are allowed for"
+            allowing *= mean["pvalue"] <= ALPHA
             return (
-                f"No {'average ' * bool(average)}{whose} {self.subject} is shown{allowing * (mean['pvalue'] <= ALPHA)}: the "
+                f"No {'average ' * bool(average)}{whose} {self.subject} is shown{allowing}: the "
                 f"estimate is {self.size(mean['estimate'])}{units} (95% interval "
                 f"{self.interval(mean)})."
             )
