@@ -29,7 +29,8 @@ def first_sentence(study):
         (
             "earn ~ 1 | treat",
             {"treat": {1: "trainees", 0: "controls"}},
-            "Trainees had higher earn than controls, by 1,790 on average (95% interval 480 to 3,110).",
+            "Trainees had higher earn than controls, by 1,790 on average "
+            "(95% interval 480 to 3,110).",
         ),
         (
             "I(earn == 0) ~ 1 | treat",
