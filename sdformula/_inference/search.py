@@ -112,8 +112,8 @@ class Columns:
         columns, lines = [self.tested[0]], [first]
         low, high = values[[eighth, -1 - eighth]].clip(*self.thresholds[[0, -1]])
         for part in (self.thresholds <= low, self.thresholds >= high) if len(first) > 1 else ():
-            ends = self.thresholds[part][[0, -1]].tolist()
-            columns.append(Column(columns[0].name, *ends, peers=_TAIL_PEERS))
+            least, most = self.thresholds[part][[0, -1]].tolist()
+            columns.append(Column(columns[0].name, least, most, _TAIL_PEERS))
             lines.append(first * part)
         return self._with(columns, *lines)
 
