@@ -45,7 +45,9 @@ def write_page(file: Path, title: str, sections: Sequence[Section], result: Acco
 
     account, facts = result._whole_account()
     told = _Told(account, facts)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, keep_trailing_newline=True
+    )
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         title=title,
