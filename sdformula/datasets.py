@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ._base.arguments import check_flag
 from ._base.errors import import_extra
 
 __all__ = ["nsw", "psid", "savings"]
@@ -52,10 +53,16 @@ def psid() -> pd.DataFrame:
     return _load("jtrain3")
 
 
-def savings() -> pd.DataFrame:
+def savings(*, participation: bool = False) -> pd.DataFrame:
     """The financial assets of 9,275 US households in 1991, and their access to a 401(k) plan.
 
     The sample is Abadie's (2003), from the Survey of Income and Program Participation.
+
+    Parameters
+    ----------
+    participation : bool
+        Add the column `participates` (1 for those who joined a plan), for which `eligible` is an
+        instrument.
 
     Returns
     -------
@@ -70,7 +77,10 @@ def savings() -> pd.DataFrame:
     >>> sd.datasets.savings().shape
     (9275, 8)
     """
-    return _source("401ksubs")[list(_SAVINGS)].rename(columns=_SAVINGS)
+    names = _SAVINGS | (
+        {"p401k": "participates"} if check_flag("participation", participation) else {}
+    )
+    return _source("401ksubs")[list(names)].rename(columns=names)
 
 
 def _source(name: str) -> pd.DataFrame:

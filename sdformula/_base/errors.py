@@ -48,6 +48,10 @@ class SamplingWarning(SDFormulaWarning):
     """The clusters or blocks are too few, or the sampling weights too unequal."""
 
 
+class InstrumentWarning(SDFormulaWarning):
+    """An instrument is weak, or the data contradict it."""
+
+
 class BlindSpotWarning(SDFormulaWarning):
     """The test cannot see part of what its null claims."""
 

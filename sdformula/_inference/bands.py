@@ -15,7 +15,7 @@ from .._base.record import decide
 from .._base.types import FloatArray
 from .multipliers import Multipliers
 from .resampler import Resampler, simulated_critical_value
-from .terms import Difference, Moments, draw, gaussian_process
+from .terms import Difference, Moments, draw, gaussian_process, ratios
 
 CURVES = ("treated", "control", "difference")
 _LEAST_FREEDOM = 4
@@ -37,16 +37,13 @@ def bands(
     `corrected`, is widened where few rows carry a standard error.
     """
     moments = Moments(pair, replace(multipliers, freedom=math.inf), "curves")
-    process = gaussian_process(moments.covariance)
-    largest = draw(process, functools.partial(_largest, moments.inverse_errors), resampler)
+    criticals = uniform_criticals(moments.covariance, resampler, level, moments.inverse_errors)
     estimates, frames = (pair.first.estimate, pair.second.estimate, pair.estimate), {}
     for j, (name, estimate, errors) in enumerate(
         zip(CURVES, estimates, moments.errors, strict=True)
     ):
         pointwise = pointwise_critical(freedoms[j], level)
-        critical = max(simulated_critical_value(largest[:, j], 1 - level), pointwise)
-        if np.isinf(critical):
-            raise ArgumentError(f"A level of {level:g} needs more draws; raise n_resamples.")
+        critical = max(criticals[j], pointwise)
         below = above = critical * errors
         if corrected:
             # Student's quantile, or on the skewed side the Cornish-Fisher one of a t-statistic.
@@ -69,6 +66,22 @@ def bands(
         reason = "a t-ratio is not normal where few rows carry its standard error"
         decide("uniform bands", "widened by each point's skewness and kurtosis", reason)
     return frames
+
+
+def uniform_criticals(
+    covariance: FloatArray, resampler: Resampler, level: float, inverse_errors: Any = None
+) -> list[float]:
+    """For each of CURVES, the quantile of its largest |z|. `covariance` is that of the first two."""
+    if inverse_errors is None:
+        first, second = np.split(np.diag(covariance), 2)
+        gap = (first + second - 2 * np.diag(covariance, len(first))).clip(min=0)
+        inverse_errors = ratios(1.0, np.sqrt([first, second, gap]))
+    statistic = functools.partial(_largest, inverse_errors)
+    largest = draw(gaussian_process(covariance), statistic, resampler)
+    criticals = [simulated_critical_value(each, 1 - level) for each in largest.T]
+    if np.isinf(criticals).any():
+        raise ArgumentError(f"A level of {level:g} needs more draws; raise n_resamples.")
+    return criticals
 
 
 def _largest(inverse_errors: FloatArray, draws: FloatArray) -> FloatArray:

@@ -107,13 +107,13 @@ def holm(pvalues: FloatArray) -> FloatArray:
     return adjusted.clip(max=1)
 
 
-def fieller(top: float, bottom: float, covariance: FloatArray, critical: float) -> list[float]:
-    """Fieller's (1954) bounds for a ratio: the r at which top - r bottom may well be zero.
+def fieller(top: Any, bottom: float, moments: tuple[Any, Any, float], critical: Any) -> FloatArray:
+    """Fieller's (1954) lower and upper bounds for ratios: the r at which top - r bottom may be zero.
 
-    They are infinite where the bottom itself may be zero.
+    `moments` are the top's variance, the covariance, and the bottom's variance. The bounds are
+    infinite where the bottom itself may be zero.
     """
-    (a, b), (_, c) = np.outer([top, bottom], [top, bottom]) - critical**2 * covariance
-    if not c > 0:
-        return [-math.inf, math.inf]
-    reach = math.sqrt(max(b * b - a * c, 0))
-    return [(b - reach) / c, (b + reach) / c]
+    products = zip((top * top, top * bottom, bottom * bottom), moments, strict=True)
+    a, b, c = np.broadcast_arrays(*(own - critical**2 * moment for own, moment in products))
+    reach, below = np.sqrt((b * b - a * c).clip(min=0)), np.where(c > 0, c, 1.0)
+    return np.array([np.where(c > 0, (b + s * reach) / below, s * math.inf) for s in (-1, 1)])

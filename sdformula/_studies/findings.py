@@ -11,7 +11,9 @@ from .._inference.regions import Side
 from .._methods.conditional.scan.regions import EVERYONE, bounds, describe_values
 from .._methods.dominance import PotentialOutcomes
 from .._methods.dominance.fit import Fit
+from .._results.result import TestResult
 from .fit import Effect
+from .instrument import fullest
 from .subgroups import Subgroup
 
 
@@ -69,6 +71,8 @@ class Findings:
     #: The columns for the subgroups' bounds. There are none without covariates.
     sides: list[Side]
     labels: Labels
+    #: The test of the instrument, if there is one.
+    validity: TestResult | None
 
     @classmethod
     def of(
@@ -80,6 +84,7 @@ class Findings:
         subgroups: Sequence[Subgroup],
         covariates: Sequence[Variable],
         labels: Labels,
+        validity: TestResult | None,
     ) -> "Findings":
         arms = [
             ArmFindings(
@@ -94,11 +99,15 @@ class Findings:
             )
         ]
         sides = [side for x in covariates for side in bounds(x, x.values[:1])]
-        return cls(arms, len(arms), sides, labels)
+        return cls(arms, len(arms), sides, labels, validity)
 
     @property
     def outcome_names(self) -> list[str]:
         return list(dict.fromkeys(each.outcome.name for each in self.arms))
+
+    @property
+    def fullest(self) -> Fit:
+        return fullest(each.fit for each in self.arms)
 
     def of_outcome(self, name: str) -> list[ArmFindings]:
         return [each for each in self.arms if each.outcome.name == name]

@@ -1,6 +1,6 @@
 """A study's one doubly robust fit, and from it each outcome's effect in each arm."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +19,9 @@ from .._data.design import Design, read_design
 from .._data.formula import Sample, Variable
 from .._data.groups import Groups, group_variable
 from .._inference.families import Member
+from .._inference.search import Column
 from .._inference.terms import Terms
+from .._methods.conditional.scan.terms import BoxTerms, group_terms
 from .._methods.dominance.arms import Arm, imputed_arm, rearranged, weighted_arm
 from .._methods.dominance.choice import explain_estimator
 from .._methods.dominance.estimators import Estimator
@@ -47,15 +49,16 @@ class Effect:
     fresh: FloatArray
     #: As for `Member`.
     places: IntArray | None
+    #: With an instrument, `fit` compares the offer's groups, and this one the compliers'.
+    compliers: Fit | None = None
+
+    @property
+    def reported(self) -> Fit:
+        return self.compliers or self.fit
 
     @property
     def outcome(self) -> Variable:
         return self.fit.sample.outcomes[0]
-
-    @property
-    def group(self) -> Any:
-        assert self.fit.groups is not None
-        return self.fit.groups.treated_label
 
     @property
     def scales(self) -> FloatArray:
@@ -64,6 +67,26 @@ class Effect:
 
     def member(self, terms: Terms) -> Member:
         return Member(terms, self.scales, self.fresh, self.places)
+
+    def scanned(self, g: Callable[[slice], FloatArray], columns: list[Column]) -> BoxTerms:
+        """The scan's terms for the arm's effect on these columns, over all the study's rows."""
+        fit = self.fit
+        assert fit.scores is not None
+        surprises = fit.arms[0].member - fit.scores
+        found = group_terms(g, columns, self.basis, fit.scores, surprises, fit.design)
+        return self.spread(replace(found, active=fit.arms[0].member | fit.arms[1].member))
+
+    def spread(self, terms: BoxTerms) -> BoxTerms:
+        names = ("tested", "factors", "exposure", "own", "reassigned", "active")
+        return replace(terms, **{name: self.everywhere(getattr(terms, name)) for name in names})
+
+    def everywhere(self, values: Any) -> Any:
+        """With zeros for the rows that lack the outcome."""
+        if self.places is None:
+            return values
+        spread = values[self.places]
+        spread[self.places < 0] = 0
+        return spread
 
 
 def measured(fit: Fit) -> Fit:
@@ -76,13 +99,22 @@ def measured(fit: Fit) -> Fit:
         replace(arm, outcome=ranks, values=np.unique(ranks[arm.member])) for arm in fit.arms
     )
     points = np.union1d(first.values, second.values)
-    return replace(fit, arms=(first, second), thresholds=points, knots=points)
+    offer = fit.offer and measured(fit.offer)
+    return replace(fit, arms=(first, second), thresholds=points, knots=points, offer=offer)
 
 
 def fit_effects(
-    sample: Sample, design: Design, arms: tuple[Any, ...], signs: Sequence[float], model: Model
+    sample: Sample,
+    design: Design,
+    arms: tuple[Any, ...],
+    signs: Sequence[float],
+    model: Model,
+    *others: Variable,
 ) -> list[Effect]:
-    """By outcome and then by arm. Outcomes that the same rows have share their adjustment."""
+    """By outcome and then by arm. Outcomes that the same rows have share their adjustment.
+
+    Its terms are selected to predict the `others` too.
+    """
     alike: dict[bytes, list[int]] = {}
     for j, rows in enumerate(sample.observed):
         alike.setdefault(np.packbits(rows).tobytes(), []).append(j)
@@ -97,9 +129,10 @@ def fit_effects(
             _record_gaps(names, int((~rows).sum()), sample.nobs)
             own = replace(own.take(rows), n_dropped=sample.n_dropped + int((~rows).sum()))
             places = np.where(rows, rows.cumsum() - 1, -1)
+        wider = replace(own, outcomes=[*own.outcomes, *(each.take(rows) for each in others)])
         with trial() as fits[names]:
             try:
-                adjusted = Adjusted(own, design if places is None else None, arms, model)
+                adjusted = Adjusted(wider, design if places is None else None, arms, model)
             except DataError as error:
                 raise type(error)(f"For {names}: " * (len(alike) > 1) + str(error)) from None
         for j, outcome in zip(together, own.outcomes, strict=True):

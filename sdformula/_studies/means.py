@@ -12,20 +12,26 @@ from .._inference.bands import CURVES, pointwise_critical
 from .._inference.families import Family
 from .._inference.resampler import Resampler
 from .._inference.terms import Difference
-from .._methods.dominance.estimates import Estimates
+from .._methods.dominance.complier_estimates import ComplierEstimates, estimates_of
 from .._methods.dominance.fit import Fit
 from .._methods.dominance.terms import Mean
 from .fit import Effect, keep_all, measured
 
 LEVEL = 0.95
+_FIGURES = "estimate", "se", "lower", "upper"
 
 
 def mean_effect(fit: Fit, resampler: Resampler, level: float = LEVEL) -> dict[str, float]:
-    """Both means, and their difference with its interval."""
-    frames = Estimates(measured(fit), resampler, level).mean()
+    """Both means, and their difference with its interval; for compliers, the offer's too."""
+    estimates = estimates_of(measured(fit), resampler, level)
+    frames = estimates.mean()
     treated, control, gap = (frames[name].iloc[0] for name in CURVES)
     found = {"treated": float(treated["estimate"]), "control": float(control["estimate"])}
-    return found | {name: float(gap[name]) for name in ("estimate", "se", "lower", "upper")}
+    found |= {name: float(gap[name]) for name in _FIGURES}
+    if isinstance(estimates, ComplierEstimates):
+        found |= {f"offer_{name}": float(estimates.offer_effect[name]) for name in _FIGURES}
+        found["complier_share"] = float(estimates.first_stage.estimate[0])
+    return found
 
 
 def mean_effects(
@@ -35,9 +41,10 @@ def mean_effects(
     for effect in effects:
         fit = effect.fit
         with trial() as records[f"{effect.outcome.name}, {fit.arms[0].name}"]:
-            row: dict[str, Any] = mean_effect(fit, resampler)
+            row: dict[str, Any] = mean_effect(effect.reported, resampler)
             fit.reported_freedom(fit.freedom)
-        rows.append(row | {"pvalue": _pvalue(row, fit)})
+        tested = {name: row.get(f"offer_{name}", row[name]) for name in _FIGURES}
+        rows.append(row | {"pvalue": _pvalue(tested, fit)})
     keep_all(records)
     adjusted = pvalues = np.array([row["pvalue"] for row in rows])
     if len(effects) > 1:

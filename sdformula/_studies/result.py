@@ -22,11 +22,12 @@ from .._results.account import Account, Accountable, joined
 from .._results.page import check_page, write_page
 from .._results.plotting import Panel, curves_of, draw_panels
 from .._results.report import FrozenDict, json_ready
-from .._results.result import FORMAT
+from .._results.result import FORMAT, TestResult
 from .._version import __version__
 from . import plots, summary
 from .dominance import PVALUES
 from .findings import ArmFindings, Findings
+from .instrument import first_stage
 from .means import mean_effect
 from .tables import Tabulated
 from .wording import sentences, words_of
@@ -95,6 +96,9 @@ class Study(Accountable, Tabulated, Stored):
         standard error `se` and the interval from `lower` to `upper`. `pvalue` is two-sided, and
         `adjusted_pvalue` allows for all the rows of the table. `measure` is "mean"; for an event
         "share"; and for an ordered category "mean rank", on a scale from 0 to 1.
+
+        With an instrument these are the compliers', who make up `complier_share` of the population.
+        The offer's own effect is in `offer_estimate`, `offer_se`, `offer_lower` and `offer_upper`.
 
         Parameters
         ----------
@@ -175,6 +179,34 @@ class Study(Accountable, Tabulated, Stored):
         """The covariates' standardised differences from the controls, before and after the fit."""
         arms = self._findings.arms
         return _stacked(arms, [arm.outcomes.balance() for arm in arms])
+
+    @public_call
+    def first_stage(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """With an instrument: how many complied, and who they are.
+
+        The first three rows, whose `kind` is "share", are the "compliers", the "always-takers" and
+        the "never-takers". Each further row is a covariate's "mean" among the compliers, beside its
+        mean for `everyone` in the sample. With several outcomes, the rows of the data are those of
+        the outcome with the fewest gaps.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval, from `lower` to `upper`, has coverage 1 - alpha.
+        """
+        self._validity("first_stage()")
+        resampler = Resampler(self.settings["n_resamples"], self.seed, 1)
+        level = 1 - check_between("alpha", alpha, 0, 1)
+        return first_stage(self._findings.fullest, resampler, level)
+
+    def validity(self) -> TestResult:
+        """With an instrument: the test of whether the data contradict it.
+
+        A small p-value shows that the offer is not as good as random, turns some people away from
+        the treatment, or changes an outcome in another way. The result's `regions` say for whom,
+        and at which outcomes. A large p-value does not prove the instrument valid.
+        """
+        return self._validity("validity()")
 
     def outcomes(self, outcome: str | None = None, group: Any = None) -> PotentialOutcomes:
         """One outcome's distributions in one arm and among the controls, on the study's own fit.
@@ -257,8 +289,11 @@ class Study(Accountable, Tabulated, Stored):
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         orders = [self.dominance(order).assign(order=order) for order in (1, 2)]
         qte = self.qte()
-        tables = {"effects": self.effects(), "qte": qte, "dominance": pd.concat(orders)}
-        tables["subgroups"] = self.subgroups()
+        tables: dict[str, Any] = {"effects": self.effects(), "qte": qte}
+        tables |= {"dominance": pd.concat(orders), "subgroups": self.subgroups()}
+        if self._findings.validity is not None:
+            tables |= {"first_stage": self.first_stage().reset_index()}
+            tables |= {"validity": self.validity().to_dict()}
         told = {"format": FORMAT, "findings": sentences(self._findings)}
         return json_ready(told | public | tables | joined(self._account, qte.attrs))
 
@@ -276,6 +311,11 @@ class Study(Accountable, Tabulated, Stored):
 
     def _all_panels(self) -> list[Panel]:
         return plots.panels(self._findings)
+
+    def _validity(self, asked: str) -> TestResult:
+        if self._findings.validity is None:
+            raise ArgumentError(f"{asked} is for a study with an instrument; pass instrument=.")
+        return self._findings.validity
 
     def _named(self, outcome: str | None) -> str:
         names = self._findings.outcome_names

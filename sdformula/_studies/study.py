@@ -29,9 +29,11 @@ from .._results.report import FrozenDict
 from .dominance import ALPHA, Turned, dominance_rows
 from .findings import Findings
 from .fit import Effect, fit_effects, members_of
+from .instrument import fit_compliers
 from .means import mean_effects
 from .result import Study
 from .subgroups import find_subgroups
+from .validity import validity_test
 
 #: The most outcomes times arms.
 MAX_COMPARISONS = 200
@@ -47,6 +49,7 @@ def study(
     better: Literal["higher", "lower"] | Mapping[str, str] = "higher",
     labels: Mapping[str, str | Mapping[Any, str]] | None = None,
     population: Literal["all", "treated", "control", "overlap"] = "all",
+    instrument: PerRow | None = None,
     propensity: PerRow = "auto",
     learner: LearnerChoice = None,
     subset: Subset | None = None,
@@ -74,6 +77,11 @@ def study(
         Whose effects to describe: everyone's, those in any treated arm, or the controls'. "overlap"
         counts each row by how likely it is to be in every arm, and has an answer wherever they
         overlap at all.
+    instrument : str, array_like or None
+        The column that marks an offer of the treatment, where not everyone took what was offered.
+        It has two values, as has the treatment. Then the offer must be as good as random, and every
+        finding is for the compliers: those who take the treatment if, and only if, it is offered.
+        `population` and `propensity` then refer to the offer's two groups.
     propensity : str, float or array_like
         The model of each arm's chance given the covariates. "auto" is a logit that selects its own
         curves, steps and interactions. Also "logit", "probit", "constant", a logit on other terms
@@ -111,34 +119,40 @@ def study(
         terms={"propensity_terms": model.propensity.terms},
         any_outcome=True,
         propensity=model.propensity.per_row,
+        instrument=instrument,
     )
     arms, model = _checked(sample, model, control)
     names, group = [outcome.name for outcome in sample.outcomes], group_variable(sample)
     signs = read_better(better, names)
-    words = read_labels(labels, [*sample.outcomes, *sample.covariates.factors, group])
-    members = members_of(sample, arms)
-    design = read_design(sample, members)
+    offer, members = sample.argument("instrument"), members_of(sample, arms)
+    named = [*sample.outcomes, *sample.covariates.factors, group, *filter(None, [offer])]
+    words = read_labels(labels, named)
 
-    effects = fit_effects(sample, design, arms, signs, model)
+    if offer is None:
+        design = read_design(sample, members)
+        effects = fit_effects(sample, design, arms, signs, model)
+    else:
+        effects, design = fit_compliers(sample, arms, signs, model)
+    covariates, subgroups = _varying(sample), []
+    validity = offer and validity_test(effects, covariates, sample, design, resampler)
     fitted = [_outcomes(each, resampler) for each in effects]
     turned = {each.outcome.name: Turned(each) for each in effects[:: len(arms) - 1]}
     _explain(effects[0], names, arms, resampler)
     means = mean_effects(effects, design, resampler)
     dominance = [dominance_rows(effects, turned, order, design, resampler) for order in (1, 2)]
-    covariates, subgroups = _varying(sample), []
     if covariates:
         with trial() as record:
             subgroups = find_subgroups(effects, turned, covariates, design, resampler)
         keep(record, "subgroups")
 
-    settings = {"control": arms[-1], **effects[0].fit.settings}
+    settings = {"control": arms[-1], **effects[0].reported.settings}
     added = (term for each in effects for term in each.fit.settings["added_terms"] or ())
     settings = {k: v for k, v in settings.items() if k not in ("treated", "grid")}
     settings["added_terms"] = tuple(dict.fromkeys(added)) or None
     settings["better"] = FrozenDict(
         {n: "higher" if s > 0 else "lower" for n, s in zip(names, signs, strict=True)}
     )
-    sizes = (effects[0].fit.groups.describe(label) for label in arms)  # type: ignore[union-attr]
+    sizes = (effects[0].reported.groups.describe(label) for label in arms)  # type: ignore[union-attr]
     return Study(
         formula=formula,
         nobs=sample.nobs,
@@ -146,7 +160,9 @@ def study(
         group_sizes=FrozenDict(zip(sizes, members.sum(axis=1).tolist(), strict=True)),
         seed=resampler.seed,
         **recorded(settings | design.settings | {"n_resamples": resampler.n_resamples}),
-        _findings=Findings.of(effects, fitted, means, dominance, subgroups, covariates, words),
+        _findings=Findings.of(
+            effects, fitted, means, dominance, subgroups, covariates, words, validity
+        ),
     )
 
 
@@ -182,7 +198,7 @@ def _outcomes(effect: Effect, resampler: Resampler) -> PotentialOutcomes:
     so_far: Record = current()
     with trial():
         keep(so_far)
-        return outcomes_of(effect.fit, resampler)
+        return outcomes_of(effect.reported, resampler)
 
 
 def _varying(sample: Sample) -> list[Variable]:
@@ -190,7 +206,7 @@ def _varying(sample: Sample) -> list[Variable]:
 
 
 def _explain(first: Effect, names: list[str], arms: tuple[Any, ...], resampler: Resampler) -> None:
-    groups, whom = first.fit.groups, describe_population(first.fit)
+    groups, whom = first.reported.groups, describe_population(first.reported)
     assert groups is not None
     treated = in_words(map(groups.describe, arms[:-1]))
     explain(

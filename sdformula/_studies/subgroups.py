@@ -24,7 +24,8 @@ from .._inference.terms import Difference
 from .._methods.conditional.scan.boxes import grids
 from .._methods.conditional.scan.regions import rows_inside
 from .._methods.conditional.scan.statistic import DrawnRows, Scan
-from .._methods.conditional.scan.terms import BoxTerms, group_terms
+from .._methods.conditional.scan.terms import BoxTerms
+from .._methods.dominance.compliers import take_up
 from .._methods.dominance.terms import Mean
 from .dominance import ALPHA, Turned
 from .fit import Effect, measured
@@ -85,24 +86,17 @@ class _Search:
 
     def __init__(self, effect: Effect, turned: Turned, design: Design) -> None:
         self.effect, self.turned, self.design = effect, turned, design
-        mean = Difference(*map(Mean, measured(effect.fit).arms))
+        mean = Difference(*map(Mean, measured(effect.reported).arms))
         self.estimate, self.influence = float(mean.estimate[0]), mean.influence(slice(None))[0]
-        self.terms = self._spread(self._of_ranks()), self._spread(self._of_mean())
-
-    def _of_ranks(self) -> BoxTerms:
-        """A positive sum is a loss."""
-        fit, y, columns = self.effect.fit, self.turned.values, self.turned.tails
-        assert fit.scores is not None
-        surprises = fit.arms[0].member - fit.scores
-        found = group_terms(
-            lambda rows: columns.at(y[rows]),
-            columns.tested,
-            self.effect.basis,
-            fit.scores,
-            surprises,
-            fit.design,
-        )
-        return replace(found, active=fit.arms[0].member | fit.arms[1].member)
+        #: Each row's part in the population, or in the estimated number of its compliers.
+        self.target = effect.target
+        if effect.compliers is not None:
+            share = take_up(effect.fit, effect.compliers.arms[0].member)
+            self.target = effect.target + share.influence(slice(None))[0] / share.estimate
+        y, columns = turned.values, turned.tails
+        # A positive sum is a loss.
+        ranks = effect.scanned(lambda rows: columns.at(y[rows]), columns.tested)
+        self.terms = ranks, effect.spread(self._of_mean())
 
     def _of_mean(self) -> BoxTerms:
         """Against the average. A positive sum is worse."""
@@ -121,25 +115,13 @@ class _Search:
             tested,
             np.empty((len(tested), 0), np.float16),
             factors,
-            effect.target,
+            self.target,
             own,
             own * np.sqrt(effect.fresh),
             {},
             active,
             contrasted=True,
         )
-
-    def _spread(self, terms: BoxTerms) -> BoxTerms:
-        names = ("tested", "factors", "exposure", "own", "reassigned", "active")
-        return replace(terms, **{name: self._everywhere(getattr(terms, name)) for name in names})
-
-    def _everywhere(self, values: Any) -> Any:
-        """With zeros for the rows that lack the outcome."""
-        if (places := self.effect.places) is None:
-            return values
-        spread = values[places]
-        spread[places < 0] = 0
-        return spread
 
     def scan(self, rows: DrawnRows) -> tuple[Scan, Scan]:
         return Scan(self.terms[0], rows, True, True), Scan(self.terms[1], rows, False, True)
@@ -175,8 +157,8 @@ class _Search:
     def _mean_effect(self, inside: BoolArray, error: float, critical: float) -> dict[str, float]:
         """The overall effect, plus the box's sum of terms over its share of the population."""
         influence, target, scales = (
-            self._everywhere(each) * inside
-            for each in (self.influence, self.effect.target, self.effect.scales)
+            self.effect.everywhere(each) * inside
+            for each in (self.influence, self.target, self.effect.scales)
         )
         lines = np.array([influence * scales, target])
         chunks = Multipliers.of(self.design, "normal").pool(lambda at: lines[:, at].copy(), 2**16)
@@ -186,8 +168,8 @@ class _Search:
             return {"estimate": math.nan, "lower": -math.inf, "upper": math.inf}
         if math.isinf(error):  # nothing varies there
             error, critical = 0.0, 0.0
-        covariance[0, 0] = max(covariance[0, 0], error**2)
-        lower, upper = (self.estimate + each for each in fieller(top, bottom, covariance, critical))
+        moments = max(covariance[0, 0], error**2), *covariance[1]
+        lower, upper = (self.estimate + fieller(top, bottom, moments, critical)).tolist()
         return {"estimate": self.estimate + top / bottom, "lower": lower, "upper": upper}
 
 

@@ -1,20 +1,24 @@
 """A study on one screen, and on one page."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from .._base.text import in_words, number, shown_pvalue
+from .._base.text import in_words, number, rounded, shown_pvalue
+from .._inference.resampler import Resampler
 from .._methods.dominance.balance import balance
 from .._methods.dominance.plots import balance_panel, overlap_panel
 from .._methods.dominance.summary import SUMMARY_PROBS
 from .._methods.dominance.wording import overlap
 from .._results.page import Section
 from .._results.report import Answer
+from .._results.result import TestResult
 from . import plots, wording
 from .dominance import UNDEFINED
 from .findings import Findings
+from .instrument import first_stage
 
 #: On a screen: the most effects and subgroups in sentences, rows in the table, and notes.
 _MOST_TOLD, _MOST_ROWS, _MOST_NOTES = 3, 12, 2
@@ -107,14 +111,37 @@ def sections(findings: Findings, facts: Mapping[str, Any]) -> list[Section]:
     found.append(Section("Dominance", [_DOMINANCE], [wording.dominance_table(findings)]))
     if (subgroups := wording.subgroups_table(findings)) is not None:
         found.append(Section("Subgroups", [_SUBGROUPS], [subgroups]))
+    if findings.validity is not None:
+        found.append(_instrument(findings, findings.validity, facts))
     for each in (each for each in words if each.arm.outcome.name == names[0]):
         if each.arm.fit.is_reweighted:
             found.append(_balance(each))
     return found
 
 
+def _instrument(findings: Findings, validity: TestResult, facts: Mapping[str, Any]) -> Section:
+    resampler = Resampler(facts["settings"]["n_resamples"], facts["seed"], 1)
+    rows = []
+    for term, row in first_stage(findings.fullest, resampler, 0.95).iterrows():
+        unit, name = (100, f"{term} (%)") if row["kind"] == "share" else (1, str(term))
+        mean, low, high, everyone = (
+            rounded(unit * row[key], unit * row["se"] or 1.0)
+            for key in ("estimate", "lower", "upper", "everyone")
+        )
+        interval = "unbounded" if math.isinf(row["lower"]) else f"{low} to {high}"
+        rows.append([findings.labels.name(name), mean, interval, everyone])
+    table = pd.DataFrame(rows, columns=["", "estimate", "95% interval", "everyone"])
+    tested = (
+        f"The test of the instrument has the p-value {shown_pvalue(validity.pvalue)}. Its null "
+        f"hypothesis: {validity.null_hypothesis} Evidence against it: {validity.evidence}"
+    )
+    return Section("The instrument", [_TYPES, tested], [table], validity._panels)
+
+
 def _balance(words: wording.Words) -> Section:
     fit, heading = words.arm.fit, f"Overlap and balance: {words.treated} and {words.control}"
+    if fit.offer is not None:
+        heading = f"Overlap and balance: {in_words(arm.name for arm in fit.offer.arms)}"
     if not fit.adjusted:
         return Section(heading, [overlap(fit)], [], [overlap_panel(fit)])
     terms = balance(fit)
@@ -138,6 +165,10 @@ _SUBGROUPS = (
     "These findings all hold at once with 95% confidence, as do the intervals. A gain or a loss is "
     "judged by the ranks and the tails of the outcome, so it can be clear where the interval of "
     "the mean effect is wide."
+)
+_TYPES = (
+    "Compliers take the treatment only if it is offered; always-takers take it either way, and "
+    "never-takers do not. Below their shares are the compliers' means of any covariates."
 )
 _BALANCE = (
     "The last two columns are differences in means, in standard deviations, before and after the "

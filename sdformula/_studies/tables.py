@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._base.text import in_words, number
 from .findings import ArmFindings, Findings
+from .instrument import t_ratio
 from .wording import words_of
 
 _TOKENS = {"estimate": "b", "se": "se", "pvalue": "p", "lower": "ci95l", "upper": "ci95u"}
@@ -63,13 +64,16 @@ class Tabulated:
             "N": self.nobs,
             "n_clusters": self.settings.get("n_clusters"),
             "se_type": f"by: {cluster}" if cluster else "hetero",
+            "first_stage_f": t_ratio(self._findings.fullest) ** 2
+            if self._findings.validity
+            else None,
             "control_mean": self._findings.arms[0].mean["control"] if alone else None,
         }.get(key)
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"control_mean": "Control mean"}
+        return {"control_mean": "Control mean", "first_stage_f": "First-stage F"}
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return ["N", "control_mean"]
+        return ["N", "control_mean", *["first_stage_f"] * bool(self._findings.validity)]

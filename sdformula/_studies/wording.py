@@ -43,6 +43,9 @@ class Words:
         self.short = labels.word(name, label) or (label if isinstance(label, str) else self.treated)
         #: Shares and ranks are told in percentage points.
         self.unit = 1 if arm.measure == "mean" else 100
+        self.units = {"mean": "", "share": " points", "mean rank": " percentiles"}[arm.measure]
+        #: With an instrument: the offer's effect, with the keys of `mean`.
+        self.offer = {k.removeprefix("offer_"): v for k, v in arm.mean.items() if "offer_" in k}
 
     def size(self, value: float, precision: float | None = None) -> str:
         precision = self.unit * (precision or self.mean["se"])
@@ -70,24 +73,32 @@ class Words:
         return f"the share with {self.outcome} = {number(event)}"
 
     @property
+    def is_bounded(self) -> bool:
+        return math.isfinite(self.mean["upper"] - self.mean["lower"])
+
+    @property
     def is_shown(self) -> bool:
-        return self.mean["adjusted_pvalue"] <= ALPHA
+        return self.mean["adjusted_pvalue"] <= ALPHA and self.is_bounded
 
     def effect(self) -> str:
         """The mean effect, in a sentence."""
         mean, sign = self.mean, math.copysign(1, self.mean["estimate"])
-        units = {"mean": "", "share": " points", "mean rank": " percentiles"}[self.arm.measure]
-        average = " on average" * (self.arm.measure != "share")
+        units, average = self.units, " on average" * (self.arm.measure != "share")
         if not self.is_shown:
             whose = f"effect of {self.treatment} on"
             if not self.is_switch:
                 whose = f"difference between {self.treated} and {self.control} in"
+            if not self.is_bounded:
+                return (
+                    f"Nothing can be said about the {whose} {self.subject}: the instrument is too "
+                    "weak, and the 95% interval is unbounded."
+                )
             allowing = f" once all {self.family} comparisons are allowed for"
             allowing *= mean["pvalue"] <= ALPHA
             return (
-                f"No {'average ' * bool(average)}{whose} {self.subject} is shown{allowing}: the "
-                f"estimate is {self.size(mean['estimate'])}{units} (95% interval "
-                f"{self.interval(mean)})."
+                f"No {'average ' * bool(average)}{whose} {self.subject} is shown"
+                f"{' for the compliers' * bool(self.offer)}{allowing}: the estimate is "
+                f"{self.size(mean['estimate'])}{units} (95% interval {self.interval(mean)})."
             )
         opening = f"{self.treatment} {'raised' if sign > 0 else 'lowered'} {self.subject}"
         if not self.is_switch:
@@ -99,7 +110,9 @@ class Words:
                 if self.arm.measure != "mean":
                     subject = f"a {how} {self.subject.removeprefix('the ')}"
                 opening = f"{self.treated} had {subject} than {self.control},"
-        if self._capital:
+        if self.offer:
+            opening = f"Among the compliers, {opening}"
+        elif self._capital:
             opening = opening[0].upper() + opening[1:]
         ending = f" against {self.control}" * (not self.is_switch and not self.named)
         if self.arm.measure == "share":
@@ -122,7 +135,7 @@ class Words:
 
     def distribution(self, whose: bool) -> str:
         """The verdict in a sentence; nothing for two values, of which the mean says all."""
-        if len(self.arm.fit.thresholds) <= 2:
+        if len(self.arm.fit.thresholds) <= 2 or not self.is_bounded:
             return ""
         first, second = self.arm.dominance
         subject = f"distribution of {self.outcome}"
@@ -201,7 +214,7 @@ def sentences(findings: Findings, most: int | None = None) -> list[str]:
     shapes = [each for each in words if not several or most is None or _surprises(each)]
     whose = len({each.treated for each in words}) > 1
     lines += [line for each in shapes[:most] if (line := each.distribution(whose))]
-    if findings.sides:
+    if findings.sides and any(each.is_bounded for each in words):
         outcomes = len(findings.outcome_names) > 1
         named = [line for each in words for line in each.subgroups(outcomes, whose)]
         lines += named[:most] or ["No particular subgroup is shown to have gained or lost."]
@@ -209,7 +222,28 @@ def sentences(findings: Findings, most: int | None = None) -> list[str]:
             lines[-1] = "No subgroup is shown to differ from the average."
         if len(named[:most]) < len(named):
             lines.append(f"subgroups() lists {len(named) - len(named[:most])} more.")
-    return lines
+    return lines + (_of_instrument(findings, words) if findings.validity else [])
+
+
+def _of_instrument(findings: Findings, words: list[Words]) -> list[str]:
+    """Who complies, what the offer itself did, and whether the instrument passes its test."""
+    first = next(each for each in words if each.arm.fit is findings.fullest)
+    settings, share = first.arm.fit.settings, first.mean["complier_share"]
+    offer = findings.labels.group(settings["instrument"], settings["offer"])
+    told = f"The compliers take the treatment only if it is offered ({offer})"
+    told += f", and are about {share:.{0 if share > 0.095 else 1}%} of all." if share > 0 else "."
+    if len(words) == 1:
+        precision = first.offer["se"]
+        told += (
+            f" The offer's own effect is {first.size(first.offer['estimate'], precision)}"
+            f"{first.units} ({first.interval(first.offer, 1, precision)})."
+        )
+    assert findings.validity is not None
+    pvalue = findings.validity.pvalue
+    shown = f"(p {'= ' * (pvalue >= 0.001)}{shown_pvalue(pvalue)})"
+    if pvalue <= ALPHA:
+        return [told, f"The data contradict the instrument {shown}, so doubt all of this."]
+    return [told, f"The instrument passes its test {shown}, which does not prove it valid."]
 
 
 def _surprises(words: Words) -> bool:
@@ -224,6 +258,8 @@ def effects_table(findings: Findings) -> pd.DataFrame:
         mean, row = each.mean, {"outcome": _measured(each), "arm": each.short}
         row |= {name: each.size(mean[name]) for name in ("treated", "control")}
         row |= {"effect": each.size(mean["estimate"]), "95% interval": each.interval(mean)}
+        if each.offer:
+            row["offer's effect"] = each.size(each.offer["estimate"], each.offer["se"])
         row["adjusted p" if findings.family > 1 else "p"] = shown_pvalue(mean["adjusted_pvalue"])
         rows.append(row | {"distribution": each.arm.dominance[0]["verdict"]})
     return _without_constants(pd.DataFrame(rows))
@@ -287,6 +323,12 @@ def subgroups_table(findings: Findings) -> pd.DataFrame | None:
 def assumption(arms: Sequence[ArmFindings]) -> str:
     """Whom the effects describe, and when they are effects."""
     fit = arms[0].fit
+    if fit.offer is not None:
+        return (
+            f"Effects {population(fit)}. They are causal only if the offer is as good as random"
+            f"{' given those' * fit.adjusted}, turns nobody away from the treatment, and acts only "
+            "through it."
+        )
     if not fit.is_reweighted:
         return (
             "No covariates. The differences are effects only if the arms were assigned at random."

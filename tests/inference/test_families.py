@@ -18,7 +18,7 @@ def test_holm_is_statsmodels(pvalues):
 def test_fiellers_interval_holds_the_ratios_that_are_not_rejected(seed):
     generator = np.random.default_rng(seed)
     (top, bottom), root = 4 * generator.normal(size=2), generator.normal(size=(2, 2))
-    lower, upper = fieller(top, bottom, root @ root.T, 2)
+    lower, upper = fieller(top, bottom, (root @ root.T)[np.triu_indices(2)], 2)
 
     def z(ratio):
         return abs(top - ratio * bottom) / np.linalg.norm(root[0] - ratio * root[1])

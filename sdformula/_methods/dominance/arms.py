@@ -21,6 +21,7 @@ from ..._base.record import decide
 from ..._base.storing import storable
 from ..._base.threads import chunks
 from ..._base.types import BoolArray, FloatArray, IntArray
+from ..._inference.terms import Rows
 from ..._kernels import distribution as kernels
 from ..._kernels.bin_sums import places
 
@@ -38,6 +39,14 @@ class Adjustment:
     centered: bool = False
     #: Whether C is made a distribution function in z, as in section 4.1.
     monotone: bool = False
+
+    def summed(self, rows: Rows) -> FloatArray:
+        """The basis inside the sum, rows by terms."""
+        return self.basis[rows]
+
+    def evaluated(self, rows: Rows) -> FloatArray:
+        """The basis at which C is evaluated."""
+        return self.basis[rows]
 
 
 @storable
@@ -92,11 +101,11 @@ class Arm:
         """The adjustment's coefficients on its basis, knots by terms."""
         adjustment = self.adjustment
         assert adjustment is not None
-        sums = np.zeros((len(knots) + 1, adjustment.basis.shape[1]))
+        sums = np.zeros((len(knots) + 1, len(adjustment.transform)))
         for rows in chunks(len(self.outcome)):
             cells = places(knots, self.outcome[rows])
             source = adjustment.source[rows] * self.member[rows]
-            for j, column in enumerate(adjustment.basis[rows].T):
+            for j, column in enumerate(adjustment.summed(rows).T):
                 sums[:, j] += np.bincount(cells, source * column, len(sums))
         sums = sums.cumsum(axis=0)
         below = sums[:-1]

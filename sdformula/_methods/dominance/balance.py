@@ -11,8 +11,8 @@ from .fit import Fit
 
 def balance(fit: Fit) -> pd.DataFrame:
     """Differences in means, over the root of the groups' mean variance before weighting."""
-    rows = []
-    for term in _terms(fit):
+    rows, fit = [], fit.assigned
+    for term in described_terms(fit):
         before = [fit.design.weights * arm.member for arm in fit.arms]
         means = [np.average(term.values, weights=weights) for weights in before]
         variances = [
@@ -28,7 +28,7 @@ def balance(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["term", "treated", "control", "before", "after"])
 
 
-def _terms(fit: Fit) -> list[Variable]:
+def described_terms(fit: Fit) -> list[Variable]:
     """Each covariate, each level of a category, and any products that the formulas name."""
     parts = fit.sample.covariates, *filter(None, [fit.sample.arguments.get("propensity_terms")])
     terms: dict[str, Variable] = {}

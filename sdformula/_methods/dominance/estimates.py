@@ -88,8 +88,8 @@ class Estimates:
         return frames if debts else _clipped(frames, 1.0)
 
     def mean(self) -> Frames:
-        fit, quick = self.fit, replace(self, resampler=self.resampler.in_place(_LEAST_DRAWS))
-        frames = quick._bands(*map(Mean, fit.arms))
+        fit = self.fit
+        frames = self._quick._bands(*map(Mean, fit.arms))
         values = np.union1d(fit.arms[0].values, fit.arms[1].values)
         if len(values) == 2 and fit.design.corrected:
             _wilson_intervals(frames, fit.arms, values, pointwise_critical(fit.freedom, self.level))
@@ -101,6 +101,11 @@ class Estimates:
         for frame in frames.values():  # one point's band is its interval
             frame["uniform_lower"], frame["uniform_upper"] = frame["lower"], frame["upper"]
         return frames
+
+    @property
+    def _quick(self) -> "Estimates":
+        """For a few points, whose draws are not worth handing to threads."""
+        return replace(self, resampler=self.resampler.in_place(_LEAST_DRAWS))
 
     @property
     def _freedoms(self) -> tuple[float, ...]:

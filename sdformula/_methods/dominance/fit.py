@@ -97,6 +97,13 @@ class Fit:
     #: Where the sample holds further groups: each row's chance of being in either of these two,
     #: over the population's tilt. Then `scores` are chances given that.
     either: FloatArray | None = None
+    #: Where the arms are the compliers': the fit that compares the groups of the instrument.
+    offer: "Fit | None" = None
+
+    @property
+    def assigned(self) -> "Fit":
+        """The fit whose groups are as good as random, given the covariates."""
+        return self.offer or self
 
     @property
     def multipliers(self) -> Multipliers:
@@ -109,7 +116,7 @@ class Fit:
     @property
     def adjusted(self) -> bool:
         """Whether weights were estimated from covariates."""
-        return any(arm.adjustment is not None for arm in self.arms)
+        return any(arm.adjustment is not None for arm in self.assigned.arms)
 
     @property
     def is_reweighted(self) -> bool:

@@ -32,6 +32,7 @@ from ..calls import public_call
 from . import wording
 from .arms import check_scale, choose_thresholds, density, mass_points
 from .balance import balance, by_row
+from .complier_estimates import estimates_of
 from .estimates import Estimates
 from .fit import Fit
 from .options import MAX_ORDER, check_points
@@ -359,7 +360,7 @@ class PotentialOutcomes(Accountable, Stored):
             require_distances(self._fit.sample.outcomes[0], needs_distances)
         draws = self.settings["n_resamples"]
         resampler = Resampler(draws, self.seed, self._threads, self._progress)
-        return Estimates(self._fit, resampler, check_coverage(alpha, level))
+        return estimates_of(self._fit, resampler, check_coverage(alpha, level))
 
     def _stacked(
         self, frames: Frames, axis: str, points: FloatArray, positions: Any

@@ -187,6 +187,7 @@ def scores_panel(edges: FloatArray, shares: tuple[tuple[str, FloatArray], ...]) 
 
 
 def overlap_panel(fit: Fit) -> Panel:
+    fit = fit.assigned
     assert fit.scores is not None
     ends = [np.quantile(fit.scores[arm.member], [0.01, 0.99]) for arm in fit.arms]
     low, high = float(np.min(ends)), float(np.max(ends))

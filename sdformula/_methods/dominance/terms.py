@@ -33,7 +33,7 @@ class Conditional:
     def __call__(self, rows: Rows) -> FloatArray:
         """A new array, points by rows."""
         monotone = self.adjustment.monotone
-        fitted = self.coefficients @ self.adjustment.basis[rows].T
+        fitted = self.coefficients @ self.adjustment.evaluated(rows).T
         if monotone:
             fitted[self.top :] = 1.0
         result = np.empty((len(self.where), fitted.shape[1]))
@@ -117,8 +117,8 @@ class Mean:
         deviations = arm.outcome - self.estimate
         self.influences = arm.weight * deviations
         if (fit := arm.adjustment) is not None:
-            slopes = fit.transform @ ((fit.source * arm.member * deviations) @ fit.basis)
-            self.influences += fit.loading * (fit.basis @ slopes)
+            sums = (fit.source * arm.member * deviations) @ fit.summed(slice(None))
+            self.influences += fit.loading * (fit.evaluated(slice(None)) @ (fit.transform @ sums))
 
     def influence(self, rows: Rows) -> FloatArray:
         return self.influences[None, rows].copy()
@@ -132,28 +132,21 @@ class MeanDifferences:
         self.width = len(columns(slice(1)))
         self.weights = arms[0].weight - arms[1].weight
         sums = combined(
-            lambda rows: np.dot(columns(rows), self._lines(rows, self._sources).T),
+            lambda rows: np.dot(columns(rows), self._lines(rows, source_lines).T),
             len(self.weights),
             self.width,
         )
-        first, second = np.hsplit(sums, [len(self._sources(arms[0], slice(1)))])
+        first, second = np.hsplit(sums, [len(source_lines(arms[0], slice(1)))])
         self.estimate = first[:, 0] - second[:, 0]
         self.slopes = np.hstack([self._slopes(arms[0], first), -self._slopes(arms[1], second)])
 
     def influence(self, rows: Rows) -> FloatArray:
-        result = self.slopes @ self._lines(rows, self._loadings)
+        result = self.slopes @ self._lines(rows, loading_lines)
         result += self.columns(rows) * self.weights[rows]
         return result
 
     def _lines(self, rows: Rows, of_arm: Callable[[Arm, Rows], FloatArray]) -> FloatArray:
         return np.vstack([of_arm(arm, rows) for arm in self.arms])
-
-    @staticmethod
-    def _sources(arm: Arm, rows: Rows) -> FloatArray:
-        """The weights of the mean, and of the sums that the adjustment needs."""
-        if (fit := arm.adjustment) is None:
-            return arm.weight[None, rows]
-        return np.vstack([arm.weight[rows], fit.basis[rows].T * fit.source[rows]])
 
     @staticmethod
     def _slopes(arm: Arm, sums: FloatArray) -> FloatArray:
@@ -162,11 +155,19 @@ class MeanDifferences:
         assert not fit.centered
         return np.hstack([-sums[:, :1], sums[:, 1:] @ fit.transform])
 
-    @staticmethod
-    def _loadings(arm: Arm, rows: Rows) -> FloatArray:
-        if (fit := arm.adjustment) is None:
-            return arm.share[None, rows]
-        return np.vstack([arm.share[rows], fit.basis[rows].T * fit.loading[rows]])
+
+def source_lines(arm: Arm, rows: Rows) -> FloatArray:
+    """The weights of an arm's mean, and of the sums that its regression needs."""
+    if (fit := arm.adjustment) is None:
+        return arm.weight[None, rows]
+    return np.vstack([arm.weight[rows], fit.basis[rows].T * fit.source[rows]])
+
+
+def loading_lines(arm: Arm, rows: Rows) -> FloatArray:
+    """How that mean and those sums enter each row's influence."""
+    if (fit := arm.adjustment) is None:
+        return arm.share[None, rows]
+    return np.vstack([arm.share[rows], fit.basis[rows].T * fit.loading[rows]])
 
 
 def curve_of(arm: Arm, target: Target, points: FloatArray, knots: FloatArray) -> Terms:

@@ -26,6 +26,9 @@ def curve_name(target: str, order: int = 1) -> str:
 
 def population(fit: Fit) -> str:
     """Whom the distributions describe and what they adjust for, or "" for raw distributions."""
+    if fit.offer is not None:
+        rest = population(fit.offer).removeprefix("in the whole population")
+        return f"among the compliers{' ' * rest[:1].isalpha()}{rest}"
     if not fit.is_reweighted:
         return ""
     whom = "in the whole population"
@@ -50,6 +53,8 @@ def population(fit: Fit) -> str:
 
 def source(fit: Fit) -> str:
     """Whose estimator it is."""
+    if fit.offer is not None:
+        return "of the compliers"
     robust = fit.adjusted and fit.settings["estimator"] == "doubly_robust"
     return "doubly robust" if robust else "Donald and Hsu 2014"
 
@@ -201,7 +206,7 @@ def overlap(fit: Fit) -> str:
     arms = "; ".join(
         f"{arm.name} has {fit.overlap['effective_rows'][key]:,.0f} effective rows, the largest "
         f"with {fit.overlap['largest_weight'][key]:.1%} of the weight"
-        for key, arm in zip(("treated", "control"), fit.arms, strict=True)
+        for key, arm in zip(("treated", "control"), fit.assigned.arms, strict=True)
     )
     return f"Propensity scores run from {low:.3g} to {high:.3g}; {arms}."
 

@@ -84,6 +84,11 @@ class Grid:
         return Grid(first, second, self.peers)
 
     @property
+    def n_sides(self) -> int:
+        """How many covariates bound each box."""
+        return sum(axis.variable is not None for axis in (self.first, self.second))
+
+    @property
     def rivals(self) -> FloatArray:
         """For each box, about how many unrelated ones like it there are."""
         return self.peers * np.outer(self.first.rivals, self.second.rivals).ravel()

@@ -44,7 +44,7 @@ def find_regions(scan: Scan, draws: FloatArray) -> list[Subgroup]:
     """The box with the highest score, then the best of those that the rest of the rows support."""
     scores = [each.scores for each in scan.boxes]
     found: list[tuple[Sides, int, float]] = []
-    taken = np.zeros(scan.n, bool)
+    taken = np.zeros(len(scan.active), bool)
     for _ in range(MOST_REGIONS):
         # Rounding keeps a box that two grids hold with the earlier and simpler one.
         j = int(np.argmax([each.max().round(9) for each in scores]))
@@ -64,7 +64,7 @@ def find_regions(scan: Scan, draws: FloatArray) -> list[Subgroup]:
             k = min(unions)
             decide("regions", "neighbouring subgroups joined", f"each has p at most {_JOINED:g}")
             found[k] = unions[k], *found[k][1:]
-        taken |= rows_inside(sides, scan.n)
+        taken |= rows_inside(sides, len(taken))
         if not notable or taken.all():
             break
         rest = (scan.terms.factors * ~taken)[:, None]
@@ -97,7 +97,7 @@ def _union(first: Sides, second: Sides) -> Sides | None:
 
 
 def _region(scan: Scan, sides: Sides, column: int, pvalue: float) -> Subgroup:
-    terms, inside = scan.terms, rows_inside(sides, scan.n)
+    terms, inside = scan.terms, rows_inside(sides, len(scan.active)) & scan.active
     scale = 1 / max(float(terms.exposure @ inside), 1e-300)
     variance = scan.design.sum_variances((terms.noise(column) * inside)[None])[0]
     return Subgroup(

@@ -1,5 +1,6 @@
 """Each box's z, the largest of them less its penalty, and the same under the null."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -98,6 +99,12 @@ class DrawnRows:
             self.kept = thin(design, "the null draws", _THINNED_ROWS, sizes)
             self.grids, design = [grid.take(self.kept.rows) for grid in grids], self.kept.design
         self.row_weights = estimated or Multipliers.of(design, "signs")
+
+    def within(self, positions: Sequence[int]) -> "DrawnRows":
+        """The same rows, for the whole sample's grid and those at these positions."""
+        part, chosen = copy.copy(self), sorted({0, *positions})
+        part.whole, part.grids = ([own[j] for j in chosen] for own in (self.whole, self.grids))
+        return part
 
     def _sizes(self, terms: BoxTerms) -> FloatArray:
         """Each column is standardised, so the rows of a rare tail count as much as the rest."""
