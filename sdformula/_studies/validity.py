@@ -38,7 +38,7 @@ _ALL = [(a, a + w) for w in (8, 4, 2, 1) for a in range(0, _CELLS - w + 1, max(w
 _WINDOWS = (
     [(0, 16), (0, 4), (12, 16)],
     [(0, 8), (8, 16), (4, 8), (8, 12), (0, 2), (14, 16)],
-    _ALL,
+    [(0, 6), (10, 16), (0, 3), (13, 16), *_ALL],
 )
 
 
@@ -90,7 +90,7 @@ class _Windows:
                     line = np.zeros(2 * _CELLS)
                     line[j * _CELLS :][start:stop] = 1 if j else -1
                     ends = arm.values[[first, last - 1]].tolist()
-                    column = Column(arm.name, *ends, peers=2 * _CELLS // (stop - start))
+                    column = Column(arm.name, *ends, peers=_peers(start, stop))
                     found.setdefault((j, first, last), (column, line))
             self.counts.append(len(found))
         columns, lines = zip(*found.values(), strict=True)
@@ -103,6 +103,11 @@ class _Windows:
         return replace(
             terms, columns=terms.columns[:count], scales=terms.scales[:count], tested=tested
         )
+
+
+def _peers(start: int, stop: int) -> int:
+    """The like windows in both arms. A shift or a spread shows at an end, so those are favoured."""
+    return 2 if start == 0 or stop == _CELLS else 2 * _CELLS // (stop - start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,9 +234,9 @@ def _panel(failure: _Failure, design: Design) -> Panel:
         name: [] for name in ("arm", "rank", "estimate", "lower", "upper")
     }
     for arm in windows.arms:
-        own = [(c.peers, j, c) for j, c in enumerate(terms.columns) if c.name == arm.name]
+        own = [(j, c) for j, c in enumerate(terms.columns) if c.name == arm.name]
         ranks, reached = np.append(0, arm.counts.cumsum()) / arm.counts.sum(), -np.inf
-        for _, j, column in sorted(own, key=lambda each: (each[2].high, -each[2].low)):
+        for j, column in sorted(own, key=lambda each: (each[1].high, -each[1].low)):
             if column.low > reached:
                 reached, at = column.high, arm.values.searchsorted([column.low, column.high])
                 estimate = -float(terms.values(j) @ inside) * scale
