@@ -118,18 +118,23 @@ def lightgbm_pair():
     return lightgbm.LGBMRegressor(**shared), lightgbm.LGBMClassifier(**shared)
 
 
-def doubleml_qte(data, probs):
-    """DoubleML's quantile effects with LightGBM, and the call's uniform band."""
+def doubleml_savings(data, treatment, instrument=None):
+    """The package DoubleML, seeded, and the 401(k) data in its form."""
     try:
         import doubleml
     except ImportError:
         raise Unavailable("needs DoubleML") from None
     covariates = SAVINGS.partition("~ ")[2].partition(" |")[0].split(" + ")
-    frame = doubleml.DoubleMLData(data.astype(float), "assets", "eligible", covariates)
     np.random.seed(1)  # noqa: NPY002 (the peer draws from the global generator)
-    classifier = lightgbm_pair()[1]
+    columns = "assets", treatment, covariates
+    return doubleml, doubleml.DoubleMLData(data.astype(float), *columns, z_cols=instrument)
+
+
+def doubleml_qte(data, probs, variables=("eligible",), score="PQ"):
+    """DoubleML's quantile effects with LightGBM, and the call's uniform band."""
+    (doubleml, frame), learner = doubleml_savings(data, *variables), lightgbm_pair()[1]
     with unwarned():
-        fit = doubleml.DoubleMLQTE(frame, classifier, classifier, quantiles=probs, n_folds=5).fit()
+        fit = doubleml.DoubleMLQTE(frame, learner, learner, probs, n_folds=5, score=score).fit()
     return fit, fit.bootstrap(n_rep_boot=999).confint(joint=True)
 
 

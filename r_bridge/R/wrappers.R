@@ -275,6 +275,7 @@ study <- function(
   better = "higher",
   labels = NULL,
   population = "all",
+  instrument = NULL,
   propensity = "auto",
   learner = NULL,
   subset = NULL,
@@ -298,7 +299,7 @@ psid <- function() {
   call_function("psid")
 }
 
-savings <- function() {
+savings <- function(participation = FALSE) {
   call_function("savings")
 }
 
@@ -320,6 +321,10 @@ critical_value <- function(x, ...) {
 
 dominance <- function(x, ...) {
   UseMethod("dominance")
+}
+
+first_stage <- function(x, ...) {
+  UseMethod("first_stage")
 }
 
 for_outcome <- function(x, ...) {
@@ -361,6 +366,10 @@ specification_test <- function(x, ...) {
 
 subgroups <- function(x, ...) {
   UseMethod("subgroups")
+}
+
+validity <- function(x, ...) {
+  UseMethod("validity")
 }
 
 methods.sdformula_independence_fit <- function(x, ...) {
@@ -465,6 +474,10 @@ effects.sdformula_study <- function(object, alpha = 0.05, ...) {
   call_method("effects", object)
 }
 
+first_stage.sdformula_study <- function(x, alpha = 0.05, ...) {
+  call_method("first_stage", x)
+}
+
 for_outcome.sdformula_study <- function(x, outcome = NULL, ...) {
   call_method("for_outcome", x)
 }
@@ -503,6 +516,10 @@ summary.sdformula_study <- function(object, ...) {
 
 as.data.frame.sdformula_study <- function(x, row.names = NULL, optional = FALSE, ...) {
   ask_result(x, "to_frame")
+}
+
+validity.sdformula_study <- function(x, ...) {
+  call_method("validity", x)
 }
 
 critical_value.sdformula_test_result <- function(x, alpha = 0.05, ...) {

@@ -8,7 +8,11 @@ The financial assets of 9,275 US households in 1991, and their access to a 401(k
 The sample is Abadie's (2003), from the Survey of Income and Program Participation.
 }
 \usage{
-savings()
+savings(participation = FALSE)
+}
+\arguments{
+\item{participation}{Add the column \code{participates} (1 for those who joined a plan), for which
+\code{eligible} is an instrument.}
 }
 \value{
 A data frame. \code{assets} (net financial assets) and \code{income}, in thousands of dollars;

@@ -5,6 +5,8 @@
 \alias{dominance.sdformula_study}
 \alias{dominance}
 \alias{effects.sdformula_study}
+\alias{first_stage.sdformula_study}
+\alias{first_stage}
 \alias{for_outcome.sdformula_study}
 \alias{for_outcome}
 \alias{methods.sdformula_study}
@@ -19,6 +21,8 @@
 \alias{subgroups}
 \alias{summary.sdformula_study}
 \alias{as.data.frame.sdformula_study}
+\alias{validity.sdformula_study}
+\alias{validity}
 \title{
 What a treatment did, and to whom
 }
@@ -34,6 +38,10 @@ dominance(x, ...)
 \method{dominance}{sdformula_study}(x, order = 1, ...)
 
 \method{effects}{sdformula_study}(object, alpha = 0.05, ...)
+
+first_stage(x, ...)
+
+\method{first_stage}{sdformula_study}(x, alpha = 0.05, ...)
 
 for_outcome(x, ...)
 
@@ -62,6 +70,10 @@ subgroups(x, ...)
 \method{summary}{sdformula_study}(object, ...)
 
 \method{as.data.frame}{sdformula_study}(x, row.names = NULL, optional = FALSE, ...)
+
+validity(x, ...)
+
+\method{validity}{sdformula_study}(x, ...)
 }
 \arguments{
 \item{x}{The result.}
@@ -94,7 +106,13 @@ throughout", "worse in part", "worse throughout", "crossing" or "no difference s
 \code{control} are the two means, and \code{estimate} their difference, with its standard error
 \code{se} and the interval from \code{lower} to \code{upper}. \code{pvalue} is two-sided, and
 \code{adjusted_pvalue} allows for all the rows of the table. \code{measure} is "mean"; for an event
-"share"; and for an ordered category "mean rank", on a scale from 0 to 1.}
+"share"; and for an ordered category "mean rank", on a scale from 0 to 1.  With an instrument these
+are the compliers', who make up \code{complier_share} of the population. The offer's own effect is
+in \code{offer_estimate}, \code{offer_se}, \code{offer_lower} and \code{offer_upper}.}
+\item{first_stage}{With an instrument: how many complied, and who they are. The first three rows,
+whose \code{kind} is "share", are the "compliers", the "always-takers" and the "never-takers". Each
+further row is a covariate's "mean" among the compliers, beside its mean for \code{everyone} in the
+sample. With several outcomes, the rows of the data are those of the outcome with the fewest gaps.}
 \item{for_outcome}{The part of the study about one outcome, for a figure or a table's column of its
 own. Its p-values still allow for the other outcomes.}
 \item{methods}{What was computed, as a paragraph for a paper, with citations.}
@@ -114,6 +132,10 @@ controls, and further columns give its bounds. A gain or a loss shows in the out
 one tail, as \code{evidence} says, so its mean effect may be in doubt.}
 \item{summary}{The findings in sentences, the numbers behind them, and any doubts.}
 \item{as.data.frame}{The table of \code{effects}.}
+\item{validity}{With an instrument: the test of whether the data contradict it. A small p-value
+shows that the offer is not as good as random, turns some people away from the treatment, or changes
+an outcome in another way. The result's \code{regions} say for whom, and at which outcomes. A large
+p-value does not prove the instrument valid.}
 }
 }
 \section{Components}{

@@ -16,6 +16,7 @@ study(
   better = "higher",
   labels = NULL,
   population = "all",
+  instrument = NULL,
   propensity = "auto",
   learner = NULL,
   subset = NULL,
@@ -46,6 +47,10 @@ named as \code{"treat[1]"}.}
 \item{population}{Whose effects to describe: everyone's, those in any treated arm, or the controls'.
 "overlap" counts each row by how likely it is to be in every arm, and has an answer wherever they
 overlap at all. Choices: \code{"all"}, \code{"treated"}, \code{"control"}, \code{"overlap"}.}
+\item{instrument}{The column that marks an offer of the treatment, where not everyone took what was
+offered. It has two values, as has the treatment. Then the offer must be as good as random, and
+every finding is for the compliers: those who take the treatment if, and only if, it is offered.
+\code{population} and \code{propensity} then refer to the offer's two groups.}
 \item{propensity}{The model of each arm's chance given the covariates. "auto" is a logit that
 selects its own curves, steps and interactions. Also "logit", "probit", "constant", a logit on other
 terms such as \code{~ age + educ}, or for two arms the known chances of treatment.}
@@ -84,4 +89,8 @@ An object of class \code{\link{sdformula_study}}. It prints its findings in sent
 \examples{
 words <- c(earn = "earnings", treat = "training")
 study(earn ~ age + education | treat, nsw(), labels = words, rng = 1)
+
+plans <- study(assets ~ income | participates, savings(participation = TRUE), instrument = "eligible")
+first_stage(plans)
+validity(plans)
 }

@@ -21,6 +21,8 @@ EXAMPLES = {
         '"earn + I(earn == 0) ~ age | treat" nsw.csv --better "I(earn == 0)=lower" --csv',
         '"earn ~ age + re75 | treat" nsw.csv --show subgroups',
         '"earn ~ age | treat" nsw.csv --show dominance --order 2',
+        '"earn ~ age | treat" nsw.csv --instrument nodegree --show first_stage',
+        '"earn ~ age | treat" nsw.csv --instrument nodegree --show validity',
     ),
     "conditional-dominance": (
         '"earn ~ age | treat" nsw.csv',

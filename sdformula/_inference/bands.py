@@ -71,7 +71,7 @@ def bands(
 def uniform_criticals(
     covariance: FloatArray, resampler: Resampler, level: float, inverse_errors: Any = None
 ) -> list[float]:
-    """For each of CURVES, the quantile of its largest |z|. `covariance` is that of the first two."""
+    """For each of CURVES, the quantile of its largest |z|. `covariance` is of the first two."""
     if inverse_errors is None:
         first, second = np.split(np.diag(covariance), 2)
         gap = (first + second - 2 * np.diag(covariance, len(first))).clip(min=0)

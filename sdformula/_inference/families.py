@@ -108,7 +108,7 @@ def holm(pvalues: FloatArray) -> FloatArray:
 
 
 def fieller(top: Any, bottom: float, moments: tuple[Any, Any, float], critical: Any) -> FloatArray:
-    """Fieller's (1954) lower and upper bounds for ratios: the r at which top - r bottom may be zero.
+    """Fieller's (1954) two bounds for each ratio: the r at which top - r bottom may be zero.
 
     `moments` are the top's variance, the covariance, and the bottom's variance. The bounds are
     infinite where the bottom itself may be zero.

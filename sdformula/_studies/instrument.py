@@ -38,10 +38,10 @@ def fit_compliers(
     offered = replace(sample, conditions=sample.arguments["instrument"])
     labels, taken = _labels(sample, arms), members_of(sample, arms)[0]
     design = read_design(offered, members_of(offered, labels))
-    treatment = Variable(group_variable(sample).name, taken)
 
     def fitted(offered: Sample, labels: tuple[Any, ...], model: Model) -> list[Effect]:
-        effects = fit_effects(offered, design, labels, signs, model, treatment)
+        lapses = Variable("non-compliance", 1.0 * taken - members_of(offered, labels)[0])
+        effects = fit_effects(offered, design, labels, signs, model, lapses)
         return [replace(each, compliers=_compliers(each, sample, arms)) for each in effects]
 
     with trial() as record:
@@ -64,9 +64,9 @@ def _labels(sample: Sample, arms: tuple[Any, ...]) -> tuple[Any, ...]:
     """The instrument's, with the later first."""
     instrument, treatment = sample.argument("instrument"), group_variable(sample)
     assert instrument is not None
-    labels, own = instrument.cells()[1], sample.arguments["instrument"].sources
+    labels = instrument.cells()[1]
     propensity = sample.arguments.get("propensity_terms", sample.covariates)
-    if instrument.name in own & (sample.covariates.sources | propensity.sources):
+    if instrument.name in sample.covariates.sources | propensity.sources:
         raise FormulaError(
             f"The instrument {instrument.name!r} is also a covariate, which leaves it nothing to "
             "explain. Take it out of the covariates."
@@ -125,8 +125,8 @@ def _record(effects: Sequence[Effect]) -> None:
         "adjustment",
         "The compliers' distributions are the doubly robust effects of the offer, "
         f"{fit.assigned.arms[0].name}, over its effect on take-up (Imbens and Rubin 1997; Abadie "
-        "2002; Frölich and Melly 2013). Tests compare the groups of the offer, and intervals invert "
-        "them (Anderson and Rubin 1949), so both hold however weak the instrument.",
+        "2002; Frölich and Melly 2013). Tests compare the groups of the offer, and intervals "
+        "invert them (Anderson and Rubin 1949), so both hold however weak the instrument.",
     )
     weakest = min((t_ratio(each.reported) for each in effects), key=abs)
     if weakest**2 < _WEAK:

@@ -128,13 +128,13 @@ def study(
     named = [*sample.outcomes, *sample.covariates.factors, group, *filter(None, [offer])]
     words = read_labels(labels, named)
 
+    covariates, subgroups = _varying(sample), []
     if offer is None:
         design = read_design(sample, members)
-        effects = fit_effects(sample, design, arms, signs, model)
+        effects, validity = fit_effects(sample, design, arms, signs, model), None
     else:
         effects, design = fit_compliers(sample, arms, signs, model)
-    covariates, subgroups = _varying(sample), []
-    validity = offer and validity_test(effects, covariates, sample, design, resampler)
+        validity = validity_test(effects, covariates, sample, design, resampler)
     fitted = [_outcomes(each, resampler) for each in effects]
     turned = {each.outcome.name: Turned(each) for each in effects[:: len(arms) - 1]}
     _explain(effects[0], names, arms, resampler)

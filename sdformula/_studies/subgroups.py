@@ -168,7 +168,7 @@ class _Search:
             return {"estimate": math.nan, "lower": -math.inf, "upper": math.inf}
         if math.isinf(error):  # nothing varies there
             error, critical = 0.0, 0.0
-        moments = max(covariance[0, 0], error**2), *covariance[1]
+        moments = max(covariance[0, 0], error**2), covariance[0, 1], covariance[1, 1]
         lower, upper = (self.estimate + fieller(top, bottom, moments, critical)).tolist()
         return {"estimate": self.estimate + top / bottom, "lower": lower, "upper": upper}
 

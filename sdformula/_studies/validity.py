@@ -34,7 +34,7 @@ from .fit import Effect
 _CELLS = 16
 _ALL = [(a, a + w) for w in (8, 4, 2, 1) for a in range(0, _CELLS - w + 1, max(w // 2, 1))]
 #: Ranges of the outcome, in sixteenths. A subgroup of two covariates has the first list's, one of a
-#: single covariate the second's too, and the whole sample all of them: few rows show no fine detail.
+#: single covariate the second's too, and the whole sample all of them.
 _WINDOWS = (
     [(0, 16), (0, 4), (12, 16)],
     [(0, 8), (8, 16), (4, 8), (8, 12), (0, 2), (14, 16)],
@@ -89,8 +89,8 @@ class _Windows:
                 if first < last and (j == 0 or last - first < len(arm.values)):
                     line = np.zeros(2 * _CELLS)
                     line[j * _CELLS :][start:stop] = 1 if j else -1
-                    ends = arm.values[[first, last - 1]].tolist()
-                    column = Column(arm.name, *ends, peers=_peers(start, stop))
+                    low, high = arm.values[[first, last - 1]].tolist()
+                    column = Column(arm.name, low, high, _peers(start, stop))
                     found.setdefault((j, first, last), (column, line))
             self.counts.append(len(found))
         columns, lines = zip(*found.values(), strict=True)
@@ -128,8 +128,8 @@ class _Failure:
         size = abs(self.region.difference)
         lowers = (column.name == self.windows.arms[0].name) == (self.region.difference > 0)
         return (
-            f"{self.region.place}: {effect.fit.arms[0].name} {'lowers' if lowers else 'raises'} the "
-            f"share with {column.name} and {self.outcome.name} {where} by "
+            f"{self.region.place}: {effect.fit.arms[0].name} {'lowers' if lowers else 'raises'} "
+            f"the share with {column.name} and {self.outcome.name} {where} by "
             f"{100 * size:.{0 if size >= 0.095 else 1}f} points"
         )
 
@@ -152,7 +152,8 @@ def _finding(
     outcomes, whole = [_Windows(each) for each in effects], everyone(len(design.weights))
     boxes = grids(covariates) if covariates else [Grid(whole, whole, 1)]
     rows = DrawnRows(design, boxes, [each.terms for each in outcomes])
-    scans, draws = [], np.full(resampler.n_resamples, -np.inf)
+    scans: list[tuple[_Windows, Scan]] = []
+    draws = np.full(resampler.n_resamples, -np.inf)
     for j, sides in enumerate((2, 1, 0)):
         if own := [k for k, grid in enumerate(boxes) if grid.n_sides == sides]:
             part = rows.within(own)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sdformula as sd
-from evidence import scan
+from evidence import instruments, scan
 from evidence import study as designs
 from evidence.studies import study
 from tools.tables import Options
@@ -52,3 +52,23 @@ def test_those_who_gain_most_are_named_and_their_intervals_cover():
         return (table.query("finding == 'above average'")["x1_low"] > 0).any(), covered
 
     assert study(Options(), 1, 40, once).mean(axis=0).min() >= 0.85
+
+
+@pytest.mark.parametrize("name", ["Push 0.1", "Curved confounding"])
+def test_intervals_for_the_compliers_cover(name):
+    design = instruments.DESIGNS[name]
+    once = partial(instruments.missed, design, instruments.truth(design))
+    rates = study(Options(), 1, 120, once).mean(axis=0)
+    assert max(*rates[:4], rates[6:].mean()) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "least", "most"),
+    [
+        ("The same, confounded offer", 150, 0.005, 0.095),
+        ("The offer raises the untreated by 0.8", 40, 0.9, 1),
+    ],
+)
+def test_only_an_invalid_instrument_is_rejected(name, count, least, most):
+    rates = study(Options(), 1, count, partial(instruments.rejected, instruments.VALIDITY[name]))
+    assert least <= np.nanmean(rates[:, 0]) <= most

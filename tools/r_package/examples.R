@@ -4,6 +4,10 @@
 words <- c(earn = "earnings", treat = "training")
 study(earn ~ age + education | treat, nsw(), labels = words, rng = 1)
 
+plans <- study(assets ~ income | participates, savings(participation = TRUE), instrument = "eligible")
+first_stage(plans)
+validity(plans)
+
 ## sdformula_study
 found <- study(earn + I(earn > 0) ~ age | treat, nsw(), n_resamples = 199, rng = 1)
 effects(found)

@@ -39,3 +39,17 @@ test_that("a study has broom's tables and a ggplot", {
   expect_true(coef(found)[[1]] %in% unlist(lapply(drawn, `[[`, "x")))
   expect_equal(ggplot2::autoplot(found, 2, "earn")$labels$title, "Quantile effects")
 })
+
+test_that("a study takes an instrument", {
+  plans <- savings(participation = TRUE)
+  fit <- study(assets ~ 1 | participates, plans, instrument = "eligible", n_resamples = 99, rng = 1)
+  offer <- function(y) unname(diff(tapply(y, plans$eligible, mean)))
+  expect_equal(unname(coef(fit)), as.vector(offer(plans$assets) / offer(plans$participates)))
+  expect_equal(first_stage(fit)$term, c("compliers", "always-takers", "never-takers"))
+  expect_gt(validity(fit)$pvalue, 0.5)
+  expect_s3_class(regions(validity(fit)), "data.frame")
+  expect_warning(
+    study(earn ~ 1 | treat, men, instrument = "married", n_resamples = 99, rng = 1),
+    "is weak"
+  )
+})

@@ -46,7 +46,7 @@ def complier_fit(offer: Fit, sample: Sample, groups: Groups) -> Fit:
     share = float(contrast @ groups.treated)
     if abs(share) < 1e-9:
         raise DataError(
-            f"The instrument has no first stage: {groups.describe(groups.treated_label)} is exactly "
+            f"The instrument has no first stage: {groups.describe(groups.treated_label)} is just "
             f"as common with {offer.arms[0].name} as with {offer.arms[1].name}. Nobody is shown to "
             "comply, so nothing can be said about compliers."
         )
