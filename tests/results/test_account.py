@@ -12,7 +12,7 @@ from sdformula._results.account import bibliography
 from tests.release import calls
 
 ROOT = Path(__file__).parents[2]
-NAME = r"(?:[A-Z][a-zéáü]+(?:[A-Z][a-z]+|-[A-Z][a-z]+)?)"
+NAME = r"(?:[A-Z][a-zéáöü]+(?:[A-Z][a-z]+|-[A-Z][a-z]+)?)"
 CITATION = re.compile(rf"\b(?:{NAME}(?:, | and ))*{NAME}(?:'s| et al.)? \(?(?:19|20)\d\d(?=[);,])")
 
 

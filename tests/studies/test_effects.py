@@ -173,3 +173,13 @@ def test_a_control_group_in_doubt_draws_a_warning(trial):
     named = trial.assign(d=np.where(trial["d"], "drug", "placebo"))
     with pytest.warns(sd.DataWarning, match="d = drug is taken as the control"):
         sd.study("y ~ 1 | d", named, rng=1)
+
+
+def test_reassignment_within_two_of_several_arms_leaves_the_others_out():
+    generator, arm = np.random.default_rng(2), np.repeat([0, 1, 2], [400, 25, 100])
+    data = pd.DataFrame({"y": generator.lognormal(0, 1.3, len(arm)), "arm": arm})
+    three, two = (sd.study("y ~ 1 | arm", rows, rng=1) for rows in (data, data[arm < 2]))
+    assert any("reassignment" in step for step in three.decisions["step"])
+    for side in ("lower", "upper"):
+        widths = [each.effects().eval(f"{side} - estimate")[0] for each in (three, two)]
+        assert widths[0] == pytest.approx(widths[1], rel=0.25)

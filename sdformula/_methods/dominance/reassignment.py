@@ -170,7 +170,8 @@ class ReassignedCurves:
         """Draws by both curves and their difference by sides: the largest t-ratio up, and down."""
         (first, own), (second, other) = self(generator, size)
         weights = self.pool.weights
-        truth = self.pool.curve((weights[0] * weights[1] / (weights[0] + weights[1]))[None])[0]
+        either = (weights[0] + weights[1]).clip(min=1e-300)  # rows of further groups have none
+        truth = self.pool.curve((weights[0] * weights[1] / either)[None])[0]
         errors = np.stack([first - truth, second - truth, first - second], axis=1)
         variances = np.stack([own, other, own + other], axis=1)
         t = errors / np.sqrt(np.where(variances > 1e-12 * variances.max(), variances, np.inf))
