@@ -19,6 +19,11 @@ labels : mapping or None
     Your words for variables and their values, for sentences, plots and tables. A key is a column,
     as in earn, or one of its values, as in treat[1]. A column's entry may also be a mapping from
     its values to their words.
+poverty_line : float or None
+    The outcome below which a row is poor. Without it there are no measures of poverty.
+relative : bool
+    Give each quantile effect as a share of the controls' quantile, so that 0.1 is a rise of 10%:
+    the growth incidence curve. It is missing where either quantile is not positive.
 dominant : label or None
     The group, or the paired outcome, that dominates under the null; by default the treated
     group, or the first outcome.

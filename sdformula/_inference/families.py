@@ -64,9 +64,10 @@ class Family:
         #: Standard errors, raised where the rows show less variance than is to be expected.
         self.floored_errors = np.sqrt(self.variances + floored(*squares) - squares[0])
         inverse = ratios(1.0, np.sqrt(self.variances))
-        self.skewness = (cubes * inverse * inverse * inverse).clip(-1, 1)
+        length = design.block_length  # a block's nearly equal terms count as one
+        self.skewness = (cubes * inverse * inverse * inverse * math.sqrt(length)).clip(-1, 1)
         #: The degrees of freedom of each variance (Satterthwaite 1946).
-        self.freedom = 2 / (fourths * inverse**2 * inverse**2).clip(min=1e-12)
+        self.freedom = 2 / (fourths * inverse**2 * inverse**2 * length).clip(min=1e-12)
         if (strata := design.strata) is not None:  # each stratum's mean takes one of them
             self.freedom *= 1 - np.count_nonzero(strata.sampled > 1) / strata.sampled.sum()
         self.correlation = covariance * inverse * inverse[:, None]

@@ -11,7 +11,7 @@ from .._adjustment.bases import Basis
 from .._adjustment.propensity import Propensity, fit_propensity
 from .._adjustment.selection import distribution_basis, record_added, record_dropped
 from .._base.errors import DataError, DataWarning
-from .._base.ranks import mid_ranks
+from .._base.ranks import mass_ranks
 from .._base.record import Record, decide, explain, keep, keep_together, note, trial, warn
 from .._base.text import in_words, number
 from .._base.types import FloatArray, IntArray
@@ -94,13 +94,9 @@ def measured(fit: Fit) -> Fit:
     outcome = fit.sample.outcomes[0]
     if len(outcome.scale) <= 2:
         return fit
-    ranks = mid_ranks(outcome.values, fit.design.weights)
-    first, second = (
-        replace(arm, outcome=ranks, values=np.unique(ranks[arm.member])) for arm in fit.arms
-    )
-    points = np.union1d(first.values, second.values)
-    offer = fit.offer and measured(fit.offer)
-    return replace(fit, arms=(first, second), thresholds=points, knots=points, offer=offer)
+    values, cells = np.unique(outcome.values, return_inverse=True)
+    ranks = mass_ranks(np.bincount(cells, fit.design.weights))
+    return fit.rescaled(lambda y: np.interp(y, values, ranks))
 
 
 def fit_effects(
@@ -268,6 +264,7 @@ class Adjusted:
         for j, name in enumerate(allocation.names[:-1]):
             with trial() as records[name]:
                 fit, fresh = self._pair(j, outcome, arms, leverages[j] + leverages[-1])
+            fit.settings["better"] = "higher" if sign > 0 else "lower"
             effects.append(Effect(fit, sign, basis, weights, target, fresh, places))
         keep_all(records)
         return effects

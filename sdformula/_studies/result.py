@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.arguments import check_between, check_choice, check_integer
 from .._base.errors import ArgumentError
+from .._base.glossary import with_shared_options
 from .._base.storing import Stored
 from .._base.text import listing
 from .._data.groups import position_of
@@ -17,6 +19,7 @@ from .._inference.regions import bounds_table
 from .._inference.resampler import Resampler
 from .._methods.calls import public_call
 from .._methods.dominance import PotentialOutcomes
+from .._methods.dominance.means import mean_effect
 from .._methods.dominance.summary import SUMMARY_PROBS
 from .._results.account import Account, Accountable, joined
 from .._results.page import check_page, write_page
@@ -27,8 +30,8 @@ from .._version import __version__
 from . import plots, summary
 from .dominance import PVALUES
 from .findings import ArmFindings, Findings
+from .fit import measured
 from .instrument import first_stage
-from .means import mean_effect
 from .tables import Tabulated
 from .wording import sentences, words_of
 
@@ -108,7 +111,11 @@ class Study(Accountable, Tabulated, Stored):
         level, rows = 1 - check_between("alpha", alpha, 0, 1), []
         resampler = Resampler(self.settings["n_resamples"], self.seed, 1)
         for arm in self._findings.arms:
-            own = {} if abs(level - 0.95) < 1e-12 else mean_effect(arm.fit, resampler, level)
+            own = (
+                {}
+                if abs(level - 0.95) < 1e-12
+                else mean_effect(measured(arm.fit), resampler, level)
+            )
             rows.append(arm.keys | arm.mean | own | {"measure": arm.measure})
         return pd.DataFrame(rows)
 
@@ -160,7 +167,8 @@ class Study(Accountable, Tabulated, Stored):
         texts = dict.fromkeys(("outcome", "finding", "description", "evidence"), str)
         return frame.astype(texts | {"rows": int})
 
-    def qte(self, probs: ArrayLike | None = None) -> pd.DataFrame:
+    @with_shared_options
+    def qte(self, probs: ArrayLike | None = None, *, relative: bool = False) -> pd.DataFrame:
         """The quantile effects of every outcome that has them, with 95% intervals and bands.
 
         Each uniform band holds over the quantiles of one outcome in one arm.
@@ -171,9 +179,32 @@ class Study(Accountable, Tabulated, Stored):
             Probabilities; by default 0.1, 0.25, 0.5, 0.75 and 0.9.
         """
         arms = [arm for arm in self._findings.arms if arm.has_quantiles]
-        return _stacked(
-            arms, [a.outcomes.qte(SUMMARY_PROBS if probs is None else probs) for a in arms]
-        )
+        probs = SUMMARY_PROBS if probs is None else probs
+        return _stacked(arms, [arm.outcomes.qte(probs, relative=relative) for arm in arms])
+
+    @with_shared_options
+    def measures(self, poverty_line: float | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The effects on inequality and poverty, and the chance of doing better.
+
+        The rows are those of `PotentialOutcomes.measures`, for each outcome and arm. Each interval
+        and p-value holds alone, and the last four measures follow `better`.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval has coverage 1 - alpha.
+        """
+        arms = self._findings.arms
+        tables = [arm.outcomes.measures(poverty_line, alpha=alpha) for arm in arms]
+        found = _stacked(arms, tables).set_index(np.concatenate([t.index for t in tables]))
+        several = len(self._findings.outcome_names) > 1
+        found.attrs["warnings"] = [*dict.fromkeys(w for t in tables for w in t.attrs["warnings"])]
+        found.attrs["left_out"] = {
+            f"{name} of {arm.outcome.name}" if several else name: reason
+            for arm, table in zip(arms, tables, strict=True)
+            for name, reason in table.attrs["left_out"].items()
+        }
+        return found.rename_axis("measure")
 
     def balance(self) -> pd.DataFrame:
         """The covariates' standardised differences from the controls, before and after the fit."""

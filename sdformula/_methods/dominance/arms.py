@@ -328,6 +328,12 @@ def _bandwidth(values: FloatArray, masses: FloatArray, rows: float) -> float:
     return float(_RULE_OF_THUMB * spread * (rows * np.abs(masses).sum()) ** -0.2)
 
 
+def is_regular(arm: Arm, positions: IntArray, on_mass: BoolArray, heights: FloatArray) -> BoolArray:
+    """Whether the quantiles at these places among the values have a standard error."""
+    # At the very ends of the sample the influence vanishes, whatever the true error.
+    return ~on_mass & (heights > 0) & (positions > 0) & (positions < len(arm.values) - 2)
+
+
 def is_discrete(arms: tuple[Arm, Arm]) -> bool:
     """Whether most of an arm lies on mass points, or on values at least half as heavy as one."""
     return any(arm.masses @ mass_points(arm, 0.5) > 0.5 for arm in arms)

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -122,6 +122,14 @@ class Fit:
     def is_reweighted(self) -> bool:
         """The same, or whether they come from a known propensity."""
         return self.adjusted or self.settings.get("propensity") == "known"
+
+    def rescaled(self, scale: Callable[[FloatArray], FloatArray]) -> "Fit":
+        """For a rising function of the outcome."""
+        outcome = scale(self.arms[0].outcome)
+        first, second = (replace(a, outcome=outcome, values=scale(a.values)) for a in self.arms)
+        points = {"thresholds": scale(self.thresholds), "knots": scale(self.knots)}
+        offer = self.offer and self.offer.rescaled(scale)
+        return replace(self, arms=(first, second), offer=offer, **points)  # type: ignore[arg-type]
 
     def potential_weights(self) -> tuple[FloatArray, FloatArray]:
         """The weight that each row would have among the treated, and among the controls."""

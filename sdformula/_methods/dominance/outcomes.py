@@ -1,6 +1,6 @@
 """Estimates of both potential outcomes' distributions (sections 2 to 4 and 6)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from ..._base.arguments import (
     check_between,
     check_choice,
     check_coverage,
+    check_flag,
     check_integer,
 )
 from ..._base.errors import ArgumentError, DataError
@@ -35,6 +36,8 @@ from .balance import balance, by_row
 from .complier_estimates import estimates_of
 from .estimates import Estimates
 from .fit import Fit
+from .growth import growth
+from .measures import Measures
 from .options import MAX_ORDER, check_points
 from .plots import balance_panel, estimate_panel, mean_panel, overlap_panel
 from .summary import SUMMARY_PROBS, quantiles_table, risks_table, shares_table, wide
@@ -42,7 +45,7 @@ from .summary import SUMMARY_PROBS, quantiles_table, risks_table, shares_table, 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PLOTS = ("mean", "cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance")
+_PLOTS = ("mean", "cdf", "density", "quantile", "qte", "growth", "lorenz", "overlap", "balance")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -221,10 +224,7 @@ class PotentialOutcomes(Accountable, Stored):
         probs : array_like or None
             Probabilities; by default 0.05, 0.1, ..., 0.95.
         """
-        given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
-        points, positions = np.unique(given, return_inverse=True)
-        frames = self._estimates(alpha, level, "A quantile effect").quantile(points)
-        return self._stacked(frames, "prob", points, positions)
+        return self._quantiles(probs, alpha, level, False)
 
     @public_call
     @with_shared_options
@@ -234,6 +234,7 @@ class PotentialOutcomes(Accountable, Stored):
         *,
         alpha: float | None = None,
         level: float = DEFAULT_LEVEL,
+        relative: bool = False,
     ) -> pd.DataFrame:
         """Quantile treatment effects: a row for each probability, with both quantiles.
 
@@ -244,7 +245,55 @@ class PotentialOutcomes(Accountable, Stored):
         probs : array_like or None
             Probabilities; by default 0.05, 0.1, ..., 0.95.
         """
-        return wide(self.quantile(probs, alpha=alpha, level=level))
+        return wide(self._quantiles(probs, alpha, level, check_flag("relative", relative)))
+
+    @public_call
+    @with_shared_options
+    def measures(self, poverty_line: float | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The effects on inequality and poverty, and the chance of doing better.
+
+        There is a row for `mean`, `sd`, `gini`, `theil`, `atkinson` (with aversion 1), `p90_p10`
+        (the ratio of the outer deciles), and the shares of the total that the `top_10` and the
+        `bottom_40` percent have; and with a line, for `poverty_rate`, `poverty_gap` and
+        `poverty_severity`. Each has the `treated`'s value, the `control`'s, and their difference as
+        the `estimate`, with its standard error, interval and two-sided p-value.
+
+        Four rows describe both groups together. `win_probability` is the chance that a random
+        treated outcome beats a random untreated one, and its p-value tests one half.
+        `violation_ratio` is the share of the area between the distribution functions in which the
+        treated are worse off. `helped_at_least` and `harmed_at_least` are the least shares of
+        people that the treatment must have helped, and harmed. The last three have limits only.
+
+        A measure that the outcome does not allow has no row; ``attrs["left_out"]`` says why.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval has coverage 1 - alpha.
+        """
+        line = None if poverty_line is None else check_between("poverty_line", poverty_line, 0)
+        return self._measures(alpha).table(line)
+
+    @public_call
+    def measure(
+        self, function: Callable[[FloatArray, FloatArray], float], *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The effect on a measure of your own, as one row like those of `measures`.
+
+        Parameters
+        ----------
+        function : function
+            It takes a distribution's distinct values, in order, and their weights, which sum to 1.
+            It returns one number, which must change smoothly with the weights.
+        alpha : float
+            The interval has coverage 1 - alpha.
+        """
+        if not callable(function):
+            raise ArgumentError(
+                f"measure() needs a function(values, weights); got {function!r:.60}."
+            )
+        require_distances(self._fit.sample.outcomes[0], "measure()")
+        return self._measures(alpha).of(function)
 
     @public_call
     @with_shared_options
@@ -284,9 +333,10 @@ class PotentialOutcomes(Accountable, Stored):
         ----------
         ax : matplotlib axes, a sequence of them, or None
             Where to draw, one panel on each; by default on a new figure.
-        kind : {"mean", "cdf", "density", "quantile", "qte", "lorenz", "overlap", "balance"} or None
-            One panel. By default "cdf" and "qte", or for a binary outcome "mean"; and with
-            covariates "overlap".
+        kind : str or None
+            One panel: "mean", "cdf", "density", "quantile", "qte", "growth" (relative quantile
+            effects), "lorenz", "overlap" or "balance". By default "cdf" and "qte", or for a binary
+            outcome "mean"; and with covariates "overlap".
         """
         return draw_panels(self._panels(kind), ax, wording.subject(self._fit))
 
@@ -362,6 +412,18 @@ class PotentialOutcomes(Accountable, Stored):
         resampler = Resampler(draws, self.seed, self._threads, self._progress)
         return estimates_of(self._fit, resampler, check_coverage(alpha, level))
 
+    def _measures(self, alpha: float) -> Measures:
+        level = 1 - check_between("alpha", alpha, 0, 1)
+        return Measures(self._fit, Resampler(self.settings["n_resamples"], self.seed, 1), level)
+
+    @public_call
+    def _quantiles(self, probs: Any, alpha: Any, level: Any, relative: bool) -> pd.DataFrame:
+        given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
+        points, positions = np.unique(given, return_inverse=True)
+        estimates = self._estimates(alpha, level, "A quantile effect")
+        frames = growth(estimates, points) if relative else estimates.quantile(points)
+        return self._stacked(frames, "prob", points, positions)
+
     def _stacked(
         self, frames: Frames, axis: str, points: FloatArray, positions: Any
     ) -> pd.DataFrame:
@@ -387,6 +449,9 @@ class PotentialOutcomes(Accountable, Stored):
         if kind == "mean":
             return mean_panel(fit, self.mean(), wording.means_name(fit))
         points = {"quantile": np.arange(10, 91) / 100, "lorenz": np.arange(101) / 100}
+        if kind == "growth":
+            curves = self._quantiles(points["quantile"], None, DEFAULT_LEVEL, True)
+            return estimate_panel(fit, kind, curves)
         if kind == "density":  # a long tail would squeeze the rest
             low, high = np.quantile(fit.arms[0].outcome, [0.005, 0.98])
             points[kind] = np.linspace(low, high, 200)

@@ -34,6 +34,7 @@ _TITLES = {
     "density": "Densities",
     "quantile": "Quantile functions",
     "qte": "Quantile treatment effects",
+    "growth": "Growth incidence curve",
     "lorenz": "Lorenz curves",
 }
 
@@ -202,7 +203,7 @@ def overlap_panel(fit: Fit) -> Panel:
 
 
 def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
-    """A long frame of `PotentialOutcomes`; "qte" shows the difference of its quantiles alone."""
+    """A long frame of `PotentialOutcomes`; "qte" and "growth" show its difference alone."""
     treated, control, gap = (table[table["curve"] == name] for name in CURVES)
     axis = "at" if "at" in table else "prob"
     points, estimate = gap[axis], gap["estimate"].to_numpy()
@@ -210,17 +211,18 @@ def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
     first, second = (arm.name for arm in fit.arms)
     curves = (first, treated["estimate"].to_numpy()), (second, control["estimate"].to_numpy())
     bands = [
-        (f"95% {name} band", gap[f"{prefix}lower"].to_numpy(), gap[f"{prefix}upper"].to_numpy())
-        for name, prefix in (("uniform", "uniform_"), ("pointwise", ""))
+        (f"95% {word} band", gap[f"{prefix}lower"].to_numpy(), gap[f"{prefix}upper"].to_numpy())
+        for word, prefix in (("uniform", "uniform_"), ("pointwise", ""))
         if "se" in table
     ]
+    name = f"({first}) / ({second}) - 1" if kind == "growth" else f"({first}) - ({second})"
     on_mass = gap["mass_point"].to_numpy() if "mass_point" in table else np.zeros(0, dtype=bool)
     found = curves_panel(
         _TITLES[kind],
         fit.outcome_name if axis == "at" else "probability",
         points,
-        () if kind == "qte" else curves,
-        (f"({first}) - ({second})", estimate) if bands else None,
+        () if kind in ("qte", "growth") else curves,
+        (name, estimate) if bands else None,
         tuple(bands),
         ("on a mass point", points[on_mass], estimate[on_mass]) if on_mass.any() else None,
         steps=kind == "cdf",

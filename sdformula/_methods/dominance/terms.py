@@ -11,7 +11,7 @@ from ..._inference.corrections import LinearTerms
 from ..._inference.terms import Rows, Terms
 from ..._kernels import distribution as kernels
 from ..._kernels.bin_sums import places
-from .arms import Arm, density, mass_points
+from .arms import Arm, density, is_regular, mass_points
 from .options import Target
 
 
@@ -70,9 +70,7 @@ class Quantile:
         self.probs, self.estimate = probs, arm.values[positions]
         self.on_mass_point: BoolArray = mass_points(arm)[positions]
         height = density(arm, self.estimate)
-        # At the very ends of the sample the influence vanishes, whatever the true error.
-        inside = (positions > 0) & (positions < len(arm.values) - 2)
-        self.regular: BoolArray = ~self.on_mass_point & (height > 0) & inside
+        self.regular = is_regular(arm, positions, self.on_mass_point, height)
         self.slope = np.divide(-1.0, height, out=np.zeros(len(probs)), where=self.regular)
         self.distribution = Distribution(arm, self.estimate, 1, knots)
         self.width = self.distribution.width
@@ -125,7 +123,10 @@ class Mean:
 
 
 class MeanDifferences:
-    """Two arms' difference in the means of any functions of the rows, given as columns by rows."""
+    """Two arms' difference in the means of any functions of the rows, given as columns by rows.
+
+    Unless an arm is imputed or unadjusted, the columns must have mean zero in it.
+    """
 
     def __init__(self, arms: tuple[Arm, Arm], columns: Callable[[Rows], FloatArray]) -> None:
         self.arms, self.columns = arms, columns
@@ -152,7 +153,6 @@ class MeanDifferences:
     def _slopes(arm: Arm, sums: FloatArray) -> FloatArray:
         if (fit := arm.adjustment) is None:
             return -sums
-        assert not fit.centered
         return np.hstack([-sums[:, :1], sums[:, 1:] @ fit.transform])
 
 
@@ -160,14 +160,14 @@ def source_lines(arm: Arm, rows: Rows) -> FloatArray:
     """The weights of an arm's mean, and of the sums that its regression needs."""
     if (fit := arm.adjustment) is None:
         return arm.weight[None, rows]
-    return np.vstack([arm.weight[rows], fit.basis[rows].T * fit.source[rows]])
+    return np.vstack([arm.weight[rows], fit.summed(rows).T * fit.source[rows]])
 
 
 def loading_lines(arm: Arm, rows: Rows) -> FloatArray:
     """How that mean and those sums enter each row's influence."""
     if (fit := arm.adjustment) is None:
         return arm.share[None, rows]
-    return np.vstack([arm.share[rows], fit.basis[rows].T * fit.loading[rows]])
+    return np.vstack([arm.share[rows], fit.evaluated(rows).T * fit.loading[rows]])
 
 
 def curve_of(arm: Arm, target: Target, points: FloatArray, knots: FloatArray) -> Terms:
