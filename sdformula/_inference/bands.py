@@ -46,8 +46,12 @@ def bands(
         critical = max(criticals[j], pointwise)
         below = above = critical * errors
         if corrected:
+            # Student's quantile, or on the skewed side the Cornish-Fisher one of a t-statistic.
             freedom = np.minimum(moments.freedom[j], freedoms[j]).clip(min=LEAST_FREEDOM)
-            below, above = reaches(critical, freedom, moments.skewness[j]) * errors
+            student = scipy.special.stdtrit(freedom, scipy.special.ndtr(critical))
+            student = np.where(np.isfinite(student), student, critical)
+            lean = moments.skewness[j] * (2 * critical**2 + 1) / 6
+            below, above = np.maximum(student, [critical - lean, critical + lean]) * errors
         frames[name] = pd.DataFrame(
             {
                 "estimate": estimate,
@@ -62,17 +66,6 @@ def bands(
         reason = "a t-ratio is not normal where few rows carry its standard error"
         decide("uniform bands", "widened by each point's skewness and kurtosis", reason)
     return frames
-
-
-def reaches(critical: float, freedom: FloatArray, skewness: FloatArray) -> FloatArray:
-    """The standard errors down and up that stand for a normal critical value.
-
-    That is Student's quantile, or on the skewed side the Cornish-Fisher one of a t-statistic.
-    """
-    student = scipy.special.stdtrit(freedom, scipy.special.ndtr(critical))
-    student = np.where(np.isfinite(student), student, critical)
-    lean = skewness * (2 * critical**2 + 1) / 6
-    return np.maximum(student, [critical - lean, critical + lean])
 
 
 def uniform_criticals(

@@ -10,7 +10,7 @@ import scipy
 from .._base.record import decide
 from .._base.types import FloatArray
 from .._data.design import Design
-from .bands import LEAST_FREEDOM, reaches
+from .bands import LEAST_FREEDOM
 from .families import Family, Member, fieller
 from .resampler import Resampler, simulated_critical_value
 from .terms import draw, gaussian_process, ratios
@@ -48,11 +48,10 @@ class Numbers:
         sizes = ratios(np.abs(gaps), np.sqrt(variances.clip(min=0)))
         if self.of_share:  # no interval is bounded at a level at which the share may be zero
             sizes = sizes.clip(max=self.of_share**-0.5)
-        # The z whose Cornish-Fisher quantile, z + lean (2 z^2 + 1), is the t-ratio.
+        # The critical value at which a bound, c + lean (2 c^2 + 1), just reaches the null.
         lean = (-np.sign(gaps) * self.skewness[at] / 6).clip(min=0)
         rest = (sizes - lean).clip(min=0)
-        z = 2 * rest / (1 + np.sqrt(1 + 8 * lean * rest))
-        tails = np.maximum(scipy.special.stdtr(self.freedom[at], -sizes), scipy.special.ndtr(-z))
+        tails = scipy.special.stdtr(self.freedom[at], -2 * rest / (1 + np.sqrt(1 + 8 * lean * rest)))
         pvalues = np.where((variances > 0) | (floors == 0) | (gaps == 0), 2 * tails, 0.0)
         return (
             below,
@@ -71,7 +70,9 @@ class Numbers:
             (self.errors[at] ** 2, self.crosses[at], self.of_share),
             -math.log1p(-level),
         )
-        sides = reaches(critical, self.freedom[at], self.skewness[at])
+        student = scipy.special.stdtrit(self.freedom[at], scipy.special.ndtr(critical))
+        lean = self.skewness[at] * (2 * student**2 + 1) / 6  # Cornish and Fisher's, for a t-ratio
+        sides = student + np.array([-lean, lean]).clip(min=0)
         below, above = (fieller(0.0, 1.0, moments, each)[j] for j, each in enumerate(sides))
         return np.array([np.minimum(below, -least * floors), np.maximum(above, least * floors)])
 
