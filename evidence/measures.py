@@ -27,7 +27,11 @@ def incomes(generator, n=1000, *, spread=0.8, pareto=None, confounding=0.0, size
     score = x / 2 + (shared / 2 + own * 0.75**0.5) * 0.75**0.5
     logs = spread * score if pareto is None else -np.log(ndtr(-score)) / pareto - 0.7
     y1, y0 = np.exp(0.15 + 0.85 * logs), np.exp(logs)
-    d = z if takes is None else np.where(generator.random(n) < takes, z, generator.integers(2, size=n))
+    d = (
+        z
+        if takes is None
+        else np.where(generator.random(n) < takes, z, generator.integers(2, size=n))
+    )
     data = {"x": x, "g": g, "z": z, "d": d, "y": np.where(d, y1, y0), "y1": y1, "y0": y0}
     return data | {"w": generator.uniform(1, 4, n)}
 

@@ -51,7 +51,9 @@ class Numbers:
         # The critical value at which a bound, c + lean (2 c^2 + 1), just reaches the null.
         lean = (-np.sign(gaps) * self.skewness[at] / 6).clip(min=0)
         rest = (sizes - lean).clip(min=0)
-        tails = scipy.special.stdtr(self.freedom[at], -2 * rest / (1 + np.sqrt(1 + 8 * lean * rest)))
+        tails = scipy.special.stdtr(
+            self.freedom[at], -2 * rest / (1 + np.sqrt(1 + 8 * lean * rest))
+        )
         pvalues = np.where((variances > 0) | (floors == 0) | (gaps == 0), 2 * tails, 0.0)
         return (
             below,

@@ -1,6 +1,6 @@
-"""Measures of one distribution, each with its influence function at the distribution's values.
+"""Measures of one distribution, each with its influence function at some of its values.
 
-An influence function is given up to a constant. None has a small-sample factor.
+An influence function is given up to a constant. No measure has a small-sample factor.
 """
 
 import functools
@@ -13,12 +13,14 @@ import numpy as np
 import scipy
 
 from ..._base.errors import ArgumentError
-from ..._base.types import FloatArray
+from ..._base.record import decide
+from ..._base.types import FloatArray, IntArray
 from .arms import Arm, choose_thresholds, density, is_regular, mass_points
 
 Measured: TypeAlias = tuple[float, FloatArray]
 #: A user's function is differentiated in the masses of so many cells, and finer ones in the tails.
 _CELLS = 88
+_POINTS = 2048
 
 
 class Undefined(Exception):
@@ -26,72 +28,83 @@ class Undefined(Exception):
 
 
 class Functionals:
-    """Of one arm. Each public method is a measure."""
+    """Of one arm. The influence functions are at `points`, and a row takes the nearest one's."""
 
     def __init__(self, arm: Arm) -> None:
         self.arm, self.y, self.masses = arm, arm.values, arm.masses
-        self.mean = float(self.masses @ self.y)
+        self.mean, self.at = float(self.masses @ self.y), np.arange(len(self.y))
+        if len(self.y) > _POINTS:  # they lie ever closer in the tails, and at last are every row
+            rows = arm.counts.cumsum()
+            shares = scipy.special.expit(np.linspace(-1, 1, _POINTS) * math.log(2 * rows[-1]))
+            self.at = np.unique(rows.searchsorted(shares * rows[-1]))
+            choice = f"influence functions tabulated at up to {_POINTS:,} outcomes"
+            decide("standard errors", choice, "a group has more distinct ones")
+        self.points = self.y[self.at]
         #: Set by `p90_p10`, whose influence function is right only then.
         self.has_smooth_deciles: Any = False
 
     def sd(self) -> Measured:
         squares = (self.y - self.mean) ** 2
         deviation = math.sqrt(max(self.masses @ squares, 0))
-        return deviation, squares / (2 * deviation or math.inf)
+        return deviation, squares[self.at] / (2 * deviation or math.inf)
 
     def gini(self) -> Measured:
-        shares = self._relative
-        # Each value's mean distance from all the others.
-        distances = (
-            2 * (shares * self.masses.cumsum() - (self.masses * shares).cumsum()) + 1 - shares
+        amounts, shares = self.masses * self._relative, self._relative[self.at]
+        gini = float(2 * amounts @ self._levels - amounts @ self.masses - 1)
+        below = (
+            shares * self._levels[self.at]
+            - np.add.reduceat(amounts[: self.at[-1] + 1], np.append(0, self.at[:-1] + 1)).cumsum()
         )
-        gini = float(self.masses @ distances) / 2
-        return gini, distances - gini * shares
+        return gini, 2 * below - (1 + gini) * shares
 
     def theil(self) -> Measured:
         if self.y[0] < 0:
             raise Undefined("it takes logarithms, and some outcomes are negative")
-        terms = self._relative * self._logarithms
-        theil = float(self.masses @ terms)
-        return theil, terms - (theil + 1) * self._relative
+        theil = float(self.masses @ (self._relative * self._logarithms))
+        return theil, self._relative[self.at] * (self._logarithms[self.at] - theil - 1)
 
     def atkinson(self) -> Measured:
         if self.y[0] <= 0:
             raise Undefined("it takes logarithms, and some outcomes are zero or negative")
         kept = math.exp(self.masses @ self._logarithms)
-        return 1 - kept, kept * (self._relative - self._logarithms)
+        return 1 - kept, kept * (self._relative[self.at] - self._logarithms[self.at])
 
     def p90_p10(self) -> Measured:
-        arm, positions = self.arm, self.arm.quantile_positions(np.array([0.1, 0.9]))
+        arm, positions = self.arm, self._positions[[0, 2]]
         low, high = deciles = self.y[positions]
         if low <= 0:
             raise Undefined("the lowest decile is not positive")
-        heights = density(arm, deciles) * deciles
-        self.has_smooth_deciles = is_regular(
-            arm, positions, mass_points(arm)[positions], heights
-        ).all()
+        heights, on_mass = density(arm, deciles) * deciles, mass_points(arm)[positions]
+        self.has_smooth_deciles = is_regular(arm, positions, on_mass, heights).all()
         slopes = np.divide(high / low, heights, out=np.zeros(2), where=heights > 0)
-        return high / low, slopes[0] * (self.y <= low) - slopes[1] * (self.y <= high)
+        return high / low, slopes[0] * (self.points <= low) - slopes[1] * (self.points <= high)
 
     def top_10(self) -> Measured:
-        share, influence = self._lorenz(0.9)
+        share, influence = self._lorenz(0.9, self._positions[2])
         return 1 - share, -influence
 
     def bottom_40(self) -> Measured:
-        return self._lorenz(0.4)
+        return self._lorenz(0.4, self._positions[1])
 
     def poverty(self, line: float, power: int) -> Measured:
         """Foster, Greer and Thorbecke (1984)."""
-        gaps, poor = np.zeros(len(self.y)), self.y.searchsorted(line)
-        gaps[:poor] = (1 - self.y[:poor] / line) ** power
-        return float(self.masses @ gaps), gaps
+        poor = self.y.searchsorted(line)
+        value = float(self.masses[:poor] @ (1 - self.y[:poor] / line) ** power)
+        return value, (self.points < line) * (1 - self.points.clip(max=line) / line) ** power
 
-    def _lorenz(self, prob: float) -> Measured:
+    def _lorenz(self, prob: float, position: int) -> Measured:
         shares = self._relative
-        quantile = shares[self.arm.quantile_positions(np.array([prob]))[0]]
-        shortfalls = (quantile - shares).clip(min=0)
-        share = float(prob * quantile - self.masses @ shortfalls)
-        return share, -shortfalls - share * shares
+        quantile = shares[position]
+        share = float(prob * quantile - self.masses[:position] @ (quantile - shares[:position]))
+        return share, (shares[self.at] - quantile).clip(max=0) - share * shares[self.at]
+
+    @functools.cached_property
+    def _levels(self) -> FloatArray:
+        return self.masses.cumsum()
+
+    @functools.cached_property
+    def _positions(self) -> IntArray:
+        return self.arm.quantile_positions(np.array([0.1, 0.4, 0.9]))
 
     @functools.cached_property
     def _relative(self) -> FloatArray:
@@ -104,12 +117,13 @@ class Functionals:
         return np.log(self._relative.clip(min=1e-300))
 
 
-def differentiated(function: Callable[..., Any], arm: Arm) -> Measured:
+def differentiated(function: Callable[..., Any], own: Functionals) -> Measured:
     """A user's function, with its influence by central differences; NaN if it hardly ever moves.
 
     The masses are moved about as far as sampling moves them, so that steps such as a quantile's
     average out. They are moved along orthogonal directions, from which each cell's part follows.
     """
+    arm = own.arm
 
     def at(masses: FloatArray) -> float:
         value = function(arm.values.copy(), masses / masses.sum())
@@ -129,8 +143,8 @@ def differentiated(function: Callable[..., Any], arm: Arm) -> Measured:
     moves = ((line * steps)[cells] * np.abs(arm.masses) for line in signs)
     slopes = np.array([at(arm.masses + move) - at(arm.masses - move) for move in moves]) / 2
     if count > 1 and np.mean(slopes == 0) > 0.5:
-        return value, np.full(len(cells), math.nan)
+        return value, np.full(len(own.points), math.nan)
     held = sizes > 1e-12
     centres = np.bincount(cells, np.abs(arm.masses) * arm.values)[held] / sizes[held]
     by_cell = (slopes @ signs / len(signs))[held] / (sizes * steps)[held]
-    return value, np.interp(arm.values, centres, by_cell)
+    return value, np.interp(own.points, centres, by_cell)

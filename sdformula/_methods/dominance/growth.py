@@ -9,13 +9,15 @@ from ..._base.errors import DataError
 from ..._base.record import decide
 from ..._base.types import FloatArray
 from ..._inference.bands import CURVES, Frames
+from .arms import mass_points
 from .estimates import Estimates
 
 
 def growth(estimates: Estimates, probs: FloatArray) -> Frames:
     """Both quantiles, and as their "difference" the ratio less 1, where both are positive."""
     fit = estimates.fit
-    quantiles = np.array([arm.values[arm.quantile_positions(probs)] for arm in fit.arms])
+    places = [(arm, arm.quantile_positions(probs)) for arm in fit.arms]
+    quantiles = np.array([arm.values[at] for arm, at in places])
     (defined,) = np.nonzero(quantiles.min(axis=0) > 0)
     if not len(defined):
         raise DataError(
@@ -41,6 +43,6 @@ def growth(estimates: Estimates, probs: FloatArray) -> Frames:
         effect[low] = np.expm1(effect[low]).mask(treated, -math.inf if debts else -1)
         effect[high] = np.expm1(effect[high].clip(upper=700)).mask(control, math.inf)
     effect = effect.set_axis(defined).reindex(range(len(probs)))
-    effect["mass_point"] = effect["mass_point"].eq(True)
+    effect["mass_point"] = np.any([mass_points(arm)[at] for arm, at in places], axis=0)
     arms = (effect.assign(estimate=each) for each in quantiles)
     return dict(zip(CURVES, [*arms, effect], strict=True))

@@ -3,20 +3,20 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._base.errors import SmallSampleWarning
-from ..._base.ranks import at_or_below, runs, stable_order
+from ..._base.ranks import tally
 from ..._base.record import current, decide, explain, warn
 from ..._base.text import in_words
 from ..._base.types import FloatArray
 from ..._inference.families import Member
 from ..._inference.numbers import Numbers
 from ..._inference.resampler import Resampler
+from ..._kernels.bin_sums import places
 from ..._results.account import account_of
 from .arms import Arm, is_discrete
 from .complier_estimates import estimates_of
@@ -41,14 +41,13 @@ _BAND = np.array([0.03, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.9, 0.97])
 _IN_DOUBT = {2.0: ("mean", *INDEXES[:4], *INDEXES[5:]), 2.5: ("sd", "theil")}
 
 
-@dataclass(frozen=True, eq=False)
 class Measures:
-    fit: Fit
-    resampler: Resampler
-    level: float
+    def __init__(self, fit: Fit, resampler: Resampler, level: float) -> None:
+        self.fit, self.resampler, self.level = fit, resampler, level
+        self.arms = [Functionals(arm) for arm in fit.arms]
 
     def table(self, poverty_line: float | None) -> pd.DataFrame:
-        fit, arms, left_out = self.fit, [Functionals(arm) for arm in self.fit.arms], {}
+        fit, arms, left_out = self.fit, self.arms, {}
         names, found = [*INDEXES, *POVERTY * (poverty_line is not None)], {}
         if ordinal := len(fit.sample.outcomes[0].scale) > 2:
             reason = "it needs distances, and the outcome is an ordered category"
@@ -64,7 +63,7 @@ class Measures:
             except Undefined as reason_:
                 left_out[name] = str(reason_)
         gap = _Gap(fit)
-        rows, band = self._rows(found | {WIN: gap.wins()}, gap.points)
+        rows, band = self._rows(found | {WIN: gap.wins(arms)}, gap.points)
         rows |= gap.bounded(*band)
         if not ordinal:
             rows = {"mean": self._mean()} | rows
@@ -83,13 +82,13 @@ class Measures:
 
     def chance(self) -> dict[str, float]:
         """The row of `win_probability` alone."""
-        row = self._rows({WIN: _Gap(self.fit).wins()})[0][WIN]
+        row = self._rows({WIN: _Gap(self.fit).wins(self.arms)})[0][WIN]
         return dict(zip(COLUMNS[2:], row[2:], strict=True))
 
     def of(self, function: Callable[..., Any]) -> pd.DataFrame:
         name = getattr(function, "__name__", "")
         name = name if name.isidentifier() else "function"
-        found = [differentiated(function, arm) for arm in self.fit.arms]
+        found = [differentiated(function, arm) for arm in self.arms]
         (first, _), (second, _) = found
         if not any(np.isnan(influence[0]) for _, influence in found):
             return _frame({name: self._rows({"": found})[0][""]})
@@ -115,7 +114,7 @@ class Measures:
         values = np.array([[value for value, _ in pair] for pair in found.values()])
         scales = fit.multipliers.scales
         ones = np.ones(fit.sample.nobs)
-        terms = [_influences(fit.arms, lines, np.asarray(points))]
+        terms = [_influences(self.arms, lines, np.asarray(points))]
         terms += [take_up(fit.offer, fit.arms[0].member)] if fit.offer else []  # type: ignore[list-item]
         members = [Member(each, ones if scales is None else scales, ones) for each in terms]
         numbers = Numbers(members, fit.design, fit.freedom)
@@ -144,20 +143,19 @@ class Measures:
         return [ratios[0][0] - ratios[1][1], ratios[0][1] - ratios[1][0]]
 
 
-def _influences(arms: tuple[Arm, Arm], lines: list[list[FloatArray]], points: FloatArray) -> Any:
-    """Terms from each arm's influence functions at its values, then from indicators at points."""
-    width, starts = len(lines[0]) + len(points), (0, len(arms[0].values))
-    table = np.zeros((width, starts[1] + len(arms[1].values) + 1))
-    places = np.full(len(arms[0].outcome), table.shape[1] - 1)
-    for arm, own, start in zip(arms, lines, starts, strict=True):
-        rows = np.flatnonzero(arm.member)
-        order = stable_order(outcome := arm.outcome[rows])
-        rows, cells = rows[order], runs(outcome, order)[1]
-        places[rows], part = start + cells, table[:, start : start + len(arm.values)]
-        part[: len(own)], part[len(own) :] = own, arm.values <= points[:, None]
-        part -= (part @ np.bincount(cells, arm.weight[rows]))[:, None]
-    by_row = table.take(places, axis=1)
-    return MeanDifferences(arms, lambda rows: by_row[:, rows])
+def _influences(arms: list[Functionals], lines: list[list[FloatArray]], points: FloatArray) -> Any:
+    """Terms from each arm's influence functions, and then from indicators at the points."""
+    first, second = (each.arm for each in arms)
+    tables, cells, count = [], np.zeros(len(first.outcome), np.intp), 0
+    for each, own in zip(arms, lines, strict=True):
+        rows, edges = np.flatnonzero(each.arm.member), each.points[:-1] / 2 + each.points[1:] / 2
+        at = places(edges, first.outcome[rows])
+        table = np.vstack([*own, each.points <= points[:, None]])
+        masses = np.bincount(at, each.arm.weight[rows], len(each.points))
+        tables.append(table - (table @ masses)[:, None])
+        cells[rows], count = count + at, count + len(masses)
+    by_cell = np.hstack(tables).T.copy()
+    return MeanDifferences((first, second), lambda rows: by_cell.take(cells[rows], axis=0).T)
 
 
 class _Gap:
@@ -165,40 +163,44 @@ class _Gap:
 
     def __init__(self, fit: Fit) -> None:
         self.arms, self.sign = fit.arms, -1 if fit.settings.get("better") == "lower" else 1
-        self.values = np.union1d(*(arm.values for arm in fit.arms))
-        first, second = self.levels = [arm.integrated(self.values, 1) for arm in fit.arms]
-        self.mixture = np.maximum.accumulate((first + second) / 2).clip(0, 1)
-        last = max(len(self.values) - 2, 0)
-        self.at = np.unique(self.mixture.searchsorted(_BAND).clip(max=last))
+        self.values, at = tally(np.concatenate([arm.values for arm in fit.arms]))
+        parts = zip(np.split(at, [len(fit.arms[0].values)]), fit.arms, strict=True)
+        self.masses = [np.bincount(own, arm.masses, len(self.values)) for own, arm in parts]
+        self.levels = [each.cumsum() for each in self.masses]
+        mixture = np.maximum.accumulate(self.levels[0] + self.levels[1])
+        self.at = np.unique(mixture.searchsorted(2 * _BAND).clip(max=max(len(mixture) - 2, 0)))
         self.points = self.values[self.at]
 
-    def wins(self) -> list[Measured]:
+    def wins(self, arms: list[Functionals]) -> list[Measured]:
         """As a difference, whose second part is 0. Each arm's influence is its rank in the other."""
-        ranks = []
-        for arm, other in zip(self.arms, self.levels[::-1], strict=True):
-            at, levels = at_or_below(self.values, arm.values), np.append(0, other)
-            ranks.append(self.sign * ((levels[at] + levels[at - 1]) / 2 - 0.5))
-        chance = float(np.clip(0.5 + self.arms[0].masses @ ranks[0], 0, 1))
-        return [(chance, ranks[0]), (0.0, ranks[1])]
+        chance = self.masses[0] @ self.levels[1] - self.masses[0] @ self.masses[1] / 2
+        first, second = (
+            self.sign * (self.levels[other][at] - self.masses[other][at] / 2)
+            for other, at in zip(
+                (1, 0), (self.values.searchsorted(a.points) for a in arms), strict=True
+            )
+        )
+        return [(float(np.clip(0.5 + self.sign * (chance - 0.5), 0, 1)), first), (0.0, second)]
 
     def bounded(self, below: FloatArray, above: FloatArray) -> dict[str, list[float]]:
         """The three measures that are not smooth, from how far the band reaches at `points`.
 
         Between and beyond those points the band follows the binomial standard deviation.
         """
-        gaps, shape = self.levels[0] - self.levels[1], np.sqrt(self.mixture * (1 - self.mixture))
-        known, unit = self.mixture[self.at], shape[self.at].clip(min=1e-9)
-        edges = [
-            gaps + shape * np.interp(self.mixture, known, reach.clip(-2, 2) / unit)
-            for reach in (below, above)
-        ]
+        mixture = ((self.levels[0] + self.levels[1]) / 2).clip(0, 1)
+        gaps, shape = self.levels[0] - self.levels[1], np.sqrt(mixture * (1 - mixture))
+        gaps[np.abs(gaps) < 1e-12], gaps[-1], shape[-1] = 0, 0, 0
         # From here on, a positive gap is a loss.
-        gaps, low, high = (self.sign * each for each in (gaps, *edges[:: self.sign]))
+        gaps *= self.sign
+        low, high = (
+            gaps
+            + shape * np.interp(self.values, self.points, reach / shape[self.at].clip(min=1e-9))
+            for reach in (self.sign * np.clip([below, above], -2, 2))[:: self.sign]
+        )
         widths, found = np.diff(self.values, append=self.values[-1]), {}
         with np.errstate(invalid="ignore"):
-            found[VIOLATION] = [
-                (each.clip(min=0) @ widths) / (np.abs(each) @ widths) for each in (gaps, low, high)
-            ]
+            areas = [(each @ widths, np.abs(each) @ widths) for each in (gaps, low, high)]
+            found[VIOLATION] = [(1 + net / whole) / 2 for net, whole in areas]
         found[HELPED] = [-each.min() for each in (gaps, high[self.at], low)]
         found[HARMED] = [each.max() for each in (gaps, low[self.at], high)]
         rows = {name: np.clip(each, 0, 1) + 0.0 for name, each in found.items()}

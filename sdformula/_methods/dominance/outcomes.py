@@ -421,18 +421,26 @@ class PotentialOutcomes(Accountable, Stored):
         given = np.arange(1, 20) / 20 if probs is None else check_points("probs", probs, "quantile")
         points, positions = np.unique(given, return_inverse=True)
         estimates = self._estimates(alpha, level, "A quantile effect")
-        frames = growth(estimates, points) if relative else estimates.quantile(points)
-        return self._stacked(frames, "prob", points, positions)
+        if relative:
+            return self._stacked(
+                growth(estimates, points), "prob", points, positions, "({}) / ({}) - 1"
+            )
+        return self._stacked(estimates.quantile(points), "prob", points, positions)
 
     def _stacked(
-        self, frames: Frames, axis: str, points: FloatArray, positions: Any
+        self,
+        frames: Frames,
+        axis: str,
+        points: FloatArray,
+        positions: Any,
+        gap: str = "({}) - ({})",
     ) -> pd.DataFrame:
         """One long frame, with each curve's rows in the order that the user asked for."""
         table = pd.concat([frame.iloc[positions] for frame in frames.values()], ignore_index=True)
         table.insert(0, axis, np.tile(points[positions], len(frames)))
         table.insert(0, "curve", np.repeat(list(frames), len(positions)))
         treated, control = self.group_sizes
-        table["group"] = np.repeat([treated, control, f"({treated}) - ({control})"], len(positions))
+        table["group"] = np.repeat([treated, control, gap.format(treated, control)], len(positions))
         table.attrs = account_of(current()) if current().decisions else {}
         return table
 

@@ -215,14 +215,13 @@ def estimate_panel(fit: Fit, kind: str, table: pd.DataFrame) -> Panel:
         for word, prefix in (("uniform", "uniform_"), ("pointwise", ""))
         if "se" in table
     ]
-    name = f"({first}) / ({second}) - 1" if kind == "growth" else f"({first}) - ({second})"
     on_mass = gap["mass_point"].to_numpy() if "mass_point" in table else np.zeros(0, dtype=bool)
     found = curves_panel(
         _TITLES[kind],
         fit.outcome_name if axis == "at" else "probability",
         points,
         () if kind in ("qte", "growth") else curves,
-        (name, estimate) if bands else None,
+        (gap["group"].iloc[0], estimate) if bands else None,
         tuple(bands),
         ("on a mass point", points[on_mass], estimate[on_mass]) if on_mass.any() else None,
         steps=kind == "cdf",

@@ -46,13 +46,11 @@ class Pool:
     def reasons_to_reassign(self, fit: Fit) -> tuple[str, str]:
         """Why, if so, multipliers understate how far the treated's curve may rise, and may fall."""
         weights, treated = fit.design.weights, fit.arms[0].member
-        pooled = weighted_arm("", self.outcome, np.ones(len(weights), bool), weights)
-        if len(pooled.values) < 2:
+        if not np.ptp(self.outcome):
             return "", ""
-        probes = probes_of(self.points, 9 if len(weights) <= LARGE else 3)
-        terms = curve_of(pooled, self.target, probes, probes).influence(slice(None))
+        terms, shares = self._pooled_terms(weights), weights / weights.sum()
         if fitted := next((arm.adjustment for arm in fit.arms if arm.adjustment), None):
-            terms -= terms @ fitted.basis @ fitted.basis.T * pooled.weight
+            terms -= terms @ fitted.basis @ fitted.basis.T * shares
         # A Lorenz curve rests on its few largest outcomes, so their chances of treatment count too.
         inside = treated | fit.arms[1].member  # the sample may hold further groups
         q = inside * (treated.mean() / inside.mean())
@@ -67,6 +65,16 @@ class Pool:
             few = f"few rows carry the variance ({freedom:.1f} degrees of freedom)"
         skewed = f"the difference is skewed ({abs(skewness):.2f})"
         return few or skewed * (skewness < SKEWED), few or skewed * (-skewness < SKEWED)
+
+    def _pooled_terms(self, weights: FloatArray) -> FloatArray:
+        y, shares = self.outcome, weights / weights.sum()
+        if self.target.distribution_order == 2 and self.points[0] >= y.max():
+            return (shares * (shares @ y - y))[
+                None
+            ]  # only the mean counts there, so nothing is sorted
+        probes = probes_of(self.points, 9 if len(y) <= LARGE else 3)
+        pooled = weighted_arm("", y, np.ones(len(y), bool), weights)
+        return curve_of(pooled, self.target, probes, probes).influence(slice(None))
 
     def take(self, rows: IntArray) -> "Pool":
         weights = self.weights[0][rows], self.weights[1][rows]
