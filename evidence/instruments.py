@@ -1,5 +1,6 @@
 """Studies with an instrument: their coverage and level, and the test of validity."""
 
+import contextlib
 from functools import partial
 
 import numpy as np
@@ -68,9 +69,11 @@ DESIGNS = {
 
 
 def studied(data, formula="y ~ a + b | d", **options):
+    """None if it is refused, for want of overlap or of any first stage."""
     clustered = data["g"][-1] < len(data["g"]) - 1
     options |= {"cluster": "g"} if clustered else {}
-    return sd.study(formula, data, instrument="z", weights="w", n_resamples=DRAWS, **options)
+    with contextlib.suppress(sd.DataError):
+        return sd.study(formula, data, instrument="z", weights="w", n_resamples=DRAWS, **options)
 
 
 def truth(design):
@@ -97,7 +100,8 @@ def two_stage(data):
 
 def missed(design, true, generator):
     share, mean, (points, gaps), qte = true
-    found = studied(data := offer(generator, **design))
+    if (found := studied(data := offer(generator, **design))) is None:
+        return [np.nan] * (6 + len(DECILES))
     effect, outcomes = found.effects(), found.outcomes()
     quantiles, (estimate, error) = outcomes.qte(DECILES), two_stage(data)
     return [
@@ -116,7 +120,7 @@ def coverage(options):
     count, rows = options.replications(500), []
     for name, design in list(DESIGNS.items())[: 1 if options.quick else None]:
         once = partial(missed, design, true := truth(design))
-        rates = study(options, f"Coverage: {name}", count, once).mean(axis=0)
+        rates = np.nanmean(study(options, f"Coverage: {name}", count, once), axis=0)
         cells = (trust.cell(rate, 0) for rate in (*rates[:4], rates[6:].mean(), rates[4]))
         rows.append([name, percent(true[0], 0), *cells, percent(rates[5], 0)])
     heads = "Mean", "Share", "Band of F1 - F0", "Band of QTEs", "Each QTE", "2SLS", "Unbounded"
@@ -130,6 +134,8 @@ def coverage(options):
 
 def false_findings(design, generator):
     found = studied(offer(generator, **design | {"effect": lambda a, u: 0.0}))
+    if found is None:
+        return [np.nan] * 6
     orders = (found.dominance(order)[["pvalue_worse", "pvalue_better"]] for order in (1, 2))
     pvalues = [found.effects()["pvalue"][0], *(p for each in orders for p in each.iloc[0])]
     return [*(np.array(pvalues) <= 0.05), len(found.subgroups()) > 0]
@@ -141,7 +147,7 @@ def level(options):
     designs = {name: design for name, design in DESIGNS.items() if "effect" not in design}
     for name, design in list(designs.items())[: 1 if options.quick else None]:
         rates = study(options, f"Level: {name}", count, partial(false_findings, design))
-        rows.append([name, *(trust.cell(rate, 0) for rate in rates.mean(axis=0))])
+        rows.append([name, *(trust.cell(rate, 0) for rate in np.nanmean(rates, axis=0))])
     heads = (f"{word}, order {order}" for order in (1, 2) for word in ("Worse", "Better"))
     note = f"Percent of {count} samples with a false finding at 5%. The treatment does nothing."
     return Table(("Design", "Mean", *heads, "Subgroup"), rows, note)
@@ -167,10 +173,10 @@ VALIDITY = {
 def rejected(design, generator):
     """With the covariates and without; and whether the first region is one of high values of a."""
     data = offer(generator, **design)
-    try:
-        tests = [studied(data, f"y ~ {terms} | d").validity() for terms in ("a + b", "1")]
-    except sd.DataError:  # exactly no first stage
+    studies = [studied(data, f"y ~ {terms} | d") for terms in ("a + b", "1")]
+    if None in studies:
         return [np.nan] * 3
+    tests = [each.validity() for each in studies]
     return [*(test.pvalue <= 0.05 for test in tests), (tests[0].regions()["a_low"][:1] > 0).any()]
 
 

@@ -42,6 +42,8 @@ EXAMPLES = {
         '"earn ~ age | treat" nsw.csv --plot effects.png',
         '"earn ~ age | treat" nsw.csv --population control --show mean',
         '"earn ~ age | treat" nsw.csv --show qte --probs 0.5,0.75 --csv',
+        '"earn ~ age | treat" nsw.csv --show qte --relative',
+        '"earn ~ age | treat" nsw.csv --show measures --poverty-line 5000',
         '"earn ~ age + education | treat" nsw.csv --estimator doubly_robust --show balance',
         '"earn ~ age + education | treat" nsw.csv --learner boosting --show scores --csv',
     ),
@@ -91,6 +93,7 @@ class Command:
             if inspect.isfunction(method)
             and not name.startswith(("_", "to_", "from_", "summary"))
             and returned(method) in (pd.DataFrame, str, *Accountable.__subclasses__())
+            and "function" not in inspect.signature(method).parameters  # which cannot be typed
         }
 
     def shown(self, view: str | None) -> Any:

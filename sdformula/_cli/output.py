@@ -27,7 +27,8 @@ def as_text(result: Any, title: str, **options: Any) -> str:
         return Report("Decisions", lines).text()
     table, about = _flat(result).to_string(index=False, float_format=number), dict(result.attrs)
     if "formula" not in about:
-        return table if len(result) else "None."
+        gaps = [f"Left out {name}: {why}." for name, why in about.get("left_out", {}).items()]
+        return "\n".join([table, *[""] * bool(gaps), *gaps]) if len(result) else "None."
     lines = [
         ("Formula", about.pop("formula")),
         *(("Warning", warning) for warning in about.pop("warnings", ())),

@@ -22,9 +22,9 @@ class Member:
     """One test's estimates, with factors for its rows' terms."""
 
     terms: Terms
-    scales: FloatArray
-    #: From each row's squared term to what it is expected to be.
-    fresh: FloatArray
+    scales: FloatArray | None
+    #: From each row's squared term to what it is expected to be, if that is to be a floor.
+    fresh: FloatArray | None = None
     #: For each row of the whole sample, its place among the test's own rows or -1; None for all.
     places: IntArray | None = None
 
@@ -32,7 +32,10 @@ class Member:
         """The rows' terms, and two sums of their squares: as they are, and as expected."""
         own: Any = rows if self.places is None else self.places[rows]
         result = self.terms.influence(own)
-        result *= self.scales[own] if self.places is None else self.scales[own] * (own >= 0)
+        if self.scales is not None:
+            result *= self.scales[own] if self.places is None else self.scales[own] * (own >= 0)
+        if self.fresh is None:
+            return result, np.zeros((2, len(result)))
         fresh = self.fresh[own]
         return result, np.array([np.ones(len(fresh)), fresh]) @ np.square(result).T
 
@@ -45,7 +48,7 @@ class Family:
         self.estimate = np.concatenate([each.terms.estimate for each in members])
         self.width = len(self.estimate)
         self.starts = np.cumsum([0, *(len(each.terms.estimate) for each in members[:-1])])
-        covariance, (cubes, fourths) = np.zeros((self.width,) * 2), np.zeros((2, self.width))
+        covariance, (cubes, sizes, fourths) = np.zeros((self.width,) * 2), np.zeros((3, self.width))
         squares, visited = np.zeros((2, self.width)), np.zeros(self.n, bool)
 
         def influence(rows: Rows) -> FloatArray:
@@ -59,6 +62,7 @@ class Family:
             covariance += chunk @ chunk.T
             squared = chunk * chunk
             cubes += np.einsum("pi,pi->p", squared, chunk)
+            sizes += np.einsum("pi,pi->p", squared, np.abs(chunk))
             fourths += np.einsum("pi,pi->p", squared, squared)
         self.variances = np.diag(covariance)
         #: Standard errors, raised where the rows show less variance than is to be expected.
@@ -66,6 +70,8 @@ class Family:
         inverse = ratios(1.0, np.sqrt(self.variances))
         length = design.block_length  # a block's nearly equal terms count as one
         self.skewness = (cubes * inverse * inverse * inverse * math.sqrt(length)).clip(-1, 1)
+        #: The same with every term's sign ignored.
+        self.absolute_skewness = sizes * inverse * inverse * inverse * math.sqrt(length)
         #: The degrees of freedom of each variance (Satterthwaite 1946).
         self.freedom = 2 / (fourths * inverse**2 * inverse**2 * length).clip(min=1e-12)
         if (strata := design.strata) is not None:  # each stratum's mean takes one of them

@@ -15,6 +15,9 @@ from .families import Family, Member, fieller
 from .resampler import Resampler, simulated_critical_value
 from .terms import draw, gaussian_process, ratios
 
+#: The mean of |Z|^3 for a standard normal Z.
+_NORMAL_CUBES = math.sqrt(8 / math.pi)
+
 
 class Numbers:
     """The first member's points. A second member is an estimated share that divides them all."""
@@ -23,10 +26,18 @@ class Numbers:
         self.family = family = Family(members, design)
         self.errors = np.sqrt(family.variances)
         self.freedom = np.full(family.width, min(freedom, 1e12))
-        self.skewness, self.crosses, self.of_share = *np.zeros((2, family.width)), 0.0
+        #: The skewness that widens the lower bounds, and the upper.
+        self.leans = np.zeros((2, family.width))
+        self.crosses, self.of_share = np.zeros(family.width), 0.0
         if design.corrected:
             own = family.freedom.clip(min=LEAST_FREEDOM)
-            self.freedom, self.skewness = np.minimum(self.freedom, own), family.skewness
+            self.freedom = np.minimum(self.freedom, own)
+            # Two groups' long tails cancel in the skewness, yet a sample may miss either. So each
+            # side takes the cubes of its own terms, beyond those of as many normal terms.
+            units = design.units().max() + 1 if not design.independent else family.n
+            tails = (family.absolute_skewness - _NORMAL_CUBES / math.sqrt(units)).clip(min=0)
+            sides = np.array([-family.skewness, family.skewness])
+            self.leans = np.maximum(sides, (tails + sides) / 2).clip(0, 1) / 6
             reason = "a t-ratio is not normal where few rows carry its standard error"
             decide("intervals", "widened by each measure's skewness and kurtosis", reason)
         if len(members) > 1:
@@ -49,7 +60,7 @@ class Numbers:
         if self.of_share:  # no interval is bounded at a level at which the share may be zero
             sizes = sizes.clip(max=self.of_share**-0.5)
         # The critical value at which a bound, c + lean (2 c^2 + 1), just reaches the null.
-        lean = (-np.sign(gaps) * self.skewness[at] / 6).clip(min=0)
+        lean = np.where(gaps > 0, *self.leans[:, at])
         rest = (sizes - lean).clip(min=0)
         tails = scipy.special.stdtr(
             self.freedom[at], -2 * rest / (1 + np.sqrt(1 + 8 * lean * rest))
@@ -73,8 +84,7 @@ class Numbers:
             -math.log1p(-level),
         )
         student = scipy.special.stdtrit(self.freedom[at], scipy.special.ndtr(critical))
-        lean = self.skewness[at] * (2 * student**2 + 1) / 6  # Cornish and Fisher's, for a t-ratio
-        sides = student + np.array([-lean, lean]).clip(min=0)
+        sides = student + self.leans[:, at] * (2 * student**2 + 1)  # after Cornish and Fisher
         below, above = (fieller(0.0, 1.0, moments, each)[j] for j, each in enumerate(sides))
         return np.array([np.minimum(below, -least * floors), np.maximum(above, least * floors)])
 

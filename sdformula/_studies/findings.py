@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._base.record import trial
 from .._base.storing import storable
 from .._data.formula import Variable
 from .._data.labels import Labels
@@ -29,6 +30,8 @@ class ArmFindings:
     mean: dict[str, float]
     dominance: tuple[dict[str, Any], ...]
     subgroups: list[dict[str, Any]]
+    #: The chance of doing better; nothing for an outcome with two values, whose mean says all.
+    chance: dict[str, float]
 
     @property
     def fit(self) -> Fit:
@@ -93,6 +96,7 @@ class Findings:
                 mean,
                 tuple(orders),
                 [_row(each, labels) for each in subgroups if each.effect is effect],
+                _chance(fitted),
             )
             for effect, fitted, mean, *orders in zip(
                 effects, outcomes, means, *dominance, strict=True
@@ -111,6 +115,11 @@ class Findings:
 
     def of_outcome(self, name: str) -> list[ArmFindings]:
         return [each for each in self.arms if each.outcome.name == name]
+
+
+def _chance(outcomes: PotentialOutcomes) -> dict[str, float]:
+    with trial():  # `measures` gives the same, with its decisions
+        return outcomes._measures(0.05).chance() if len(outcomes._fit.thresholds) > 2 else {}
 
 
 def _row(subgroup: Subgroup, labels: Labels) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._base.record import trial
 from .._base.text import in_words, number, rounded, shown_pvalue
 from .._inference.resampler import Resampler
 from .._methods.dominance.balance import balance
@@ -101,6 +102,7 @@ def sections(findings: Findings, facts: Mapping[str, Any]) -> list[Section]:
         Section("Findings", wording.sentences(findings), lead=True),
         Section("Mean effects", [*about, caption], [table], [plots.effects_panel(words)]),
     ]
+    explained = False
     for name in names:
         own = [each for each in words if each.arm.outcome.name == name]
         if curves := plots.curves(own):
@@ -108,6 +110,8 @@ def sections(findings: Findings, facts: Mapping[str, Any]) -> list[Section]:
                 _with_quantiles(each).drop(columns="p") for each in own if each.arm.has_quantiles
             ]
             found.append(Section(f"The distribution of {own[0].outcome}", [], tables, curves))
+            found.append(_measures(own, explained))
+            explained = True
     found.append(Section("Dominance", [_DOMINANCE], [wording.dominance_table(findings)]))
     if (subgroups := wording.subgroups_table(findings)) is not None:
         found.append(Section("Subgroups", [_SUBGROUPS], [subgroups]))
@@ -117,6 +121,22 @@ def sections(findings: Findings, facts: Mapping[str, Any]) -> list[Section]:
         if each.arm.fit.is_reweighted:
             found.append(_balance(each))
     return found
+
+
+def _measures(words: list[wording.Words], explained: bool) -> Section:
+    """Of one outcome's arms. Their doubts go on the page, and are not raised again."""
+    tables, remarks = [], [] if explained else [_MEASURES]
+    for each in words:
+        with trial():
+            table = each.arm.outcomes._measures(0.05).table(None)
+        tables.append(wording.measures_table(each, table))
+        reasons: dict[str, list[str]] = {}
+        for name, reason in table.attrs["left_out"].items():
+            reasons.setdefault(reason, []).append(name)
+        remarks += [f"Left out: {in_words(names)} ({why})." for why, names in reasons.items()]
+        remarks += table.attrs["warnings"]
+    heading = f"Inequality in {words[0].outcome}, and the chance of doing better"
+    return Section(heading, list(dict.fromkeys(remarks)), tables)
 
 
 def _instrument(findings: Findings, validity: TestResult, facts: Mapping[str, Any]) -> Section:
@@ -165,6 +185,14 @@ _SUBGROUPS = (
     "These findings all hold at once with 95% confidence, as do the intervals. A gain or a loss is "
     "judged by the ranks and the tails of the outcome, so it can be clear where the interval of "
     "the mean effect is wide."
+)
+_MEASURES = (
+    "Each interval holds alone. The chance of doing better compares two different rows, one from "
+    "each arm; it is not the share whom the treatment helped. That share cannot be known, but it is "
+    "at least the one shown, and may be far more; so may the share harmed. The violation ratio is "
+    "the part of the area between the two distribution functions in which the arm is worse off: 0% "
+    "if it dominates, 100% if it is dominated. It says nothing of how large the gap is, or how many "
+    "lost."
 )
 _TYPES = (
     "Compliers take the treatment only if it is offered; always-takers take it either way, and "

@@ -19,6 +19,19 @@ _DID = {
     "below average": "did worse than average",
     "above average": "did better than average",
 }
+_MEASURES = {
+    "sd": "Standard deviation",
+    "gini": "Gini coefficient",
+    "theil": "Theil index",
+    "atkinson": "Atkinson index",
+    "p90_p10": "90th over 10th percentile",
+    "top_10": "Share of the top tenth, %",
+    "bottom_40": "Share of the bottom two fifths, %",
+    "win_probability": "Chance of doing better, %",
+    "violation_ratio": "Violation ratio, %",
+    "helped_at_least": "Helped, at least, %",
+    "harmed_at_least": "Harmed, at least, %",
+}
 
 
 class Words:
@@ -153,6 +166,15 @@ class Words:
             return f"The {subject} is {word} for some who dislike risk (dominance at order 2)."
         return f"No part of the {subject} is shown to be better or worse."
 
+    def chance(self) -> str:
+        """The chance of doing better, in a sentence."""
+        if not ((row := self.arm.chance) and self.is_bounded):
+            return ""
+        return (
+            f"A treated row does better than a random control {row['estimate']:.0%} of the time "
+            f"({row['lower']:.0%} to {row['upper']:.0%}), counting ties as half."
+        )
+
     def tail(self, row: dict[str, Any]) -> str:
         """For a gain or a loss that shows in a tail."""
         if row["tail"] is None:
@@ -214,6 +236,8 @@ def sentences(findings: Findings, most: int | None = None) -> list[str]:
     shapes = [each for each in words if not several or most is None or _surprises(each)]
     whose = len({each.treated for each in words}) > 1
     lines += [line for each in shapes[:most] if (line := each.distribution(whose))]
+    if not several:
+        lines += filter(None, [words[0].chance()])
     if findings.sides and any(each.is_bounded for each in words):
         outcomes = len(findings.outcome_names) > 1
         named = [line for each in words for line in each.subgroups(outcomes, whose)]
@@ -261,6 +285,7 @@ def effects_table(findings: Findings) -> pd.DataFrame:
         if each.offer:
             row["offer's effect"] = each.size(each.offer["estimate"], each.offer["se"])
         row["adjusted p" if findings.family > 1 else "p"] = shown_pvalue(mean["adjusted_pvalue"])
+        row["does better"] = f"{chance['estimate']:.0%}" if (chance := each.arm.chance) else "-"
         rows.append(row | {"distribution": each.arm.dominance[0]["verdict"]})
     return _without_constants(pd.DataFrame(rows))
 
@@ -289,6 +314,23 @@ def quantiles_table(words: Words, qte: pd.DataFrame | None) -> pd.DataFrame:
         ]
         for name, row in rows.items()
     ]
+    heads = "", words.treated, words.control, "effect", "95% interval", "p"
+    return pd.DataFrame(lines, columns=list(heads))
+
+
+def measures_table(words: Words, measures: pd.DataFrame) -> pd.DataFrame:
+    """Of one comparison, without the mean. Shares are in percent."""
+    lines = []
+    for name, row in measures.drop("mean", errors="ignore").iterrows():
+        word = _MEASURES[str(name)]
+        unit, width = 100 if word.endswith("%") else 1, row["upper"] - row["lower"]
+        precision = 1.0 if unit > 1 else width / 4
+        *cells, low, high = (
+            rounded(unit * row[key], precision)
+            for key in ("treated", "control", "estimate", "lower", "upper")
+        )
+        interval = f"{low} to {high}".replace("-infinity to infinity", "unbounded")
+        lines.append([word, *cells, interval, shown_pvalue(row["pvalue"])])
     heads = "", words.treated, words.control, "effect", "95% interval", "p"
     return pd.DataFrame(lines, columns=list(heads))
 

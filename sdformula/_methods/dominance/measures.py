@@ -1,7 +1,7 @@
 """Inequality, poverty and the chance of doing better, as differences between a fit's arms."""
 
-import contextlib
 import math
+import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import SmallSampleWarning
-from ..._base.ranks import tally
 from ..._base.record import current, decide, explain, warn
 from ..._base.text import in_words
 from ..._base.types import FloatArray
 from ..._inference.families import Member
 from ..._inference.numbers import Numbers
 from ..._inference.resampler import Resampler
+from ..._inference.terms import Terms
 from ..._kernels.bin_sums import places
 from ..._results.account import account_of
 from .arms import Arm, is_discrete
@@ -23,20 +23,13 @@ from .complier_estimates import estimates_of
 from .compliers import take_up
 from .fit import Fit
 from .functionals import Functionals, Measured, Undefined, differentiated
+from .gap import VIOLATION, WIN, Gap
 from .means import LEVEL, mean_effect, mean_pvalue
 from .terms import MeanDifferences
 
 COLUMNS = ["treated", "control", "estimate", "se", "lower", "upper", "pvalue"]
 INDEXES = ("sd", "gini", "theil", "atkinson", "p90_p10", "top_10", "bottom_40")
 POVERTY = ("poverty_rate", "poverty_gap", "poverty_severity")
-WIN, VIOLATION, HELPED, HARMED = JOINT = (
-    "win_probability",
-    "violation_ratio",
-    "helped_at_least",
-    "harmed_at_least",
-)
-#: The quantiles of the arms' mixture at which the distribution functions' band is computed.
-_BAND = np.array([0.03, 0.1, 0.22, 0.36, 0.5, 0.64, 0.78, 0.9, 0.97])
 #: Below each Pareto exponent of a tail, the intervals of these measures are in doubt.
 _IN_DOUBT = {2.0: ("mean", *INDEXES[:4], *INDEXES[5:]), 2.5: ("sd", "theil")}
 
@@ -45,30 +38,32 @@ class Measures:
     def __init__(self, fit: Fit, resampler: Resampler, level: float) -> None:
         self.fit, self.resampler, self.level = fit, resampler, level
         self.arms = [Functionals(arm) for arm in fit.arms]
+        #: A share that no row moves may still be off by a few times this, a heavy row's weight.
+        self.unseen = max(arm.heavy_weight for arm in fit.arms) * fit.design.corrected
 
     def table(self, poverty_line: float | None) -> pd.DataFrame:
-        fit, arms, left_out = self.fit, self.arms, {}
-        names, found = [*INDEXES, *POVERTY * (poverty_line is not None)], {}
+        fit, gap, found, left_out = self.fit, Gap(self.fit), {}, {}
+        wanted = {name: operator.methodcaller(name) for name in INDEXES}
+        for power, name in enumerate(POVERTY if poverty_line else ()):
+            wanted[name] = operator.methodcaller("poverty", poverty_line, power)
         if ordinal := len(fit.sample.outcomes[0].scale) > 2:
             reason = "it needs distances, and the outcome is an ordered category"
-            left_out = dict.fromkeys(["mean", *names, VIOLATION], reason)
-        for name in () if ordinal else names:
+            left_out, wanted = dict.fromkeys(["mean", *wanted, VIOLATION], reason), {}
+        for name, measure in wanted.items():
             try:
-                found[name] = [
-                    each.poverty(poverty_line, POVERTY.index(name))  # type: ignore[arg-type]
-                    if name in POVERTY
-                    else getattr(each, name)()
-                    for each in arms
-                ]
-            except Undefined as reason_:
-                left_out[name] = str(reason_)
-        gap = _Gap(fit)
-        rows, band = self._rows(found | {WIN: gap.wins(arms)}, gap.points)
-        rows |= gap.bounded(*band)
+                found[name] = [*map(measure, self.arms)]
+            except Undefined as undefined:
+                left_out[name] = str(undefined)
+        rows, numbers = self._rows(found | {WIN: gap.wins(self.arms)}, gap.points)
+        band = numbers.band(
+            slice(len(rows), len(rows) + len(gap.points)), self.unseen, self.resampler, self.level
+        )
+        for name, (estimate, lower, upper) in gap.bounded(band).items():
+            rows[name] = [math.nan, math.nan, estimate, math.nan, lower, upper, math.nan]
         if not ordinal:
             rows = {"mean": self._mean()} | rows
             _check_tails(fit.arms, rows)
-        smooth = all(each.has_smooth_deciles for each in arms) and not is_discrete(fit.arms)
+        smooth = all(each.has_smooth_deciles for each in self.arms) and not is_discrete(fit.arms)
         if "p90_p10" in rows and not smooth:
             reason = "the outcome is discrete there, or its rows are few"
             decide("bounds of p90_p10", "from those of the deciles", reason)
@@ -82,7 +77,7 @@ class Measures:
 
     def chance(self) -> dict[str, float]:
         """The row of `win_probability` alone."""
-        row = self._rows({WIN: _Gap(self.fit).wins(self.arms)})[0][WIN]
+        row = self._rows({WIN: Gap(self.fit).wins(self.arms)})[0][WIN]
         return dict(zip(COLUMNS[2:], row[2:], strict=True))
 
     def of(self, function: Callable[..., Any]) -> pd.DataFrame:
@@ -107,31 +102,24 @@ class Measures:
 
     def _rows(
         self, found: dict[str, list[Measured]], points: Any = ()
-    ) -> tuple[dict[str, list[float]], FloatArray]:
-        """Of the smooth measures; and how far the band of F1 - F0 reaches down and up at points."""
+    ) -> tuple[dict[str, list[float]], Numbers]:
+        """Of the smooth measures. The numbers go on with F1 - F0 at the points."""
         fit, count = self.fit, len(found)
         lines = [[pair[j][1] for pair in found.values()] for j in (0, 1)]
         values = np.array([[value for value, _ in pair] for pair in found.values()])
-        scales = fit.multipliers.scales
-        ones = np.ones(fit.sample.nobs)
-        terms = [_influences(self.arms, lines, np.asarray(points))]
-        terms += [take_up(fit.offer, fit.arms[0].member)] if fit.offer else []  # type: ignore[list-item]
-        members = [Member(each, ones if scales is None else scales, ones) for each in terms]
+        terms: list[Terms] = [_influences(self.arms, lines, np.asarray(points))]
+        terms += [take_up(fit.offer, fit.arms[0].member)] if fit.offer else []
+        members = [Member(each, fit.multipliers.scales) for each in terms]
         numbers = Numbers(members, fit.design, fit.freedom)
         gaps = values[:, 0] - values[:, 1]
-        # A share that no row moves may still be off by a few rows' weight.
-        unseen = max(arm.heavy_weight for arm in fit.arms) * fit.design.corrected
-        floors = unseen * np.isin([*found], (WIN, *POVERTY))
+        floors = self.unseen * np.isin([*found], (WIN, *POVERTY))
         nulls = gaps - 0.5 * np.isin([*found], WIN)
         below, above, pvalues = numbers.intervals(slice(count), nulls, floors, self.level)
         columns = *values.T, gaps, numbers.errors[:count], gaps + below, gaps + above, pvalues
         rows = dict(zip(found, np.transpose(columns).tolist(), strict=True))
         if WIN in rows:
             rows[WIN][:2], rows[WIN][4:6] = [math.nan] * 2, np.clip(rows[WIN][4:6], 0, 1).tolist()
-        at = slice(count, count + len(points))
-        return rows, numbers.band(at, unseen, self.resampler, self.level) if len(points) else ones[
-            :0
-        ]
+        return rows, numbers
 
     def _decile_bounds(self) -> list[float]:
         """Those of the difference in ratios that follow from the bounds of all four deciles."""
@@ -143,7 +131,9 @@ class Measures:
         return [ratios[0][0] - ratios[1][1], ratios[0][1] - ratios[1][0]]
 
 
-def _influences(arms: list[Functionals], lines: list[list[FloatArray]], points: FloatArray) -> Any:
+def _influences(
+    arms: list[Functionals], lines: list[list[FloatArray]], points: FloatArray
+) -> Terms:
     """Terms from each arm's influence functions, and then from indicators at the points."""
     first, second = (each.arm for each in arms)
     tables, cells, count = [], np.zeros(len(first.outcome), np.intp), 0
@@ -154,64 +144,12 @@ def _influences(arms: list[Functionals], lines: list[list[FloatArray]], points: 
         masses = np.bincount(at, each.arm.weight[rows], len(each.points))
         tables.append(table - (table @ masses)[:, None])
         cells[rows], count = count + at, count + len(masses)
-    by_cell = np.hstack(tables).T.copy()
-    return MeanDifferences((first, second), lambda rows: by_cell.take(cells[rows], axis=0).T)
-
-
-class _Gap:
-    """F1 - F0 at every value; turned round where less of the outcome is better."""
-
-    def __init__(self, fit: Fit) -> None:
-        self.arms, self.sign = fit.arms, -1 if fit.settings.get("better") == "lower" else 1
-        self.values, at = tally(np.concatenate([arm.values for arm in fit.arms]))
-        parts = zip(np.split(at, [len(fit.arms[0].values)]), fit.arms, strict=True)
-        self.masses = [np.bincount(own, arm.masses, len(self.values)) for own, arm in parts]
-        self.levels = [each.cumsum() for each in self.masses]
-        mixture = np.maximum.accumulate(self.levels[0] + self.levels[1])
-        self.at = np.unique(mixture.searchsorted(2 * _BAND).clip(max=max(len(mixture) - 2, 0)))
-        self.points = self.values[self.at]
-
-    def wins(self, arms: list[Functionals]) -> list[Measured]:
-        """As a difference, whose second part is 0. Each arm's influence is its rank in the other."""
-        chance = self.masses[0] @ self.levels[1] - self.masses[0] @ self.masses[1] / 2
-        first, second = (
-            self.sign * (self.levels[other][at] - self.masses[other][at] / 2)
-            for other, at in zip(
-                (1, 0), (self.values.searchsorted(a.points) for a in arms), strict=True
-            )
-        )
-        return [(float(np.clip(0.5 + self.sign * (chance - 0.5), 0, 1)), first), (0.0, second)]
-
-    def bounded(self, below: FloatArray, above: FloatArray) -> dict[str, list[float]]:
-        """The three measures that are not smooth, from how far the band reaches at `points`.
-
-        Between and beyond those points the band follows the binomial standard deviation.
-        """
-        mixture = ((self.levels[0] + self.levels[1]) / 2).clip(0, 1)
-        gaps, shape = self.levels[0] - self.levels[1], np.sqrt(mixture * (1 - mixture))
-        gaps[np.abs(gaps) < 1e-12], gaps[-1], shape[-1] = 0, 0, 0
-        # From here on, a positive gap is a loss.
-        gaps *= self.sign
-        low, high = (
-            gaps
-            + shape * np.interp(self.values, self.points, reach / shape[self.at].clip(min=1e-9))
-            for reach in (self.sign * np.clip([below, above], -2, 2))[:: self.sign]
-        )
-        widths, found = np.diff(self.values, append=self.values[-1]), {}
-        with np.errstate(invalid="ignore"):
-            areas = [(each @ widths, np.abs(each) @ widths) for each in (gaps, low, high)]
-            found[VIOLATION] = [(1 + net / whole) / 2 for net, whole in areas]
-        found[HELPED] = [-each.min() for each in (gaps, high[self.at], low)]
-        found[HARMED] = [each.max() for each in (gaps, low[self.at], high)]
-        rows = {name: np.clip(each, 0, 1) + 0.0 for name, each in found.items()}
-        return {
-            name: [math.nan, math.nan, estimate, math.nan, lower, upper, math.nan]
-            for name, (estimate, lower, upper) in rows.items()
-        }
+    by_cell = np.hstack(tables)
+    return MeanDifferences((first, second), lambda rows: by_cell.take(cells[rows], axis=1))
 
 
 def tail_exponent(arm: Arm) -> float:
-    """Hill's (1975) estimate of the Pareto exponent, from the largest 2 sqrt(n) distinct outcomes."""
+    """The Pareto exponent of the largest 2 sqrt(n) distinct outcomes (Hill 1975)."""
     count = min(round(2 * math.sqrt(arm.counts.sum())), len(arm.values) // 4)
     top = arm.values[-count - 1 :]
     if count < 5 or top[0] <= 0:
@@ -221,8 +159,7 @@ def tail_exponent(arm: Arm) -> float:
 
 def _check_tails(arms: Iterable[Arm], shown: Iterable[str]) -> None:
     exponent, name = min((tail_exponent(arm), arm.name) for arm in arms)
-    with contextlib.suppress(StopIteration):
-        names = next(names for limit, names in _IN_DOUBT.items() if exponent < limit)
+    if names := next((names for limit, names in _IN_DOUBT.items() if exponent < limit), ()):
         warn(
             SmallSampleWarning,
             f"The outcome has a very long upper tail for {name} (a Pareto exponent of about "
