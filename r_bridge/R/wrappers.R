@@ -335,6 +335,14 @@ lorenz <- function(x, ...) {
   UseMethod("lorenz")
 }
 
+measure <- function(x, ...) {
+  UseMethod("measure")
+}
+
+measures <- function(x, ...) {
+  UseMethod("measures")
+}
+
 methods <- function(x, ...) {
   if (!missing(x) && is_result(x)) UseMethod("methods")
   utils_methods(sys.call(), parent.frame())
@@ -432,6 +440,14 @@ mean.sdformula_potential_outcomes <- function(x, alpha = NULL, level = 0.95, ...
   call_method("mean", x)
 }
 
+measure.sdformula_potential_outcomes <- function(x, function, alpha = 0.05, ...) {
+  call_method("measure", x)
+}
+
+measures.sdformula_potential_outcomes <- function(x, poverty_line = NULL, alpha = 0.05, ...) {
+  call_method("measures", x)
+}
+
 methods.sdformula_potential_outcomes <- function(x, ...) {
   as_summary(call_method("methods", x))
 }
@@ -440,7 +456,14 @@ plot.sdformula_potential_outcomes <- function(x, kind = NULL, ...) {
   call_method("plot", x)
 }
 
-qte.sdformula_potential_outcomes <- function(x, probs = NULL, level = 0.95, alpha = NULL, ...) {
+qte.sdformula_potential_outcomes <- function(
+  x,
+  probs = NULL,
+  level = 0.95,
+  alpha = NULL,
+  relative = FALSE,
+  ...
+) {
   call_method("qte", x)
 }
 
@@ -482,6 +505,10 @@ for_outcome.sdformula_study <- function(x, outcome = NULL, ...) {
   call_method("for_outcome", x)
 }
 
+measures.sdformula_study <- function(x, poverty_line = NULL, alpha = 0.05, ...) {
+  call_method("measures", x)
+}
+
 methods.sdformula_study <- function(x, ...) {
   as_summary(call_method("methods", x))
 }
@@ -494,7 +521,7 @@ plot.sdformula_study <- function(x, outcome = NULL, ...) {
   call_method("plot", x)
 }
 
-qte.sdformula_study <- function(x, probs = NULL, ...) {
+qte.sdformula_study <- function(x, probs = NULL, relative = FALSE, ...) {
   call_method("qte", x)
 }
 

@@ -98,4 +98,5 @@ An object of class \code{\link{sdformula_potential_outcomes}}. Its methods \code
 outcomes <- potential_outcomes(earn ~ age + education | treat, nsw(), n_resamples = 199, rng = 1)
 outcomes
 qte(outcomes, c(0.5, 0.75))
+measure(outcomes, function(values, weights) sum(weights * sqrt(values)))
 }

@@ -9,6 +9,10 @@
 \alias{lorenz.sdformula_potential_outcomes}
 \alias{lorenz}
 \alias{mean.sdformula_potential_outcomes}
+\alias{measure.sdformula_potential_outcomes}
+\alias{measure}
+\alias{measures.sdformula_potential_outcomes}
+\alias{measures}
 \alias{methods.sdformula_potential_outcomes}
 \alias{plot.sdformula_potential_outcomes}
 \alias{qte.sdformula_potential_outcomes}
@@ -56,6 +60,14 @@ lorenz(x, ...)
 
 \method{mean}{sdformula_potential_outcomes}(x, alpha = NULL, level = 0.95, ...)
 
+measure(x, ...)
+
+\method{measure}{sdformula_potential_outcomes}(x, function, alpha = 0.05, ...)
+
+measures(x, ...)
+
+\method{measures}{sdformula_potential_outcomes}(x, poverty_line = NULL, alpha = 0.05, ...)
+
 \method{methods}{sdformula_potential_outcomes}(x, ...)
 
 \method{plot}{sdformula_potential_outcomes}(x, kind = NULL, ...)
@@ -67,6 +79,7 @@ qte(x, ...)
   probs = NULL,
   level = 0.95,
   alpha = NULL,
+  relative = FALSE,
   ...
 )
 
@@ -95,9 +108,15 @@ observed outcomes.}
 group.}
 \item{probs}{In \code{lorenz}: Shares of the population; by default 0, 0.05, ..., 1. In \code{qte,
 quantile}: Probabilities; by default 0.05, 0.1, ..., 0.95.}
-\item{kind}{One panel. By default "cdf" and "qte", or for a binary outcome "mean"; and with
-covariates "overlap". Choices: \code{"mean"}, \code{"cdf"}, \code{"density"}, \code{"quantile"},
-\code{"qte"}, \code{"lorenz"}, \code{"overlap"}, \code{"balance"}.}
+\item{function}{It takes a distribution's distinct values, in order, and their weights, which sum to
+1. It returns one number, which must change smoothly with the weights.}
+\item{poverty_line}{The outcome below which a row is poor. Without it there are no measures of
+poverty.}
+\item{kind}{One panel: "mean", "cdf", "density", "quantile", "qte", "growth" (relative quantile
+effects), "lorenz", "overlap" or "balance". By default "cdf" and "qte", or for a binary outcome
+"mean"; and with covariates "overlap".}
+\item{relative}{Give each quantile effect as a share of the controls' quantile, so that 0.1 is a
+rise of 10\%: the growth incidence curve. It is missing where either quantile is not positive.}
 \item{object}{The result.}
 }
 \value{
@@ -111,6 +130,19 @@ deviations of the term.}
 points are left out, so a density integrates to the share of the other outcomes.}
 \item{lorenz}{Both Lorenz curves, the share of the total that the lowest have, and the difference.}
 \item{mean}{Both means and their difference, the average effect; for a binary outcome, the risks.}
+\item{measure}{The effect on a measure of your own, as one row like those of \code{measures}.}
+\item{measures}{The effects on inequality and poverty, and the chance of doing better. There is a
+row for \code{mean}, \code{sd}, \code{gini}, \code{theil}, \code{atkinson} (with aversion 1),
+\code{p90_p10} (the ratio of the outer deciles), and the shares of the total that the \code{top_10}
+and the \code{bottom_40} percent have; and with a line, for \code{poverty_rate}, \code{poverty_gap}
+and \code{poverty_severity}. Each has the \code{treated}'s value, the \code{control}'s, and their
+difference as the \code{estimate}, with its standard error, interval and two-sided p-value.  Four
+rows describe both groups together. \code{win_probability} is the chance that a random treated
+outcome beats a random untreated one, and its p-value tests one half. \code{violation_ratio} is the
+share of the area between the distribution functions in which the treated are worse off.
+\code{helped_at_least} and \code{harmed_at_least} are the least shares of people that the treatment
+must have helped, and harmed. The last three have limits only.  A measure that the outcome does not
+allow has no row; \code{attrs["left_out"]} says why.}
 \item{methods}{What was computed, as a paragraph for a paper, with citations.}
 \item{plot}{Draws the result on the current graphics device. It needs matplotlib in Python. For a
 ggplot, see \link{sdformula-autoplot}.}

@@ -9,6 +9,7 @@
 \alias{first_stage}
 \alias{for_outcome.sdformula_study}
 \alias{for_outcome}
+\alias{measures.sdformula_study}
 \alias{methods.sdformula_study}
 \alias{outcomes.sdformula_study}
 \alias{outcomes}
@@ -47,6 +48,8 @@ for_outcome(x, ...)
 
 \method{for_outcome}{sdformula_study}(x, outcome = NULL, ...)
 
+\method{measures}{sdformula_study}(x, poverty_line = NULL, alpha = 0.05, ...)
+
 \method{methods}{sdformula_study}(x, ...)
 
 outcomes(x, ...)
@@ -55,7 +58,7 @@ outcomes(x, ...)
 
 \method{plot}{sdformula_study}(x, outcome = NULL, ...)
 
-\method{qte}{sdformula_study}(x, probs = NULL, ...)
+\method{qte}{sdformula_study}(x, probs = NULL, relative = FALSE, ...)
 
 \method{references}{sdformula_study}(x, ...)
 
@@ -84,8 +87,12 @@ ordered category, order 2 is "not defined".}
 \item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{outcome}{In \code{for_outcome, outcomes}: The outcome's name, if there are several. In
 \code{plot}: Draw this outcome alone.}
+\item{poverty_line}{The outcome below which a row is poor. Without it there are no measures of
+poverty.}
 \item{group}{The arm, if there are several.}
 \item{probs}{Probabilities; by default 0.1, 0.25, 0.5, 0.75 and 0.9.}
+\item{relative}{Give each quantile effect as a share of the controls' quantile, so that 0.1 is a
+rise of 10\%: the growth incidence curve. It is missing where either quantile is not positive.}
 \item{path}{The file, whose name ends in .html. It needs no other file, and no network.}
 \item{row.names}{Ignored.}
 \item{optional}{Ignored.}
@@ -115,6 +122,9 @@ further row is a covariate's "mean" among the compliers, beside its mean for \co
 sample. With several outcomes, the rows of the data are those of the outcome with the fewest gaps.}
 \item{for_outcome}{The part of the study about one outcome, for a figure or a table's column of its
 own. Its p-values still allow for the other outcomes.}
+\item{measures}{The effects on inequality and poverty, and the chance of doing better. The rows are
+those of \code{PotentialOutcomes.measures}, for each outcome and arm. Each interval and p-value
+holds alone, and the last four measures follow \code{better}.}
 \item{methods}{What was computed, as a paragraph for a paper, with citations.}
 \item{outcomes}{One outcome's distributions in one arm and among the controls, on the study's own
 fit.}

@@ -60,7 +60,7 @@ class Numbers:
         if self.of_share:  # no interval is bounded at a level at which the share may be zero
             sizes = sizes.clip(max=self.of_share**-0.5)
         # The critical value at which a bound, c + lean (2 c^2 + 1), just reaches the null.
-        lean = np.where(gaps > 0, *self.leans[:, at])
+        lean = np.where(gaps > 0, self.leans[0, at], self.leans[1, at])
         rest = (sizes - lean).clip(min=0)
         tails = scipy.special.stdtr(
             self.freedom[at], -2 * rest / (1 + np.sqrt(1 + 8 * lean * rest))

@@ -188,11 +188,11 @@ _SUBGROUPS = (
 )
 _MEASURES = (
     "Each interval holds alone. The chance of doing better compares two different rows, one from "
-    "each arm; it is not the share whom the treatment helped. That share cannot be known, but it is "
-    "at least the one shown, and may be far more; so may the share harmed. The violation ratio is "
-    "the part of the area between the two distribution functions in which the arm is worse off: 0% "
-    "if it dominates, 100% if it is dominated. It says nothing of how large the gap is, or how many "
-    "lost."
+    "each arm; it is not the share whom the treatment helped. That share cannot be known, but it "
+    "is at least the one shown, and may be far more; so may the share harmed. The violation ratio "
+    "is the part of the area between the two distribution functions in which the arm is worse off: "
+    "0% if it dominates, 100% if it is dominated. It says nothing of how large the gap is, or how "
+    "many lost."
 )
 _TYPES = (
     "Compliers take the treatment only if it is offered; always-takers take it either way, and "

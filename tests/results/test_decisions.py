@@ -69,6 +69,13 @@ def case(function, formula, *expected, n=400, **options):
     return pytest.param(call, n, expected, id=f"{formula[:30]}, {expected[0]}")
 
 
+def measures_and_growth(*arguments, **options):
+    """These tables carry their decisions themselves."""
+    fit = OUTCOMES(*arguments, **options)
+    tables = fit.measures(), fit.qte(relative=True)
+    return mock.Mock(decisions=pd.concat(pd.DataFrame(t.attrs["decisions"]) for t in tables))
+
+
 def in_single_precision(*arguments, **options):
     with mock.patch("sdformula._adjustment.bases._COMPACT_FROM", 0):  # or millions of rows
         return CONDITIONAL(*arguments, **options)
@@ -134,6 +141,15 @@ CASES = [
     case(sd.compare, "y ~ 1 | I(row % 3)", "1 and 2: degrees of freedom", cluster="school"),
     case(sd.study, "y + lag(e) ~ x | d", "missing values: a fit of its own", "subgroups: subg"),
     case(sd.study, "one ~ 1 | d", "statistic: 0"),
+    case(measures_and_growth, "I(count + 9) ~ 1 | d", "bounds of p90_p10", "intervals: widened"),
+    case(
+        measures_and_growth,
+        "y ~ 1 | d",
+        "measures: theil left out",
+        "standard errors: influence functions tabulated",
+        "relative effects: none at",
+        n=5000,
+    ),
     case(
         sd.study,
         "count ~ 1 | I(~d & (f > -1))",

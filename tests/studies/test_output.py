@@ -98,6 +98,8 @@ def test_the_report_is_whole_and_users_text_stays_text(trial, tmp_path):
     assert all(each.startswith("data:image/svg+xml;base64,") for each in page.addresses)
     for text in (MARKUP, *found.to_dict()["findings"], found.methods(), "Overlap and balance"):
         assert text in page.text
+    assert "Chance of doing better" in page.text
+    assert "Left out: theil (it takes logarithms" in page.text
     assert "Doubly robust estimation in missing data" in page.text
     assert "<script" not in found._repr_html_()
     json.dumps(found.to_dict(), allow_nan=False)

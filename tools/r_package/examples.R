@@ -38,6 +38,7 @@ dominance_test(earn ~ age + I(age^2) | treat, nsw(), dominant = 0, rng = 1)
 outcomes <- potential_outcomes(earn ~ age + education | treat, nsw(), n_resamples = 199, rng = 1)
 outcomes
 qte(outcomes, c(0.5, 0.75))
+measure(outcomes, function(values, weights) sum(weights * sqrt(values)))
 
 ## compare
 compare(mpg ~ 1 | cyl, mtcars, n_resamples = 199, rng = 1)

@@ -53,3 +53,16 @@ test_that("a study takes an instrument", {
     "is weak"
   )
 })
+
+test_that("the measures reach R, with a function of R's own", {
+  fit <- study(age ~ 1 | treat, men, n_resamples = 99, rng = 1)
+  table <- measures(fit, poverty_line = 20)
+  poor <- table[table$measure == "poverty_rate", ]
+  expect_equal(poor$treated, mean(men$age[men$treat == 1] < 20))
+  own <- measure(outcomes(fit), function(values, weights) sum(weights[values < 20]))
+  expect_equal(c(own$estimate, own$se), c(poor$estimate, poor$se), tolerance = 0.01)
+  growth <- qte(fit, 0.5, relative = TRUE)
+  expect_equal(growth$estimate, growth$treated / growth$control - 1)
+  shifted <- measures(study(I(age - 20) ~ 1 | treat, men, n_resamples = 99, rng = 1))
+  expect_match(attr(shifted, "left_out")$theil, "negative")
+})

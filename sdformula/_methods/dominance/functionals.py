@@ -45,7 +45,7 @@ class Functionals:
 
     def sd(self) -> Measured:
         squares = (self.y - self.mean) ** 2
-        deviation = math.sqrt(max(self.masses @ squares, 0))
+        deviation = math.sqrt(max(float(self.masses @ squares), 0))
         return deviation, squares[self.at] / (2 * deviation or math.inf)
 
     def gini(self) -> Measured:

@@ -21,8 +21,8 @@ def growth(estimates: Estimates, probs: FloatArray) -> Frames:
     (defined,) = np.nonzero(quantiles.min(axis=0) > 0)
     if not len(defined):
         raise DataError(
-            f"A relative effect needs both quantiles to be positive, and those of "
-            f"{fit.outcome_name!r} are not, up to the probability {probs[-1]:g}. Use relative=False."
+            "A relative effect needs both quantiles to be positive, and those of "
+            f"{fit.outcome_name!r} are not, up to the probability {probs[-1]:g}. Omit relative=."
         )
     if len(defined) < len(probs):
         choice = f"none at {len(probs) - len(defined)} of {len(probs)} probabilities"

@@ -112,7 +112,7 @@ class Measures:
         members = [Member(each, fit.multipliers.scales) for each in terms]
         numbers = Numbers(members, fit.design, fit.freedom)
         gaps = values[:, 0] - values[:, 1]
-        floors = self.unseen * np.isin([*found], (WIN, *POVERTY))
+        floors = np.where(np.isin([*found], (WIN, *POVERTY)), self.unseen, 0.0)
         nulls = gaps - 0.5 * np.isin([*found], WIN)
         below, above, pvalues = numbers.intervals(slice(count), nulls, floors, self.level)
         columns = *values.T, gaps, numbers.errors[:count], gaps + below, gaps + above, pvalues
