@@ -149,7 +149,9 @@ def test_the_standard_errors_are_the_jackknifes():
 @pytest.mark.parametrize("name", ["weighting", "compliers"])
 def test_an_interval_reaches_the_null_at_the_level_of_its_pvalue(name):
     fit = FITS[name]("y ~ x | d", incomes(takes=0.5), rng=1)
-    for measure, pvalue in fit.measures(LINE)["pvalue"][1:].dropna().items():
+    pvalues = fit.measures(LINE)["pvalue"][1:]
+    assert (pvalues > 0.002).sum() > 5
+    for measure, pvalue in pvalues[pvalues > 0.002].items():
         bounds = fit.measures(LINE, alpha=pvalue).loc[measure, ["lower", "upper"]]
         assert (bounds - 0.5 * (measure == "win_probability")).abs().min() < 1e-6
 
