@@ -1,4 +1,4 @@
-"""Pool-adjacent-violators and the least concave majorant."""
+"""Pool-adjacent-violators, monotone quantiles and the least concave majorant."""
 
 import numpy as np
 
@@ -69,3 +69,60 @@ def majorant_vertices(const double[::1] x not None, const double[::1] y not None
     with nogil:
         n = upper_hull(&x[0], &y[0], n, &vertices[0])
     return result[:n]
+
+
+cdef struct Rows:
+    const double* y
+    const double* w
+    const unsigned char* first
+    const double* candidates
+    double prob
+    double* fit
+
+
+cdef void split(
+    const Rows* rows, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t low, Py_ssize_t high
+) noexcept nogil:
+    # The fit of these rows lies among the candidates from low to high. It passes the middle one
+    # on the last stretch that most lowers the loss: the shortest, if several do so alike.
+    cdef Py_ssize_t i, middle, cut
+    cdef double threshold, below, total, weight, share = rows.prob * (1 - 1e-12)
+    while low < high and start < stop:
+        middle = (low + high) // 2
+        threshold, cut, below, total = rows.candidates[middle], stop, 0.0, 0.0
+        for i in range(stop - 1, start - 1, -1):
+            weight = rows.w[i] if rows.w != NULL else 1.0
+            below += weight * (rows.y[i] <= threshold)
+            total += weight
+            if below < share * total and rows.first[i]:
+                cut, below, total = i, 0.0, 0.0
+        split(rows, start, cut, low, middle)
+        start, low = cut, middle + 1
+    for i in range(start, stop):
+        rows.fit[i] = rows.candidates[low]
+
+
+def increasing_quantile(
+    const double[::1] y not None,
+    const double[::1] weights,
+    const unsigned char[::1] first not None,
+    const double[::1] candidates not None,
+    double prob,
+):
+    """The smallest increasing fit with the least check loss, in O(n log n) steps.
+
+    It may rise only at the rows marked `first`. `candidates` are the sorted values of y.
+    """
+    cdef Py_ssize_t n = y.shape[0]
+    if n == 0 or first.shape[0] != n or (weights is not None and weights.shape[0] != n):
+        raise ValueError("y, weights and first must have one length, above 0.")
+    if candidates.shape[0] == 0:
+        raise ValueError("There must be a candidate.")
+    result = np.empty(n)
+    cdef double[::1] fit = result
+    cdef Rows rows = Rows(&y[0], NULL, &first[0], &candidates[0], prob, &fit[0])
+    if weights is not None:
+        rows.w = &weights[0]
+    with nogil:
+        split(&rows, 0, n, 0, candidates.shape[0] - 1)
+    return result

@@ -39,7 +39,8 @@ _OLDEST = {"causal-learn": "0.1.4.2", "pgmpy": "1.1"}
 def pvalue(x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> float:
     """The p-value of the null that x is independent of y given z, without draws.
 
-    It is that of `conditional_independence_test` with ``method="series"``, less its warnings.
+    It is that of `conditional_independence_test` with ``method="series"``. It warns only where both
+    sides follow one of z on too fine a scale.
 
     Parameters
     ----------
@@ -218,6 +219,7 @@ class _Tests:
             roots = np.sqrt(found.weights)
             weights = np.linalg.eigvalsh(correlation * roots * roots[:, None])
         statistic = float(functional(t, found.weights, "cvm"))
+        found.check_waves()
         return statistic, weighted_chi_square_tail(statistic, weights.astype(float))
 
 

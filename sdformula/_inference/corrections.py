@@ -24,6 +24,7 @@ _NOTICEABLE, _MOST = 0.05, 0.35
 _UNDERSTATED = 7.0
 #: The critical value of the skewness test: the sum of winsorised cubes over their norm.
 _CRITICAL = 1.25
+_FEW_LOSSES = 2
 #: Past this p-value, wider draws could not change a verdict.
 FAR_FROM_REJECTING = 0.3
 
@@ -93,6 +94,21 @@ def significant_skewness(
     cap = np.partition(np.abs(terms), n - 3)[n - 3]
     cubes = terms.clip(-cap, cap) ** 3
     return max(skewness, -_MOST) if cubes.sum() < -critical * np.linalg.norm(cubes) else 0.0
+
+
+def rare_loss_skewness(totals: FloatArray) -> float:
+    """Half the skewness of a sum, where one or two negative terms are nearly all that varies; else 0.
+
+    They are too few for `significant_skewness`. But a sample with fewer of them than usual is just
+    the one that seems to violate the null.
+    """
+    terms = totals - np.median(totals)
+    if len(terms) < 10 * _FEW_LOSSES:
+        return 0.0
+    losses = np.partition(terms, _FEW_LOSSES)[:_FEW_LOSSES].clip(max=0)
+    if (squares := losses @ losses) <= 0.8 * (terms @ terms):
+        return 0.0
+    return float(np.sum((losses / math.sqrt(squares)) ** 3)) / 2
 
 
 def stretched(draws: FloatArray, skewness: float, power: int = 1) -> FloatArray:

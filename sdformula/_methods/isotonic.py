@@ -2,17 +2,19 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._base.arguments import check_flag
+from .._base.arguments import check_between, check_flag
 from .._base.columns import library, plain_series
 from .._base.errors import DataError
+from .._base.ranks import stable_order
 from .._base.types import FloatArray
-from .._kernels.isotonic import increasing_fit, majorant_vertices
+from .._kernels.isotonic import increasing_fit, increasing_quantile, majorant_vertices
 
 # Relative to the largest weight. A zero becomes too small to move any sum that holds a positive
 # weight, which gives the limit of the fit as that weight goes to zero.
@@ -25,8 +27,9 @@ def pava(
     *,
     x: ArrayLike | None = None,
     increasing: bool = True,
+    quantile: float | None = None,
 ) -> FloatArray:
-    """The monotone least-squares fit, by pooling adjacent violators.
+    """The monotone least-squares fit, by pooling adjacent violators; or that of a quantile.
 
     Parameters
     ----------
@@ -40,6 +43,9 @@ def pava(
         with their weights and share one fitted value.
     increasing : bool
         False fits a decreasing sequence.
+    quantile : float, optional
+        A probability between 0 and 1, such as 0.5 for the median. The fit then has the least check
+        loss, and is the smallest such fit, so the fits of different quantiles never cross.
 
     Returns
     -------
@@ -53,14 +59,21 @@ def pava(
     array([1. , 2.5, 2.5, 4. ])
     >>> sd.pava([0, 10, 1, 7], [9, 1, 1, 1], x=[1, 1, 2, 3])
     array([1., 1., 1., 7.])
+    >>> sd.pava([1, 9, 2, 3, 8], quantile=0.5)
+    array([1., 2., 2., 3., 8.])
     """
-    values, scale = _scaled("y", y)
+    prob = None if quantile is None else check_between("quantile", quantile, 0, 1)
+    values, scale = _scaled("y", y) if prob is None else (_vector("y", y, None)[0], 1.0)
     mass = None if weights is None else _weights(weights, len(values))
     keys = None if x is None else _vector("x", _from_least(x), len(values))[0]
-    if not check_flag("increasing", increasing):
-        values, scale = -values, -scale
+    increasing = check_flag("increasing", increasing)
     if not len(values):
         return np.empty(0)
+    if prob is not None:
+        keys = np.arange(len(values), dtype=float) if keys is None else keys
+        return monotone_quantiles(values, mass, keys if increasing else -keys, [prob])[0]
+    if not increasing:
+        values, scale = -values, -scale
     if keys is None:
         fit = increasing_fit(values, mass)
     else:
@@ -70,6 +83,18 @@ def pava(
         means = np.bincount(cell, mass / pooled[cell] * values).astype(np.float64)
         fit = increasing_fit(means, pooled)[cell]
     return fit if scale == 1 else fit * scale
+
+
+def monotone_quantiles(
+    y: FloatArray, weights: FloatArray | None, x: FloatArray, probs: Sequence[float]
+) -> FloatArray:
+    """Probabilities by rows: the quantiles of isotonic distributional regression."""
+    order, candidates, fits = stable_order(x), np.sort(y), np.empty((len(probs), len(y)))
+    x, y, weights = x[order], y[order], None if weights is None else weights[order]
+    first = np.append(True, x[1:] != x[:-1]).view(np.uint8)
+    for fit, prob in zip(fits, probs, strict=True):
+        fit[order] = increasing_quantile(y, weights, first, candidates, prob)
+    return fits
 
 
 def concave_majorant(x: ArrayLike, y: ArrayLike) -> FloatArray:

@@ -23,6 +23,7 @@ from .._methods.conditional.scan.terms import outcome_terms
 #: R's solvers take time quadratic in the rows, and the statistic needs one fit for each threshold.
 MAX_ROWS, MAX_FITTED_VALUES = 20_000, 5_000_000
 
+QUANTILE = "pava_quantile"
 OPTIONS = {
     "order": 1,
     "target": "distribution",
@@ -69,6 +70,15 @@ class Case:
                 formula, data, weights=weights, grid="exact", n_resamples=1, rng=0, **options
             )
         return np.array([result.statistic])
+
+
+class QuantileCase(Case):
+    """The check loss of a monotone quantile. The fit itself need not be unique."""
+
+    def answer(self) -> FloatArray:
+        errors = self.inputs["y"] - sdformula.pava(**self.inputs)
+        losses = errors * (self.inputs["quantile"] - (errors < 0))
+        return np.array([np.average(losses, weights=self.inputs["weights"])])
 
 
 class ScanCase(Case):
@@ -171,7 +181,9 @@ def built_in_cases() -> list[Case]:
         shared = {"x": x, "y": y, "weights": weights, **OPTIONS, **options}
         for second in ({"dominant": generator.random(50) < 0.5}, {"other": draw(50, tied)[1]}):
             cases.append(Case("conditional_dominance_test", shared | second))
-    return cases
+    fits = [case.inputs for case in cases if case.function == "pava"]
+    pairs = zip(fits, itertools.cycle((0.1, 0.5, 0.5, 0.75, 0.9)))
+    return cases + [QuantileCase(QUANTILE, inputs | {"quantile": prob}) for inputs, prob in pairs]
 
 
 def cases_from_data(
@@ -196,6 +208,7 @@ def cases_from_data(
     inputs = {"x": x, "y": y, "weights": np.ones(len(x)) if given is None else given.values}
     cases = [Case("pava", inputs | {"increasing": direction}) for direction in (True, False)]
     cases.append(Case("concave_majorant", {"x": x, "y": y}))
+    cases.append(QuantileCase(QUANTILE, inputs | {"increasing": True, "quantile": 0.5}))
     if len(sample.outcomes) == 1 and not sample.conditions:
         return cases
     second: dict[str, Any]

@@ -10,7 +10,7 @@ import pandas as pd
 from .._base.arguments import check_between
 from .._base.errors import ArgumentError
 from .._base.types import Data, FloatArray, PerRow
-from ._cases import OPTIONS, Case, built_in_cases, built_in_scans, cases_from_data
+from ._cases import OPTIONS, QUANTILE, Case, built_in_cases, built_in_scans, cases_from_data
 from ._embedded import raw, start
 from ._values import to_r
 from ._wire import write
@@ -41,7 +41,8 @@ def crosscheck(
 
     Each is computed again in R on ``isotone::gpava``, Iso, fdrtool and ``stats::isoreg``; for the
     paper's statistic that includes the ranks, the propensity score and the moments. The scan's
-    statistic is computed in base R, which takes from sdformula only the regressions' terms.
+    statistic is computed in base R, which takes from sdformula only the regressions' terms. For a
+    monotone quantile, whose fit need not be unique, the losses are compared with isotone's.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def crosscheck(
     rows = []
     for function in dict.fromkeys(case.function for case in cases):
         allowed = max(tolerance, SCAN_TOLERANCE) if function == "scan" else tolerance
-        for package in ["base"] if function == "scan" else PACKAGES:
+        for package in {"scan": ["base"], QUANTILE: ["isotone"]}.get(function, PACKAGES):
             version = references.version(package)
             chosen = [case for case in cases if version and case.function == function]
             found = compared((answers[case], references.answer(package, case)) for case in chosen)

@@ -35,6 +35,18 @@ pava <- function(package, case) {
   if (!is.null(fit)) list(answer = sign * as.vector(fit), size = max(abs(y)))
 }
 
+# The mean check loss of gpava's fit. Tied rows go to it as repeated measurements.
+pava_quantile <- function(package, case) {
+  cell <- ranks_of(if (case$increasing) case$x else -case$x)
+  fit <- isotone::gpava(
+    seq_len(max(cell)), unname(split(case$y, cell)), unname(split(case$weights, cell)),
+    solver = isotone::weighted.fractile, p = case$quantile
+  )
+  errors <- case$y - fit$x[cell]
+  loss <- stats::weighted.mean(errors * (case$quantile - (errors < 0)), case$weights)
+  list(answer = loss, size = max(abs(case$y)))
+}
+
 # The majorant's slopes are the decreasing fit to the slopes between knots, weighted by the widths.
 majorant_at_knots <- function(package, knots, heights) {
   if (length(knots) == 1) {
@@ -120,7 +132,7 @@ conditional_dominance_test <- function(package, case) {
 
 function(task, package, case) {
   list(
-    pava = pava, concave_majorant = concave_majorant,
+    pava = pava, pava_quantile = pava_quantile, concave_majorant = concave_majorant,
     conditional_dominance_test = conditional_dominance_test, scan = scan_statistic
   )[[task]](package, case)
 }

@@ -28,6 +28,43 @@ def test_pava_equals_the_max_min_formula(points, increasing, use_x, weighted):
     assert fit == pytest.approx(expected, abs=1e-9)
 
 
+def plain_quantile_fit(y, weights, x, prob):
+    """The max-min formula, with each stretch's lowest weighted quantile."""
+
+    def quantile(low, high):
+        own, mass = (each[(x >= low) & (x <= high)] for each in (y, weights))
+        return min(v for v in own if mass[own <= v].sum() >= prob * mass.sum() * (1 - 1e-12))
+
+    return [max(min(quantile(a, b) for b in x[x >= at]) for a in x[x <= at]) for at in x]
+
+
+@pytest.mark.kernel
+@given(points=points, sign=st.sampled_from([1, -1]), prob=st.sampled_from([0.1, 0.25, 0.5, 2 / 3]))
+def test_a_monotone_quantile_equals_the_max_min_formula(points, sign, prob):
+    x, y, weights = points
+    weights[0] += 1
+    fit = sd.pava(y, weights, x=x, increasing=sign > 0, quantile=prob)
+    kept = weights > 0  # the others move none of these
+    assert fit[kept].tolist() == plain_quantile_fit(y[kept], weights[kept], sign * x[kept], prob)
+    assert (np.diff(fit[np.argsort(sign * x)]) >= 0).all()
+    places = np.arange(len(y))
+    assert sd.pava(y, quantile=prob).tolist() == plain_quantile_fit(y, 0 * y + 1, places, prob)
+
+
+@pytest.mark.kernel
+def test_monotone_quantiles_never_cross_and_no_shift_lowers_their_loss():
+    x, noise = np.random.default_rng(1).normal(size=(2, 5000))
+    y, probs = np.sin(2 * x) + x / 2 + noise, np.array([[0.1], [0.5], [0.51], [0.9]])
+    fits = np.array([sd.pava(y, x=x, quantile=prob) for prob in probs.ravel()])
+    assert (np.diff(fits, axis=0) >= 0).all()
+    moved = fits, fits + 0.01 * (x > 0.3), fits - 0.01 * (x < -1)
+    own, *others = (((y - fit) * (probs - (y < fit))).sum(axis=1) for fit in moved)
+    assert (own < others).all()
+    for prob in (0, 1, "median"):
+        with pytest.raises(sd.ArgumentError, match="quantile"):
+            sd.pava(y, quantile=prob)
+
+
 @pytest.mark.kernel
 @given(points=points)
 def test_majorant_equals_the_highest_chord(points):

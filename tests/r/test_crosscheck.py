@@ -9,7 +9,7 @@ import pytest
 import sdformula as sd
 from evidence.selection_designs import cutoff
 from sdformula.r import crosscheck
-from sdformula.r._cases import Case
+from sdformula.r._cases import QUANTILE, Case, QuantileCase
 from sdformula.r._crosscheck import compared
 from tests.r import embedded
 from tools.record_isotone import record
@@ -24,12 +24,12 @@ def table(needs, with_rpy2):
     return with_rpy2(crosscheck)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize("function", [*FUNCTIONS, QUANTILE])
 def test_isotones_recorded_answers(function):
     cases = [case for case in RECORDED["cases"] if case["function"] == function]
     assert len(cases) >= 4
     for case in cases:
-        ours = Case(function, case["inputs"]).answer()
+        ours = (QuantileCase if function == QUANTILE else Case)(function, case["inputs"]).answer()
         np.testing.assert_allclose(ours, case["answer"], rtol=0, atol=1e-10 * min(1, case["size"]))
 
 
@@ -48,7 +48,7 @@ def test_live_isotone(r_packages, request):
     if "isotone" not in (r_packages or ()):
         pytest.skip("the live comparison needs R's isotone; its recorded answers were compared")
     rows = request.getfixturevalue("table").query("package == 'isotone'")
-    assert list(rows["status"]) == ["agrees"] * 3
+    assert list(rows["status"]) == ["agrees"] * 4
     live = request.getfixturevalue("with_rpy2")(record)
     assert live["weighted_tie"]["answer"] == pytest.approx(RECORDED["weighted_tie"]["answer"])
 

@@ -1,7 +1,7 @@
 """Which method runs, and the rows as that method needs them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,16 +9,12 @@ from ..._base.errors import ArgumentError, DataError
 from ..._base.record import Record, decide, keep, trial
 from ..._base.text import listing
 from ..._data.design import Design
-from ..._data.thinning import is_large
-from ..._inference.resampler import Resampler
-from .checks import FEWEST_IN_WINDOW, TOLERATED_BIAS, both_rare, rough_variable, smoothing_bias
+from .checks import TOLERATED_BIAS, both_rare
 from .conditioning import Sorted, Triple
-from .neighbors import LocalBootstrap, default_donors
 from .options import Options
 from .rectangles import Rectangle
 from .series import DEGREE, MOST_PRODUCTS
-from .smoothing import choose_neighbors, with_heaps
-from .statistic import DEFAULT_POINTS, Anchors, RectangleMeasure
+from .smoothing import choose_neighbors, goes_in_waves, with_heaps
 
 MAX_CONTINUOUS_Z = 10
 
@@ -32,8 +28,6 @@ class Choice:
     #: For the residual method: how many neighbours, and the bias that they leave.
     neighbors: int | None = None
     bias: float = 0.0
-    #: In a large sample: the neighbours in several Z, which were found to be near enough.
-    checked: LocalBootstrap | None = None
 
 
 def choose(
@@ -51,7 +45,7 @@ def choose(
         return None
     if not design.simple:
         return _series("the rows are weighted or dependent")
-    if free and len(continuous) > 2 and _has_room(triple, 2):
+    if free and len(continuous) > 1 and _has_room(triple, 2):
         return _series(f"{len(continuous)} of the conditioning variables are continuous")
     _check_dimension(triple, options)
     method, reason = options.method, ""
@@ -115,19 +109,7 @@ def _unless_too_sparse(choice: Choice) -> Choice | None:
     n, continuous = rows.triple.n, rows.triple.continuous
     if 2 * np.count_nonzero(np.diff(rows.edges) == 1) > n:
         return _series("most rows are alone in their cell")
-    if len(continuous) < 2:
-        biased = choice.bias > TOLERATED_BIAS["residual"]
-        return _series("neighbours differ enough to bias the residual method") if biased else choice
-    # A seed of its own keeps the choice of method from varying between runs.
-    generator = Resampler(1, 0).generator("points")
-    anchors = Anchors.draw(rows, min(n, DEFAULT_POINTS // 4), generator)
-    if np.median(RectangleMeasure(rows, anchors).observed()[1]) < FEWEST_IN_WINDOW:
-        return _series(f"a typical window holds under {FEWEST_IN_WINDOW} rows")
-    # In a small sample, about half of the estimated bias is the estimate's own noise.
-    tolerated = TOLERATED_BIAS["rectangle"] * (1 + min(300 / n, 1)) / 2
-    near = LocalBootstrap.of(rows, default_donors(n), None, "uniform", generator)
-    if smoothing_bias(rows, near.residuals) > tolerated:
-        return _series("neighbours differ enough to bias the rectangles")
-    if name := rough_variable(rows, near.residuals):
-        return _series(f"both sides follow {name} on a finer scale than its neighbours")
-    return replace(choice, checked=near) if is_large(rows.design) else choice
+    if choice.method == "residual" and continuous and goes_in_waves(rows, choice.neighbors):
+        return _series(f"both sides follow {continuous[0].name} in waves where its rows are sparse")
+    biased = choice.bias > TOLERATED_BIAS["residual"]
+    return _series("neighbours differ enough to bias the residual method") if biased else choice

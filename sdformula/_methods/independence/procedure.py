@@ -79,7 +79,7 @@ def run_test(
         outcome = by_rectangles(choice, variables, points, options, resampler)
     else:
         outcome = by_residuals(rows, points, choice.neighbors, options, resampler)
-    if triple.continuous and choice.checked is None:
+    if triple.continuous:
         bias = choice.bias if method == "residual" else smoothing_bias(rows, outcome.residuals)
         check_bias(rows, outcome.residuals, bias, method)
 
@@ -131,9 +131,7 @@ def by_rectangles(
     at = Anchors.draw(rows, points, generator) if isinstance(points, int) else points
     measure = RectangleMeasure(rows, at)
     process, window = measure.observed()
-    bootstrap = choice.checked or LocalBootstrap.of(
-        rows, k, options.neighbors, options.kernel, generator
-    )
+    bootstrap = LocalBootstrap.of(rows, k, options.neighbors, options.kernel, generator)
     ways, limit = "permutation" if bootstrap.exact else "local bootstrap", None
     if bootstrap.exact:
         explain(

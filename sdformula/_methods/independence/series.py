@@ -9,6 +9,7 @@ a product is the product of two small errors.
 import functools
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,9 +27,11 @@ from ..._adjustment.selection import (
     with_group_slopes,
     with_logarithms,
 )
-from ..._base.errors import DataError
+from ..._adjustment.splines import rough, with_splines
+from ..._base.errors import DataError, ModelFitWarning
 from ..._base.ranks import mid_ranks
-from ..._base.record import decide, keep, trial
+from ..._base.record import decide, keep, trial, warn
+from ..._base.text import listing
 from ..._base.types import FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.formula import Part, Variable
@@ -46,7 +49,9 @@ _FEW_TERMS = 2
 _WAVE_DEGREE, _ROWS_PER_DEGREE = 12, 30
 #: With more pairs of levels than this there are no waves.
 _MOST_WAVE_PAIRS = 12
-_CHUNK = 4096
+#: The z-scores of neighbours' likeness from which a spline is tried, and a warning is given.
+_ROUGH, _STILL_ROUGH = 2.5, 3.0
+_CHUNK, _MANY_TERMS = 4096, 5
 
 
 @dataclass(frozen=True)
@@ -81,13 +86,26 @@ class Products:
     #: For each row, the factor that restores the variance that the regression took.
     restoring: FloatArray
     added: tuple[str, ...]
-    n_terms: int
+    basis: Basis
+    #: The variables along which both sides' residuals still go in waves.
+    rough: list[Variable]
 
     def terms(self, rows: Any) -> FloatArray:
         """Products by rows."""
         first, second, along = self.pairs
         residuals = self.residuals[:, rows]
         return residuals[first] * residuals[second] * self.along[:, rows][along]
+
+    def check_waves(self) -> bool:
+        """Warn, and say so, where the regressions could not follow a variable."""
+        if self.rough:
+            warn(
+                ModelFitWarning,
+                f"The test may not hold its level: both sides follow {listing(v.name for v in self.rough)} "
+                "on a finer scale than the regressions can, so a small p-value may be spurious. If "
+                "it labels groups, make it a category.",
+            )
+        return bool(self.rough)
 
     def studentised(self, design: Design) -> tuple[FloatArray, FloatArray]:
         """Each product's t statistic, and their correlation matrix."""
@@ -152,7 +170,7 @@ def products(
     widths = np.array([DEGREE if each is None else len(each[0]) for each in own])
     most = _most_features(widths[: len(sides[0])], widths[len(sides[0]) :])
     own = [each and (each[0][:most], each[1][:most]) for each in own]
-    fitted = functools.partial(_fitted, base, z, design, own, learner, memo)
+    fitted = functools.partial(_fitted, base, z, design, own, learner, memo, len(sides[0]))
     with trial() as record:
         targets = _targets(variables, own, start, memo)
         series, span, raw = fitted(targets)
@@ -196,7 +214,8 @@ def products(
         np.array(shares),
         hc2(leverage),
         series.added,
-        span.width - 1,
+        series.basis,
+        rough(z, [residuals[[0]], residuals[[count]]], design, memo, _STILL_ROUGH),
     )
     if waves and len(leading) <= _MOST_WAVE_PAIRS:
         continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
@@ -243,9 +262,13 @@ def _fitted(
     own: list[Any],
     learner: Learner | None,
     memo: Memo,
+    count: int,
     targets: list[Variable],
 ) -> tuple[Series, Span, FloatArray]:
-    """The series for the targets and then for all the features; its span; and the features."""
+    """The series for the targets and then for all the features; its span; and the features.
+
+    The first `count` targets are Y's.
+    """
     weights, given = design.weights, len(base.kept)
     values = np.array([target.values for target in targets])
     for block in (with_logarithms, with_group_slopes):
@@ -271,10 +294,27 @@ def _fitted(
             features.append(found)
         return found
 
-    series = select_series(base, z, design, targets, then=features_given, memo=memo)
+    with trial() as record:
+        series = select_series(base, z, design, targets, then=features_given, memo=memo)
     span = Span.of(series.basis, weights, 0)
+    wavy = rough(z, np.split(span.residuals(values), [count]), design, memo, _ROUGH)
+    wavy += [v for v in z if v not in wavy and _is_pieced_together(v, series.added)]
+    if wavy and (wider := with_splines(base, series.basis, wavy, values, design, memo)) is not base:
+        features.clear()
+        with trial() as record:
+            series = select_series(
+                base := wider, z, design, targets, then=features_given, memo=memo
+            )
+        span = Span.of(series.basis, weights, 0)
+    keep(record)
     series = replace(series, added=base.kept[given:] + series.added)
     return series, span, features_given(span.residuals(values))
+
+
+def _is_pieced_together(variable: Variable, terms: Sequence[str]) -> bool:
+    """Whether the search took many terms of this variable, as it does for waves."""
+    named = re.compile(rf"(?<!\w){re.escape(variable.name)}(?!\w)")
+    return sum(bool(named.search(term)) for term in terms) >= _MANY_TERMS
 
 
 def _most_features(y: IntArray, x: IntArray) -> int:

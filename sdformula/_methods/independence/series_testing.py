@@ -75,7 +75,7 @@ def by_series(
             "method": "series",
             "statistic": options.statistic,
             "learner": learner and learner.name,
-            "terms": found.n_terms,
+            "terms": len(found.basis.kept),
             "added_terms": found.added,
             "products": len(t),
             "null_draws": "normal",
@@ -92,7 +92,8 @@ def _check_confounding(
 ) -> None:
     j, k, line = found.pairs[:, best]
     y = math.copysign(1, t) * found.residuals[j] * found.along[line]
-    check_confounding(z, y, found.residuals[k], design, ", or try learner='boosting'")
+    if not check_confounding(z, y, found.residuals[k], design, ", or try learner='boosting'"):
+        found.check_waves()
 
 
 def _note_pooled_levels(found: Products, variables: list[Variable]) -> None:

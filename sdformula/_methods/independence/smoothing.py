@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.record import decide
-from ..._base.types import FloatArray
+from ..._base.types import FloatArray, IntArray
 from .checks import MOST_FITTED_ROWS, leading_scores, smoothing_bias
 from .conditioning import Sorted
 from .residual import Neighborhoods, default_neighbors
@@ -15,6 +15,8 @@ from .residual import Neighborhoods, default_neighbors
 #: A bias of this many standard errors starts to tell on the level, and one of that many clearly.
 NOTICEABLE, HARMFUL = 0.7, 0.9
 FEWEST_NEIGHBORS, MOST_PIECES = 3, 128
+#: A mean that needs this many pieces goes in waves.
+_WAVY = 16
 #: A heap has this many times the rows of either adjacent value.
 _HEAPED = 3
 
@@ -63,7 +65,7 @@ def choose_neighbors(rows: Sorted, given: int | None) -> tuple[int | None, float
 
     Unless it is given, a harmful number is halved for as long as the bias is noticeable and falls.
     """
-    means = spline_means(rows, list(itertools.chain(*leading_scores(rows.triple))))
+    means = spline_means(rows, list(itertools.chain(*leading_scores(rows.triple))))[0]
 
     def bias(k: int | None) -> float:
         return smoothing_bias(rows, Neighborhoods.of(rows, k).residuals, means)
@@ -80,17 +82,33 @@ def choose_neighbors(rows: Sorted, given: int | None) -> tuple[int | None, float
     return best, least
 
 
-def spline_means(rows: Sorted, responses: list[FloatArray]) -> FloatArray:
-    """Cubic splines in Z, up to a constant in each stratum, in as many pieces as pay their way."""
+def goes_in_waves(rows: Sorted, neighbors: int | None) -> bool:
+    """Whether waves bias the method in Z's thin tails, which splines on its quantiles cannot show."""
+    scores = list(itertools.chain(*leading_scores(rows.triple)))
+    means, pieces = spline_means(rows, scores, 1)
+    if np.count_nonzero(pieces >= _WAVY) < 2:
+        return False
+    residuals = Neighborhoods.of(rows, neighbors).residuals
+    seen = smoothing_bias(rows, residuals, spline_means(rows, scores)[0])
+    return smoothing_bias(rows, residuals, means) > max(NOTICEABLE, 1.25 * seen)
+
+
+def spline_means(
+    rows: Sorted, responses: list[FloatArray], stretches: int = 16
+) -> tuple[FloatArray, IntArray]:
+    """Cubic splines in Z, up to a constant in each stratum, and the pieces that pay their way.
+
+    Each of so many stretches has as many rows, and as many pieces.
+    """
     from scipy.interpolate import BSpline
 
     n = rows.triple.n
     chosen = np.arange(0, n, -(-n // MOST_FITTED_ROWS))
     values, stratum = rows.triple.continuous[0].values, rows.stratum[chosen]
-    knots = np.unique(np.quantile(values[chosen], np.linspace(0, 1, 17), method="lower"))
-    fitted = np.zeros((len(responses), n))
+    knots = np.unique(np.quantile(values[chosen], np.linspace(0, 1, stretches + 1), method="lower"))
+    fitted, taken = np.zeros((len(responses), n)), np.ones(len(responses), np.intp)
     if len(knots) < 2:
-        return fitted
+        return fitted, taken
     # Ranks would be kinder to long tails, but would hide the gaps between neighbours.
     place = np.interp(values, knots, np.linspace(0, 1, len(knots)))
     starts = np.flatnonzero(np.diff(stratum, prepend=-1))
@@ -101,7 +119,7 @@ def spline_means(rows: Sorted, responses: list[FloatArray]) -> FloatArray:
 
     targets = within(np.column_stack([response[chosen] for response in responses]))
     free, least, pieces = len(chosen) - len(starts), np.full(len(responses), np.inf), 1
-    while pieces == 1 or pieces <= min(MOST_PIECES, free / 8):
+    while pieces == 1 or pieces <= min(MOST_PIECES, free / (8 if stretches > 1 else 3)):
         grid = np.pad(np.linspace(0, 1, pieces + 1), 3, mode="edge")
         basis = within(BSpline.design_matrix(place[chosen], grid, 3).toarray())
         gram = basis.T @ basis
@@ -111,5 +129,6 @@ def spline_means(rows: Sorted, responses: list[FloatArray]) -> FloatArray:
         criterion = free * np.log(left + 1e-12) + 3 * pieces
         for j in np.flatnonzero(criterion < least):
             fitted[j], least[j] = BSpline(grid, slopes[:, j], 3)(place), criterion[j]
+            taken[j] = pieces
         pieces *= 2
-    return fitted
+    return fitted, taken

@@ -55,7 +55,7 @@ def conditional_independence_test(
         "rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators of Y
         and of X, each less its mean over the row's neighbours in one continuous Z. "series"
         multiplies features of Y and of X, each less its regression on Z, and suits many Z. "auto"
-        takes "rectangle" for discrete Z, "residual" for one continuous Z, and "series" for three
+        takes "rectangle" for discrete Z, "residual" for one continuous Z, and "series" for two
         or more, wherever rows lack near neighbours, and with weights, clusters or blocks.
     statistic : {"cvm", "ks"}
         Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the largest

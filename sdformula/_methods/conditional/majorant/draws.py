@@ -18,6 +18,7 @@ from ...._inference.corrections import (
     cr2,
     degrees_of_freedom,
     record_freedom,
+    rare_loss_skewness,
     significant_skewness,
     student_share,
 )
@@ -185,7 +186,9 @@ def sample_skewness(
         return significant_skewness(terms[0], critical=_ONE_GROUPS_TAIL) / 2
     # Heavy weights gather in a stretch of x and y, where the gap sums about a quarter of the rows.
     share = 0.25 if design.weighted and problem.order == 1 else 1.0
-    return min(significant_skewness(totals, share) for totals in design.totals(terms))
+    lines = design.totals(terms)
+    found = [significant_skewness(totals, share) for totals in lines]
+    return min(found + [rare_loss_skewness(totals) for totals in lines if problem.kind != "groups"])
 
 
 def widest(moment: Moment) -> FloatArray:

@@ -1,0 +1,101 @@
+"""Splines for a control that both sides follow in waves, too many for a search term by term."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.ranks import stable_order
+from .._base.record import decide
+from .._base.types import FloatArray
+from .._data.design import Design
+from .._data.formula import Variable
+from .bases import Basis, Span, extended
+from .candidates import Memo, ranks_of
+
+#: A spline has this many pieces at least; and at most, in all and for each row.
+_FEWEST, _MOST, _PER_ROW = 6, 160, 1 / 4
+_MOST_ROWS, _MOST_CELLS = 10_000, 30_000_000
+#: What a term costs in n log(residual variance). One that a search picked from many costs more.
+_CHARGE, _SEARCHED = 3.0, 6.0
+#: A row has so many neighbours on either side.
+_NEIGHBOURS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    variable: Variable
+    #: Each row's place from 0 to 1, along which the pieces are equally long.
+    places: FloatArray
+    pieces: int
+
+    def columns(self, rows: slice = slice(None)) -> FloatArray:
+        from scipy.interpolate import BSpline
+
+        knots = np.pad(np.linspace(0, 1, self.pieces + 1), 3, mode="edge")
+        return BSpline.design_matrix(self.places[rows], knots, 3).toarray()
+
+
+def rough(
+    z: Sequence[Variable], sides: Sequence[FloatArray], design: Design, memo: Memo, score: float
+) -> list[Variable]:
+    """The numbers along which neighbouring rows' residuals are alike by this z-score, on each side."""
+    found, lines, units = [], np.vstack(sides), design.units()
+    starts = np.cumsum([0, *map(len, sides[:-1])])
+    for variable in (each for each in z if each.kind != "categorical"):
+        if ("order", variable) not in memo:
+            # The order of the rows must not break ties, so they are shuffled first.
+            rows = np.random.default_rng(0).permutation(len(units))[: 10 * _MOST_ROWS]
+            memo["order", variable] = rows[stable_order(variable.values[rows])]
+        ordered, unit = lines[:, memo["order", variable]], units[memo["order", variable]]
+        products = np.zeros(ordered.shape)
+        for lag in range(1, _NEIGHBOURS + 1):  # related rows are alike anyway
+            products[:, lag:] += ordered[:, :-lag] * (unit[lag:] != unit[:-lag])
+        products *= ordered
+        alike = products.sum(axis=1) > score * np.linalg.norm(products, axis=1)
+        if np.logical_or.reduceat(alike, starts).all():
+            found.append(variable)
+    return found
+
+
+def with_splines(
+    base: Basis,
+    searched: Basis,
+    z: Sequence[Variable],
+    targets: FloatArray,
+    design: Design,
+    memo: Memo,
+) -> Basis:
+    """Add a spline in each variable if, for two targets, it beats the `searched` terms."""
+    weights, n = design.weights, len(design.weights)
+    rows = slice(None, None, -(-n // _MOST_ROWS))
+    roots, left = np.sqrt(weights[rows]), Span.of(searched, weights, 0).residuals(targets)
+
+    def criterion(residuals: FloatArray, charge: float) -> FloatArray:
+        return len(roots) * np.log((residuals**2).sum(axis=1) + 1e-12) + charge
+
+    least = criterion(left[:, rows] * roots, _SEARCHED * (len(searched.kept) - len(base.kept)))
+    for variable in sorted(z, key=lambda each: each.name):
+        most = min(_MOST, _PER_ROW * n - len(base.kept), _MOST_CELLS / n)
+        most = min(most, len(np.unique(variable.values[rows])) / 2)
+        if variable.kind == "categorical" or most < _FEWEST:
+            continue
+        values, best, found = variable.in_days().values, least, None
+        for places in ((values - values.min()) / np.ptp(values), ranks_of(variable, memo)):
+            for pieces in np.geomspace(_FEWEST, most, 1 + round(3 * math.log2(most / _FEWEST))):
+                spline = Spline(variable, places.astype(float), int(pieces))
+                columns = np.hstack([base.columns[rows], spline.columns(rows)]) * roots[:, None]
+                gram, aims = columns.T @ columns, targets[:, rows] * roots
+                slopes = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), columns.T @ aims.T)
+                own = criterion(aims - slopes.T @ columns.T, _CHARGE * pieces)
+                if np.sum(own < least) >= 2 and own.sum() < best.sum():
+                    best, found = own, spline
+        if found is not None:
+            name = f"spline({variable.name})"
+            decide(
+                "term search", f"found {name} in {found.pieces} pieces", "both sides go in waves"
+            )
+            terms = (Variable(f"{name}[{j}]", line) for j, line in enumerate(found.columns().T, 1))
+            base, least = extended(base, terms, weights), best - _CHARGE * found.pieces
+    return base
