@@ -208,7 +208,7 @@ monotonicity_test <- function(
   call_function("monotonicity_test")
 }
 
-pava <- function(y, weights = NULL, x = NULL, increasing = TRUE) {
+pava <- function(y, weights = NULL, x = NULL, increasing = TRUE, quantile = NULL) {
   call_function("pava")
 }
 
@@ -503,6 +503,10 @@ first_stage.sdformula_study <- function(x, alpha = 0.05, ...) {
 
 for_outcome.sdformula_study <- function(x, outcome = NULL, ...) {
   call_method("for_outcome", x)
+}
+
+measure.sdformula_study <- function(x, function, ...) {
+  call_method("measure", x)
 }
 
 measures.sdformula_study <- function(x, poverty_line = NULL, alpha = 0.05, ...) {

@@ -41,7 +41,7 @@ first, as from a pipe.}
 \item{method}{"rectangle" is the test of Linton and Gozalo (1996). "residual" multiplies indicators
 of Y and of X, each less its mean over the row's neighbours in one continuous Z. "series" multiplies
 features of Y and of X, each less its regression on Z, and suits many Z. "auto" takes "rectangle"
-for discrete Z, "residual" for one continuous Z, and "series" for three or more, wherever rows lack
+for discrete Z, "residual" for one continuous Z, and "series" for two or more, wherever rows lack
 near neighbours, and with weights, clusters or blocks.}
 \item{statistic}{Cramér-von Mises (the mean square over the points) or Kolmogorov-Smirnov (the
 largest absolute value). For "series", the weighted sum of squared t statistics or its largest term.

@@ -5,7 +5,8 @@
 The p-value of the null that x is independent of y given z, without draws
 }
 \description{
-It is that of \code{conditional_independence_test} with \code{method="series"}, less its warnings.
+It is that of \code{conditional_independence_test} with \code{method="series"}. It warns only where
+both sides follow one of z on too fine a scale.
 }
 \usage{
 discovery_pvalue(x, y, z = NULL)

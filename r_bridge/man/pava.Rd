@@ -2,13 +2,13 @@
 \name{pava}
 \alias{pava}
 \title{
-The monotone least-squares fit, by pooling adjacent violators
+The monotone least-squares fit, by pooling adjacent violators; or that of a quantile
 }
 \description{
-The monotone least-squares fit, by pooling adjacent violators.
+The monotone least-squares fit, by pooling adjacent violators; or that of a quantile.
 }
 \usage{
-pava(y, weights = NULL, x = NULL, increasing = TRUE)
+pava(y, weights = NULL, x = NULL, increasing = TRUE, quantile = NULL)
 }
 \arguments{
 \item{y}{Finite numbers.}
@@ -17,6 +17,8 @@ the limit as its weight goes to zero.}
 \item{x}{The fit is monotone in \code{x}; by default, in the order of \code{y}. Values tied in
 \code{x} are pooled with their weights and share one fitted value.}
 \item{increasing}{FALSE fits a decreasing sequence.}
+\item{quantile}{A probability between 0 and 1, such as 0.5 for the median. The fit then has the
+least check loss, and is the smallest such fit, so the fits of different quantiles never cross.}
 }
 \value{
 A numeric vector. The fitted values, in the order of \code{y}.

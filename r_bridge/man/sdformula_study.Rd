@@ -9,6 +9,7 @@
 \alias{first_stage}
 \alias{for_outcome.sdformula_study}
 \alias{for_outcome}
+\alias{measure.sdformula_study}
 \alias{measures.sdformula_study}
 \alias{methods.sdformula_study}
 \alias{outcomes.sdformula_study}
@@ -47,6 +48,8 @@ first_stage(x, ...)
 for_outcome(x, ...)
 
 \method{for_outcome}{sdformula_study}(x, outcome = NULL, ...)
+
+\method{measure}{sdformula_study}(x, function, ...)
 
 \method{measures}{sdformula_study}(x, poverty_line = NULL, alpha = 0.05, ...)
 
@@ -87,8 +90,9 @@ ordered category, order 2 is "not defined".}
 \item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{outcome}{In \code{for_outcome, outcomes}: The outcome's name, if there are several. In
 \code{plot}: Draw this outcome alone.}
-\item{poverty_line}{The outcome below which a row is poor. Without it there are no measures of
-poverty.}
+\item{function}{It takes a distribution's sorted values and their weights, and returns one number.}
+\item{poverty_line}{The outcome below which a row is poor; or such a line for some outcomes, by
+name.}
 \item{group}{The arm, if there are several.}
 \item{probs}{Probabilities; by default 0.1, 0.25, 0.5, 0.75 and 0.9.}
 \item{relative}{Give each quantile effect as a share of the controls' quantile, so that 0.1 is a
@@ -107,8 +111,8 @@ fit.}
 where it is better off throughout the middle 80\%, and \code{pvalue_dominated} where it is worse off
 throughout. Each is adjusted for all the rows of the table.  The \code{verdict} holds both
 directions together to 5\%, so each needs a p-value of 0.025. It is "better in part", "better
-throughout", "worse in part", "worse throughout", "crossing" or "no difference shown".
-\code{evidence} gives the outcomes at which it is clearest.}
+throughout", "worse in part", "worse throughout", "crossing" or "no difference shown"; with a weak
+instrument also "direction unknown". \code{evidence} gives the outcomes at which it is clearest.}
 \item{effects}{The mean effects, with their intervals and p-values. \code{treated} and
 \code{control} are the two means, and \code{estimate} their difference, with its standard error
 \code{se} and the interval from \code{lower} to \code{upper}. \code{pvalue} is two-sided, and
@@ -119,9 +123,10 @@ in \code{offer_estimate}, \code{offer_se}, \code{offer_lower} and \code{offer_up
 \item{first_stage}{With an instrument: how many complied, and who they are. The first three rows,
 whose \code{kind} is "share", are the "compliers", the "always-takers" and the "never-takers". Each
 further row is a covariate's "mean" among the compliers, beside its mean for \code{everyone} in the
-sample. With several outcomes, the rows of the data are those of the outcome with the fewest gaps.}
+population. With several outcomes, the data's rows are those of the outcome with the fewest gaps.}
 \item{for_outcome}{The part of the study about one outcome, for a figure or a table's column of its
 own. Its p-values still allow for the other outcomes.}
+\item{measure}{The effect on a measure of your own, for every outcome that has quantiles.}
 \item{measures}{The effects on inequality and poverty, and the chance of doing better. The rows are
 those of \code{PotentialOutcomes.measures}, for each outcome and arm. Each interval and p-value
 holds alone, and the last four measures follow \code{better}.}

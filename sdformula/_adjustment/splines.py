@@ -40,7 +40,7 @@ class Spline:
 def rough(
     z: Sequence[Variable], sides: Sequence[FloatArray], design: Design, memo: Memo, score: float
 ) -> list[Variable]:
-    """The numbers along which neighbouring rows' residuals are alike by this z-score, on each side."""
+    """The numbers along which neighbours' residuals are alike by this z-score, on each side."""
     found, lines, units = [], np.vstack(sides), design.units()
     starts = np.cumsum([0, *map(len, sides[:-1])])
     for variable in (each for each in z if each.kind != "categorical"):
@@ -66,9 +66,12 @@ def with_splines(
     targets: FloatArray,
     design: Design,
     memo: Memo,
-) -> Basis:
-    """Add a spline in each variable if, for two targets, it beats the `searched` terms."""
-    weights, n = design.weights, len(design.weights)
+) -> tuple[Basis, list[Variable]]:
+    """Add a spline in each variable if, for two targets, it beats the `searched` terms.
+
+    With the basis come the variables that would have taken more pieces than there is room for.
+    """
+    weights, n, cramped = design.weights, len(design.weights), []
     rows = slice(None, None, -(-n // _MOST_ROWS))
     roots, left = np.sqrt(weights[rows]), Span.of(searched, weights, 0).residuals(targets)
 
@@ -96,6 +99,7 @@ def with_splines(
             decide(
                 "term search", f"found {name} in {found.pieces} pieces", "both sides go in waves"
             )
-            terms = (Variable(f"{name}[{j}]", line) for j, line in enumerate(found.columns().T, 1))
+            terms = (Variable(name, line) for line in found.columns().T)
             base, least = extended(base, terms, weights), best - _CHARGE * found.pieces
-    return base
+            cramped += [variable] * (found.pieces > 0.7 * most)
+    return base, cramped

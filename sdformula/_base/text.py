@@ -22,7 +22,7 @@ def number(value: Any) -> str:
 def rounded(value: float, precision: float) -> str:
     """With thousands marked, to the second digit of `precision`, such as a standard error."""
     if not math.isfinite(value):
-        return "-" if math.isnan(value) else f"{'-' * (value < 0)}infinity"
+        return "-" if math.isnan(value) else "-infinity" if value < 0 else "infinity"
     precision = precision if 1e-9 * abs(value) < precision < math.inf else abs(value) / 100 or 1.0
     decimals = 1 - math.floor(math.log10(precision))
     if not -15 < decimals < 10:

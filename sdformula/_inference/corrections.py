@@ -97,7 +97,7 @@ def significant_skewness(
 
 
 def rare_loss_skewness(totals: FloatArray) -> float:
-    """Half the skewness of a sum, where one or two negative terms are nearly all that varies; else 0.
+    """Half a sum's skewness, where one or two negative terms are nearly all that varies; else 0.
 
     They are too few for `significant_skewness`. But a sample with fewer of them than usual is just
     the one that seems to violate the null.

@@ -143,6 +143,8 @@ def _draw(panel: Panel, ax: "Axes") -> None:
             if columns[j].dtype.kind == "O":
                 columns[j] = np.array([ticks[label] for label in columns[j]])
         style = {k: literal(v) if k == "label" and v else v for k, v in each["style"].items()}
+        if each["mark"] == "band":
+            style["within"] = table.get("estimate", columns[1])
         _MARKS[each["mark"]](ax, *columns, **style)
 
     ax.set_title(literal(panel["title"]), wrap=True)
@@ -205,10 +207,11 @@ def _cells(ax: "Axes", *columns: Any, label: str, limit: float, cmap: str) -> No
     ax.figure.colorbar(cells, ax=ax, label=label)
 
 
-def _band(ax: "Axes", x: Any, lower: Any, upper: Any, **style: Any) -> None:
-    """An infinite bound runs off the panel."""
+def _band(ax: "Axes", x: Any, lower: Any, upper: Any, within: Any, **style: Any) -> None:
+    """An infinite bound runs off the panel, which still shows the values `within` the band."""
     bounds = np.array([lower, upper], dtype=float)
-    far = 2 * np.abs(bounds[np.isfinite(bounds)]).max(initial=0)
+    sizes = np.abs(np.append(bounds, within))
+    far = 2 * sizes[np.isfinite(sizes)].max(initial=0) or 1.0
     ax.fill_between(x, *bounds.clip(-far, far), linewidth=0, **style)
     if np.isinf(bounds).any():
         low, high = ax.get_ylim()

@@ -30,6 +30,8 @@ from .fit import Effect
 #: A verdict is wrong at most this often, which takes half of it in each direction.
 ALPHA = 0.05
 CROSSING, NOTHING, UNDEFINED = "crossing", "no difference shown", "not defined"
+#: For a difference that a weak instrument shows, without its sign.
+UNSIGNED = "direction unknown"
 PVALUES = ("pvalue_worse", "pvalue_better", "pvalue_dominates", "pvalue_dominated")
 #: Thresholds reach into a tail while this many rows lie beyond them.
 _ROWS_IN_TAIL = 15

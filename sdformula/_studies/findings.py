@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.record import trial
 from .._base.storing import storable
+from .._base.types import FloatArray
 from .._data.formula import Variable
 from .._data.labels import Labels
 from .._inference.regions import Side
@@ -62,6 +63,10 @@ class ArmFindings:
     @property
     def has_quantiles(self) -> bool:
         return self.measure == "mean" and len(self.fit.thresholds) > 2
+
+    def is_positive_at(self, prob: FloatArray) -> bool:
+        """Whether both quantiles are."""
+        return all(arm.values[arm.quantile_positions(prob)] > 0 for arm in self.fit.arms)
 
 
 @storable

@@ -128,13 +128,21 @@ def _record(effects: Sequence[Effect]) -> None:
         "2002; Frölich and Melly 2013). Tests compare the groups of the offer, and intervals "
         "invert them (Anderson and Rubin 1949), so both hold however weak the instrument.",
     )
+    for each in effects:
+        means = [arm.weight @ arm.outcome for arm in each.reported.arms]
+        low, high = each.outcome.values.min(), each.outcome.values.max()
+        if max(low - min(means), max(means) - high) > 1e-9 * (high - low) > 0:
+            note(
+                f"A mean of {each.outcome.name} among the compliers lies outside its range. A weak "
+                "or an invalid instrument can do that."
+            )
     weakest = min((t_ratio(each.reported) for each in effects), key=abs)
     if weakest**2 < _WEAK:
         warn(
             InstrumentWarning,
             f"The instrument is weak: {fit.assigned.arms[0].name} hardly changes the share with "
-            f"{fit.arms[0].name} (F = {weakest**2:.2g}, below {_WEAK}). The intervals allow for "
-            "that and may be unbounded; the estimates and standard errors do not.",
+            f"{fit.arms[0].name} (F = {int(10 * weakest**2) / 10}, below {_WEAK}). The intervals "
+            "allow for that and may be unbounded; the estimates and standard errors do not.",
         )
 
 
@@ -162,7 +170,7 @@ def first_stage(fit: Fit, resampler: Resampler, level: float) -> pd.DataFrame:
 def _covariate_means(fit: Fit, level: float) -> list[pd.DataFrame]:
     if not (terms := described_terms(fit)):
         return []
-    everyone = np.array([np.average(each.values, weights=fit.design.weights) for each in terms])
+    everyone = np.array([fit.assigned.arms[0].share @ each.values for each in terms])
     taken = fit.arms[0].member
 
     def columns(rows: Any) -> Any:

@@ -92,9 +92,11 @@ def effects_panel(words: Sequence[Words]) -> Panel:
     lines: dict[str, tuple[Any, ...]] = {}
     for each, own in zip(words, places, strict=True):
         scale = 1 / _spread(each) if outcomes else each.unit
-        name = ", ".join([each.outcome] * outcomes + [each.treated] * arms) or "everyone"
+        name = ", ".join([each.outcome] * outcomes + [each.treated] * arms)
+        name = name or ("all compliers" if each.offer else "everyone")
         for label, (color, row) in ({name: ("black", each.mean)} | ({} if brief else own)).items():
-            label = textwrap.fill(label, 34)
+            unbounded = np.isinf(row["upper"] - row["lower"])
+            label = textwrap.fill(label + "; unbounded" * bool(unbounded), 34)
             while label in lines:
                 label += " "
             lines[label] = color, *(scale * row[key] for key in ("estimate", "lower", "upper"))
@@ -115,7 +117,16 @@ def effects_panel(words: Sequence[Words]) -> Panel:
     axis = textwrap.fill("effect, in the controls' standard deviations" if outcomes else axis, 44)
     ticks = {label: -j for j, label in enumerate(lines)}
     tables: dict[str, Any] = {"effects": table, "zero": {"x": [0.0]}}
-    title = "Mean effects, with 95% intervals"
+    title = f"Mean effects{' on the compliers' * bool(words[0].offer)}, with 95% intervals"
+    for side, marker, column in (("left", "<", "lower"), ("right", ">", "upper")):
+        if (open_end := np.isinf(table[column])).any():
+            tables[side] = {
+                "x": table[side][open_end],
+                "label": np.array(table["label"], object)[open_end],
+            }
+            layers.append(
+                layer("line", side, "x", "label", linestyle="", marker=marker, color=GREY)
+            )
     return panel(title, (axis, ""), tables, layers, ticks=({}, ticks), listed=True)
 
 

@@ -1,7 +1,7 @@
 """What `study` returns."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._base.arguments import check_between, check_choice, check_integer
+from .._base.arguments import check_between, check_choice, check_flag, check_integer
 from .._base.errors import ArgumentError
 from .._base.glossary import with_shared_options
 from .._base.storing import Stored
 from .._base.text import listing
+from .._base.types import FloatArray
 from .._data.groups import position_of
 from .._inference.regions import bounds_table
 from .._inference.resampler import Resampler
 from .._methods.calls import public_call
 from .._methods.dominance import PotentialOutcomes
 from .._methods.dominance.means import mean_effect
+from .._methods.dominance.options import check_points
 from .._methods.dominance.summary import SUMMARY_PROBS
 from .._results.account import Account, Accountable, joined
 from .._results.page import check_page, write_page
@@ -129,7 +131,8 @@ class Study(Accountable, Tabulated, Stored):
 
         The `verdict` holds both directions together to 5%, so each needs a p-value of 0.025. It is
         "better in part", "better throughout", "worse in part", "worse throughout", "crossing" or
-        "no difference shown". `evidence` gives the outcomes at which it is clearest.
+        "no difference shown"; with a weak instrument also "direction unknown". `evidence`
+        gives the outcomes at which it is clearest.
 
         Parameters
         ----------
@@ -180,10 +183,14 @@ class Study(Accountable, Tabulated, Stored):
         """
         arms = [arm for arm in self._findings.arms if arm.has_quantiles]
         probs = SUMMARY_PROBS if probs is None else probs
+        if check_flag("relative", relative):  # unless none has any, and so there is an error
+            top = check_points("probs", probs, "quantile").max(keepdims=True)
+            arms = [arm for arm in arms if arm.is_positive_at(top)] or arms
         return _stacked(arms, [arm.outcomes.qte(probs, relative=relative) for arm in arms])
 
-    @with_shared_options
-    def measures(self, poverty_line: float | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def measures(
+        self, poverty_line: float | Mapping[str, float] | None = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """The effects on inequality and poverty, and the chance of doing better.
 
         The rows are those of `PotentialOutcomes.measures`, for each outcome and arm. Each interval
@@ -191,13 +198,22 @@ class Study(Accountable, Tabulated, Stored):
 
         Parameters
         ----------
+        poverty_line : float, mapping or None
+            The outcome below which a row is poor; or such a line for some outcomes, by name.
         alpha : float
             Each interval has coverage 1 - alpha.
         """
-        arms = self._findings.arms
-        tables = [arm.outcomes.measures(poverty_line, alpha=alpha) for arm in arms]
+        arms, names = self._findings.arms, self._findings.outcome_names
+        lines = (
+            poverty_line
+            if isinstance(poverty_line, Mapping)
+            else dict.fromkeys(names, poverty_line)
+        )
+        for name in lines:
+            check_choice("An outcome in poverty_line", name, names)
+        tables = [arm.outcomes.measures(lines.get(arm.outcome.name), alpha=alpha) for arm in arms]
         found = _stacked(arms, tables).set_index(np.concatenate([t.index for t in tables]))
-        several = len(self._findings.outcome_names) > 1
+        several = len(names) > 1
         found.attrs["warnings"] = [*dict.fromkeys(w for t in tables for w in t.attrs["warnings"])]
         found.attrs["left_out"] = {
             f"{name} of {arm.outcome.name}" if several else name: reason
@@ -205,6 +221,17 @@ class Study(Accountable, Tabulated, Stored):
             for name, reason in table.attrs["left_out"].items()
         }
         return found.rename_axis("measure")
+
+    def measure(self, function: Callable[[FloatArray, FloatArray], float]) -> pd.DataFrame:
+        """The effect on a measure of your own, for every outcome that has quantiles.
+
+        Parameters
+        ----------
+        function : function
+            It takes a distribution's sorted values and their weights, and returns one number.
+        """
+        arms = [arm for arm in self._findings.arms if arm.has_quantiles]
+        return _stacked(arms, [arm.outcomes.measure(function) for arm in arms])
 
     def balance(self) -> pd.DataFrame:
         """The covariates' standardised differences from the controls, before and after the fit."""
@@ -217,8 +244,8 @@ class Study(Accountable, Tabulated, Stored):
 
         The first three rows, whose `kind` is "share", are the "compliers", the "always-takers" and
         the "never-takers". Each further row is a covariate's "mean" among the compliers, beside its
-        mean for `everyone` in the sample. With several outcomes, the rows of the data are those of
-        the outcome with the fewest gaps.
+        mean for `everyone` in the population. With several outcomes, the data's rows are those
+        of the outcome with the fewest gaps.
 
         Parameters
         ----------

@@ -9,7 +9,7 @@ import numpy as np
 from .._adjustment.learners import read_learner
 from .._base.errors import ArgumentError, DataError, FormulaError
 from .._base.glossary import with_shared_options
-from .._base.record import Record, current, explain, keep, trial
+from .._base.record import Record, current, decide, explain, keep, trial
 from .._base.text import in_words
 from .._base.types import Data, LearnerChoice, PerRow, Progress, Rng, Subset, Workers
 from .._data.design import read_design, read_rows
@@ -26,7 +26,7 @@ from .._methods.dominance.potential import outcomes_of
 from .._methods.dominance.wording import population as describe_population
 from .._results.account import recorded
 from .._results.report import FrozenDict
-from .dominance import ALPHA, Turned, dominance_rows
+from .dominance import ALPHA, UNSIGNED, Turned, dominance_rows
 from .findings import Findings
 from .fit import Effect, fit_effects, members_of
 from .instrument import fit_compliers
@@ -140,10 +140,12 @@ def study(
     _explain(effects[0], names, arms, resampler)
     means = mean_effects(effects, design, resampler)
     dominance = [dominance_rows(effects, turned, order, design, resampler) for order in (1, 2)]
+    told = _where_signs_are_known(effects, means, dominance)
     if covariates:
         with trial() as record:
             subgroups = find_subgroups(effects, turned, covariates, design, resampler)
         keep(record, "subgroups")
+        subgroups = [each for each in subgroups if each.effect in told]
 
     settings = {"control": arms[-1], **effects[0].reported.settings}
     added = (term for each in effects for term in each.fit.settings["added_terms"] or ())
@@ -199,6 +201,23 @@ def _outcomes(effect: Effect, resampler: Resampler) -> PotentialOutcomes:
     with trial():
         keep(so_far)
         return outcomes_of(effect.reported, resampler)
+
+
+def _where_signs_are_known(
+    effects: list[Effect], means: list[dict[str, Any]], dominance: list[list[dict[str, Any]]]
+) -> list[Effect]:
+    """Take back the other verdicts. If the first stage may have either sign, so may an effect."""
+    known = []
+    for effect, mean, *rows in zip(effects, means, *dominance, strict=True):
+        if np.isfinite([mean["lower"], mean["upper"]]).all():
+            known.append(effect)
+            continue
+        choice = f"no direction and no subgroups for {effect.outcome.name}"
+        decide("verdicts", choice, "the first stage may have either sign")
+        for row in rows:
+            if row["verdict"].startswith(("better", "worse")):
+                row["verdict"] = UNSIGNED
+    return known
 
 
 def _varying(sample: Sample) -> list[Variable]:

@@ -195,8 +195,8 @@ _MEASURES = (
     "many lost."
 )
 _TYPES = (
-    "Compliers take the treatment only if it is offered; always-takers take it either way, and "
-    "never-takers do not. Below their shares are the compliers' means of any covariates."
+    "Compliers take the treatment if, and only if, it is offered; always-takers take it either "
+    "way, and never-takers do not. Below their shares are the compliers' covariate means."
 )
 _BALANCE = (
     "The last two columns are differences in means, in standard deviations, before and after the "

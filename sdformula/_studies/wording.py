@@ -103,8 +103,8 @@ class Words:
                 whose = f"difference between {self.treated} and {self.control} in"
             if not self.is_bounded:
                 return (
-                    f"Nothing can be said about the {whose} {self.subject}: the instrument is too "
-                    "weak, and the 95% interval is unbounded."
+                    f"Nothing can be said about the size or the sign of the {whose} "
+                    f"{self.subject}: the instrument is too weak, and the interval is unbounded."
                 )
             allowing = f" once all {self.family} comparisons are allowed for"
             allowing *= mean["pvalue"] <= ALPHA
@@ -168,7 +168,7 @@ class Words:
 
     def chance(self) -> str:
         """The chance of doing better, in a sentence."""
-        if not ((row := self.arm.chance) and self.is_bounded):
+        if not ((row := self.arm.chance) and row["upper"] - row["lower"] < 1 and self.is_bounded):
             return ""
         return (
             f"A treated row does better than a random control {row['estimate']:.0%} of the time "
@@ -253,9 +253,11 @@ def _of_instrument(findings: Findings, words: list[Words]) -> list[str]:
     """Who complies, what the offer itself did, and whether the instrument passes its test."""
     first = next(each for each in words if each.arm.fit is findings.fullest)
     settings, share = first.arm.fit.settings, first.mean["complier_share"]
-    offer = findings.labels.group(settings["instrument"], settings["offer"])
-    told = f"The compliers take the treatment only if it is offered ({offer})"
-    told += f", and are about {share:.{0 if share > 0.095 else 1}%} of all." if share > 0 else "."
+    name, label = settings["instrument"], settings["offer"]
+    offer = findings.labels.word(name, label) or (label == 1 and findings.labels.names.get(name))
+    offer = offer or findings.labels.group(name, label)
+    told = f"The compliers are those whom the offer ({offer}) moves to take the treatment"
+    told += f": about {share:.{0 if share > 0.095 else 1}%} of all." if share > 0 else "."
     if len(words) == 1:
         precision = first.offer["se"]
         told += (

@@ -141,7 +141,19 @@ CASES = [
     case(sd.compare, "y ~ 1 | I(row % 3)", "1 and 2: degrees of freedom", cluster="school"),
     case(sd.study, "y + lag(e) ~ x | d", "missing values: a fit of its own", "subgroups: subg"),
     case(sd.study, "one ~ 1 | d", "statistic: 0"),
-    case(measures_and_growth, "I(count + 9) ~ 1 | d", "bounds of p90_p10", "intervals: widened"),
+    case(sd.study, "y ~ 1 | d", "verdicts: no direction", instrument="rare"),
+    case(
+        measures_and_growth,
+        "I(count + 9) ~ 1 | d",
+        "bounds of p90_p10",
+        "intervals: widened",
+        "standard errors: of the share below",
+    ),
+    case(
+        INDEPENDENCE,
+        "I(sin(9 * z) + e / 2) ~ I(sin(9 * z) + f / 2) | z",
+        "term search: found spline",
+    ),
     case(
         measures_and_growth,
         "y ~ 1 | d",

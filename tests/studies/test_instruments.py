@@ -142,15 +142,24 @@ def test_an_instrument_coded_the_other_way_is_recognised(options):
     assert turned.validity().pvalue == usual.validity().pvalue
 
 
-def test_without_a_first_stage_nothing_is_said():
-    with pytest.warns(sd.InstrumentWarning, match="is weak"):
-        found = study(offered(push=0.0))
-    assert str(found).startswith("Nothing can be said about the effect of d on y")
+def test_without_a_first_stage_nothing_is_said(tmp_path):
+    with pytest.warns(sd.InstrumentWarning, match="is weak|fails its test"):
+        found = study(offered(push=0.0).eval("y = exp(y / 2 + z / 4)"))
+    assert str(found).startswith(
+        "Nothing can be said about the size or the sign of the effect of d on y"
+    )
     outcomes = found.outcomes()
     for table in (found.effects(), found.qte(), outcomes.mean(), found.first_stage()[3:]):
         assert np.isinf(table[["lower", "upper"]]).all(axis=None)
-    assert outcomes.cdf([0.0])["upper"].min() >= 1
+    assert outcomes.cdf([1.0])["upper"].min() >= 1
     json.dumps(found.to_dict(), allow_nan=False)
+    assert found.dominance()["verdict"][0] == "direction unknown"
+    assert found.subgroups().empty
+    found.report(tmp_path / "study.html")
+    quantiles, means = found.plot().figure.axes[1:]
+    low, high = quantiles.get_ylim()
+    assert found.curves["qte"]["estimate"].between(low, high).all()
+    assert "unbounded" in means.get_yticklabels()[0].get_text()
 
 
 def test_a_violation_in_a_subgroup_is_named():

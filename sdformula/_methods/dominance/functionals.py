@@ -14,7 +14,7 @@ import scipy
 
 from ..._base.errors import ArgumentError
 from ..._base.record import decide
-from ..._base.types import FloatArray, IntArray
+from ..._base.types import BoolArray, FloatArray, IntArray
 from .arms import Arm, choose_thresholds, density, is_regular, mass_points
 
 Measured: TypeAlias = tuple[float, FloatArray]
@@ -74,7 +74,7 @@ class Functionals:
         low, high = deciles = self.y[positions]
         if low <= 0:
             raise Undefined("the lowest decile is not positive")
-        heights, on_mass = density(arm, deciles) * deciles, mass_points(arm)[positions]
+        heights, on_mass = density(arm, deciles) * deciles, self._on_mass[positions]
         self.has_smooth_deciles = is_regular(arm, positions, on_mass, heights).all()
         slopes = np.divide(high / low, heights, out=np.zeros(2), where=heights > 0)
         return high / low, slopes[0] * (self.points <= low) - slopes[1] * (self.points <= high)
@@ -96,7 +96,18 @@ class Functionals:
         shares = self._relative
         quantile = shares[position]
         share = float(prob * quantile - self.masses[:position] @ (quantile - shares[:position]))
+        # On a mass point, such as zero incomes, the share may be stuck where a slightly different
+        # sample would let it move. So the influence is that of a quantile just within reach.
+        if self._on_mass[position]:
+            reach = prob + 3 * math.sqrt(prob * (1 - prob) / self.arm.effective_rows)
+            quantile = shares[self.arm.quantile_positions(np.array([reach]))[0]]
+            choice = f"of the share below the quantile {prob:g}, as at {min(reach, 1):.2f}"
+            decide("standard errors", choice, "that quantile is on a mass point")
         return share, (shares[self.at] - quantile).clip(max=0) - share * shares[self.at]
+
+    @functools.cached_property
+    def _on_mass(self) -> BoolArray:
+        return mass_points(self.arm)
 
     @functools.cached_property
     def _levels(self) -> FloatArray:

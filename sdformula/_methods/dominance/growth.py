@@ -40,8 +40,10 @@ def growth(estimates: Estimates, probs: FloatArray) -> Frames:
     for low, high in (("lower", "upper"), ("uniform_lower", "uniform_upper")):
         # Where a quantile may be zero, the ratio may be zero too, or have no limit.
         treated, control = (logs[name][low] < 0 for name in CURVES[:2])
-        effect[low] = np.expm1(effect[low]).mask(treated, -math.inf if debts else -1)
-        effect[high] = np.expm1(effect[high].clip(upper=700)).mask(control, math.inf)
+        with np.errstate(over="ignore"):
+            lower, upper = np.expm1(effect[[low, high]].to_numpy()).T
+        effect[low] = np.where(treated, -math.inf if debts else -1, lower)
+        effect[high] = np.where(control, math.inf, upper)
     effect = effect.set_axis(defined).reindex(range(len(probs)))
     effect["mass_point"] = np.any([mass_points(arm)[at] for arm, at in places], axis=0)
     arms = (effect.assign(estimate=each) for each in quantiles)

@@ -114,9 +114,12 @@ class Measures:
         gaps = values[:, 0] - values[:, 1]
         floors = np.where(np.isin([*found], (WIN, *POVERTY)), self.unseen, 0.0)
         nulls = gaps - 0.5 * np.isin([*found], WIN)
+        nulls[np.isin([*found], INDEXES[1:]) & (np.abs(gaps) < 1e-12)] = 0  # only rounding is left
         below, above, pvalues = numbers.intervals(slice(count), nulls, floors, self.level)
         columns = *values.T, gaps, numbers.errors[:count], gaps + below, gaps + above, pvalues
         rows = dict(zip(found, np.transpose(columns).tolist(), strict=True))
+        if row := rows.get("poverty_rate"):
+            row[4:6] = np.clip(row[4:6], -1, 1).tolist()
         if WIN in rows:
             rows[WIN][:2], rows[WIN][4:6] = [math.nan] * 2, np.clip(rows[WIN][4:6], 0, 1).tolist()
         return rows, numbers
@@ -149,9 +152,12 @@ def _influences(
 
 
 def tail_exponent(arm: Arm) -> float:
-    """The Pareto exponent of the largest 2 sqrt(n) distinct outcomes (Hill 1975)."""
-    count = min(round(2 * math.sqrt(arm.counts.sum())), len(arm.values) // 4)
-    top = arm.values[-count - 1 :]
+    """The Pareto exponent of the largest 2 sqrt(n) distinct outcomes (Hill 1975).
+
+    They are measured from zero, or for changes and scores from the lowest decile.
+    """
+    count = min(round(2 * math.sqrt(arm.counts.sum())), len(arm.values) // 10)
+    top = arm.values[-count - 1 :] - min(arm.values[len(arm.values) // 10], 0)
     if count < 5 or top[0] <= 0:
         return math.inf
     return 1 / float(np.average(np.log(top[1:] / top[0]), weights=arm.counts[-count:]))

@@ -28,6 +28,7 @@ def population(fit: Fit) -> str:
     """Whom the distributions describe and what they adjust for, or "" for raw distributions."""
     if fit.offer is not None:
         rest = population(fit.offer).removeprefix("in the whole population")
+        rest = rest.removeprefix("among those ")
         return f"among the compliers{' ' * rest[:1].isalpha()}{rest}"
     if not fit.is_reweighted:
         return ""

@@ -98,12 +98,12 @@ class Products:
 
     def check_waves(self) -> bool:
         """Warn, and say so, where the regressions could not follow a variable."""
-        if self.rough:
+        if names := listing(variable.name for variable in self.rough):
             warn(
                 ModelFitWarning,
-                f"The test may not hold its level: both sides follow {listing(v.name for v in self.rough)} "
-                "on a finer scale than the regressions can, so a small p-value may be spurious. If "
-                "it labels groups, make it a category.",
+                f"The test may not hold its level: both sides follow {names} on a finer scale than "
+                "the regressions can, so a small p-value may be spurious. If it labels groups, "
+                "make it a category.",
             )
         return bool(self.rough)
 
@@ -173,7 +173,7 @@ def products(
     fitted = functools.partial(_fitted, base, z, design, own, learner, memo, len(sides[0]))
     with trial() as record:
         targets = _targets(variables, own, start, memo)
-        series, span, raw = fitted(targets)
+        series, span, raw, cramped = fitted(targets)
     # Whether a variable is simpler raw or in normal scores may show only once its curves are in.
     if span.width > start.width + _FEW_TERMS:
         with trial() as again:
@@ -184,7 +184,7 @@ def products(
                     "run again",
                     "with its terms, a variable's other scale fits better",
                 )
-                (series, span, raw), record = fitted(others), again
+                (series, span, raw, cramped), record = fitted(others), again
     keep(record)
     residuals = span.residuals(raw)
     residuals[np.abs(residuals).max(axis=1) < 1e-8] = 0
@@ -215,7 +215,7 @@ def products(
         hc2(leverage),
         series.added,
         series.basis,
-        rough(z, [residuals[[0]], residuals[[count]]], design, memo, _STILL_ROUGH),
+        cramped or rough(z, [residuals[[0]], residuals[[count]]], design, memo, _STILL_ROUGH),
     )
     if waves and len(leading) <= _MOST_WAVE_PAIRS:
         continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
@@ -264,8 +264,9 @@ def _fitted(
     memo: Memo,
     count: int,
     targets: list[Variable],
-) -> tuple[Series, Span, FloatArray]:
-    """The series for the targets and then for all the features; its span; and the features.
+) -> tuple[Series, Span, FloatArray, list[Variable]]:
+    """The series for the targets and then for all the features; its span; the features; and
+    the variables for which a spline lacked room.
 
     The first `count` targets are Y's.
     """
@@ -299,7 +300,10 @@ def _fitted(
     span = Span.of(series.basis, weights, 0)
     wavy = rough(z, np.split(span.residuals(values), [count]), design, memo, _ROUGH)
     wavy += [v for v in z if v not in wavy and _is_pieced_together(v, series.added)]
-    if wavy and (wider := with_splines(base, series.basis, wavy, values, design, memo)) is not base:
+    wider, cramped = (
+        with_splines(base, series.basis, wavy, values, design, memo) if wavy else (base, [])
+    )
+    if wider is not base:
         features.clear()
         with trial() as record:
             series = select_series(
@@ -307,8 +311,8 @@ def _fitted(
             )
         span = Span.of(series.basis, weights, 0)
     keep(record)
-    series = replace(series, added=base.kept[given:] + series.added)
-    return series, span, features_given(span.residuals(values))
+    series = replace(series, added=tuple(dict.fromkeys(base.kept[given:] + series.added)))
+    return series, span, features_given(span.residuals(values)), cramped
 
 
 def _is_pieced_together(variable: Variable, terms: Sequence[str]) -> bool:

@@ -83,7 +83,7 @@ def choose_neighbors(rows: Sorted, given: int | None) -> tuple[int | None, float
 
 
 def goes_in_waves(rows: Sorted, neighbors: int | None) -> bool:
-    """Whether waves bias the method in Z's thin tails, which splines on its quantiles cannot show."""
+    """Whether waves bias the method in Z's thin tails, which splines on quantiles miss."""
     scores = list(itertools.chain(*leading_scores(rows.triple)))
     means, pieces = spline_means(rows, scores, 1)
     if np.count_nonzero(pieces >= _WAVY) < 2:

@@ -192,11 +192,31 @@ def test_nobody_below_the_line_is_no_proof_that_nobody_is_poor():
     assert row["upper"] == pytest.approx(3 / 500, rel=0.1)
 
 
+def test_a_share_that_is_stuck_at_zero_has_an_error_still():
+    """In 200 samples a rate of 5% has a simulation error of 0.015."""
+
+    def once(generator):
+        y = generator.lognormal(0, 0.3, 1100) * (generator.random(1100) > 0.37)
+        fit = sd.potential_outcomes("y ~ 1 | d", {"y": y, "d": np.arange(1100) < 100})
+        return fit.measures()["pvalue"]["bottom_40"] <= 0.05
+
+    assert study(Options(), 1, 200, once).mean() <= 0.08
+
+
+def test_a_study_takes_a_line_for_each_outcome():
+    found = sd.study("y + I(-y) ~ 1 | d", incomes(spread=0.5), rng=1)
+    table = found.measures({"y": LINE})
+    assert table.loc[["poverty_rate"], "outcome"].tolist() == ["y"]
+    assert found.measure(PLAIN["sd"])["estimate"].tolist() == pytest.approx(table["estimate"]["sd"])
+    assert set(found.qte(relative=True)["outcome"]) == {"y"}
+
+
 def test_a_pareto_tail_brings_a_warning():
     fit = sd.potential_outcomes("y ~ 1 | d", incomes(pareto=1.3), rng=1)
     with pytest.warns(sd.SmallSampleWarning, match="Pareto exponent of about 1.*gini"):
         fit.measures()
-    assert not sd.potential_outcomes("y ~ 1 | d", incomes(spread=0.5)).measures().attrs["warnings"]
+    for formula, data in (("y ~ 1 | d", incomes(spread=0.5)), ("log(y) ~ 1 | d", incomes(n=200))):
+        assert not sd.potential_outcomes(formula, data).measures().attrs["warnings"]
 
 
 def test_where_less_is_better_doing_better_is_turned_round():
@@ -231,6 +251,8 @@ def test_a_relative_effect_needs_positive_quantiles(nsw):
     table = fit.qte([0.1, 0.37, 0.8], relative=True)
     assert table["estimate"].isna().tolist() == [True, False, False]
     assert np.isinf(table["uniform_upper"]).tolist() == [False, True, False]
+    few = sd.potential_outcomes("y ~ 1 | d", incomes(n=60), rng=1).qte(relative=True)
+    assert few["uniform_upper"].max() == np.inf
     with pytest.raises(sd.DataError, match="both quantiles to be positive"):
         fit.qte([0.1], relative=True)
 

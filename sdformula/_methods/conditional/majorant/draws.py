@@ -17,8 +17,8 @@ from ...._inference.corrections import (
     LinearTerms,
     cr2,
     degrees_of_freedom,
-    record_freedom,
     rare_loss_skewness,
+    record_freedom,
     significant_skewness,
     student_share,
 )
