@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from ._methods.monotonicity import monotonicity_test
     from ._methods.rejection_rates import rejection_rates
     from ._results.result import TestResult
+    from ._studies.relations import Relation, relation
     from ._studies.result import Study
     from ._studies.study import study
 
@@ -59,6 +60,7 @@ __all__ = [
     "ModelFitWarning",
     "OverlapWarning",
     "PotentialOutcomes",
+    "Relation",
     "SDFormulaError",
     "SDFormulaWarning",
     "SamplingWarning",
@@ -80,6 +82,7 @@ __all__ = [
     "potential_outcomes",
     "read_table",
     "rejection_rates",
+    "relation",
     "study",
 ]
 
@@ -100,6 +103,7 @@ _HOMES = {
     "_methods.monotonicity": ("monotonicity_test",),
     "_results.result": ("TestResult",),
     "_methods.rejection_rates": ("rejection_rates",),
+    "_studies.relations": ("Relation", "relation"),
     "_studies.result": ("Study",),
     "_studies.study": ("study",),
 }

@@ -7,17 +7,13 @@ from ..._base.record import OWN, decide, explain, keep_decisions, note, trial, w
 from ..._data.thinning import can_thin, thin
 from ..._inference.resampler import Resampler
 from ..._results.result import TestResult
-from ..calls import Finding, conclude
+from ..calls import CLEARLY, MOST_SECOND_ROWS, Finding, conclude
 from .majorant.statistic import majorant_test
 from .problem.assignment import Assignment, fit_assignment
 from .problem.definition import Problem
 from .problem.indexes import Indexes, choose_indexes
 from .problem.options import Options
 from .scan.testing import scan_test
-
-#: Beside the paper's test the scan takes about this many rows at most, so that it adds little to a
-#: large sample's cost. It rejects clearly at that p-value.
-_MOST_ROWS, _CLEARLY = 200_000, 0.01
 
 
 def run_test(problem: Problem, options: Options, resampler: Resampler) -> TestResult:
@@ -58,10 +54,10 @@ def _with_regions(
     The scan has a default propensity model of its own, so that these regions are those of
     method="scan". Any other model is the paper's `assignment`.
     """
-    in_part = problem.sample.nobs > _MOST_ROWS and can_thin(problem.design)
+    in_part = problem.sample.nobs > MOST_SECOND_ROWS and can_thin(problem.design)
     with trial() as record:
         if in_part:
-            rows = thin(problem.design, "the scan", _MOST_ROWS).rows
+            rows = thin(problem.design, "the scan", MOST_SECOND_ROWS).rows
             problem = problem.take(rows)
             indexes = replace(indexes, variables=[each.take(rows) for each in indexes.variables])
         if in_part or (problem.learner is None and problem.choice.model == "series"):
@@ -86,7 +82,7 @@ def _with_regions(
     assert not isinstance(scan.regions, str)
     if (
         (assignment is None or assignment.is_sound)
-        and scan.pvalue <= _CLEARLY
+        and scan.pvalue <= CLEARLY
         and found.pvalue > 0.05
     ):
         warn(

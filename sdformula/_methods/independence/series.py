@@ -145,10 +145,12 @@ def products(
     learner: Learner | None = None,
     memo: Memo | None = None,
     waves: bool = False,
+    degree: int = DEGREE,
 ) -> Products:
     """`memo` keeps what depends on one variable alone, for further calls on the same rows.
 
-    With `waves`, each side's levels also meet high degrees of the other's continuous variables.
+    Features go up to `degree`. With `waves`, each side's levels also meet higher degrees of the
+    other's continuous variables.
     """
     memo = {} if memo is None else memo
     n, weights, z = len(design.weights), design.weights, [v for v in z if np.ptp(v.values)]
@@ -163,14 +165,15 @@ def products(
     variables = [*sides[0], *sides[1]]
     for v in variables:
         if ("features", v) not in memo:
-            memo["features", v] = _own_features(v)
+            memo["features", v] = _own_features(v, degree)
         if memo["features", v] is not None and v.kind != "categorical":
             decide("features", f"{v.name} by its own ranks", "it is discrete, or has a heavy value")
     own: list[Any] = [memo["features", v] for v in variables]
-    widths = np.array([DEGREE if each is None else len(each[0]) for each in own])
+    widths = np.array([degree if each is None else len(each[0]) for each in own])
     most = _most_features(widths[: len(sides[0])], widths[len(sides[0]) :])
+    degree = min(degree, most)
     own = [each and (each[0][:most], each[1][:most]) for each in own]
-    fitted = functools.partial(_fitted, base, z, design, own, learner, memo, len(sides[0]))
+    fitted = functools.partial(_fitted, base, z, design, own, learner, memo, len(sides[0]), degree)
     with trial() as record:
         targets = _targets(variables, own, start, memo)
         series, span, raw, cramped = fitted(targets)
@@ -190,7 +193,7 @@ def products(
     residuals[np.abs(residuals).max(axis=1) < 1e-8] = 0
 
     named = [
-        each[0] if each else [Feature(v.name, k + 1) for k in range(DEGREE)]
+        each[0] if each else [Feature(v.name, k + 1) for k in range(degree)]
         for v, each in zip(variables, own, strict=True)
     ]
     features, count = list(itertools.chain(*named)), sum(map(len, named[: len(sides[0])]))
@@ -222,20 +225,20 @@ def products(
         levels = [j for j, feature in enumerate(features) if feature.degree == 1]
         for j in (j for j in levels if features[j].variable in continuous):
             partners = [k for k in levels if (j < count) != (k < count)]
-            found = _with_waves(found, j, raw[j], partners, span)
+            found = _with_waves(found, j, raw[j], partners, span, degree)
     return found
 
 
 def _with_waves(
-    found: Products, level: int, values: FloatArray, partners: list[int], span: Span
+    found: Products, level: int, values: FloatArray, partners: list[int], span: Span, taken: int
 ) -> Products:
     """Add high degrees of the feature `level`, each times every partner on the other side."""
-    degrees = range(DEGREE + 1, min(_WAVE_DEGREE, len(values) // _ROWS_PER_DEGREE) + 1)
+    degrees = range(taken + 1, min(_WAVE_DEGREE, len(values) // _ROWS_PER_DEGREE) + 1)
     if not degrees:
         return found
-    lines = np.array(list(legendre(mid_ranks(values), degrees[-1]))[DEGREE:])
+    lines = np.array(list(legendre(mid_ranks(values), degrees[-1]))[taken:])
     choice = f"degrees up to {degrees[-1]} of {found.features[level].variable}"
-    decide("features", choice, "with weighted or dependent rows no other method can see waves")
+    decide("features", choice, f"they can follow waves, and each needs {_ROWS_PER_DEGREE} rows")
     places = range(len(found.features), len(found.features) + len(degrees))
     # A pair names its feature of Y first, and those come first among the features.
     pairs = [(wave, k, 0) if level < k else (k, wave, 0) for wave in places for k in partners]
@@ -263,6 +266,7 @@ def _fitted(
     learner: Learner | None,
     memo: Memo,
     count: int,
+    degree: int,
     targets: list[Variable],
 ) -> tuple[Series, Span, FloatArray, list[Variable]]:
     """The series for the targets and then for all the features; its span; the features; and
@@ -285,7 +289,7 @@ def _fitted(
             return features[0]
         lines = [
             # Rounding must not order the rows that Z determines.
-            np.array(list(legendre(mid_ranks(left.round(9)), DEGREE)))
+            np.array(list(legendre(mid_ranks(left.round(9)), degree)))
             if each is None
             else each[1][:, slice(None) if rows is None else rows]
             for left, each in zip(remainders, own, strict=True)
@@ -332,7 +336,7 @@ def _most_features(y: IntArray, x: IntArray) -> int:
     )
 
 
-def _own_features(variable: Variable) -> tuple[list[Feature], FloatArray] | None:
+def _own_features(variable: Variable, degree: int) -> tuple[list[Feature], FloatArray] | None:
     """None for a continuous variable, whose features wait for its fit."""
     if variable.kind == "categorical":
         counts = np.bincount(variable.values.astype(np.intp))
@@ -345,7 +349,7 @@ def _own_features(variable: Variable) -> tuple[list[Feature], FloatArray] | None
             return None
     ranks = mid_ranks(variable.values)
     # Ties spoil the polynomials' orthogonality, so it is restored.
-    basis = orthonormal_basis([Variable("", line) for line in legendre(ranks, DEGREE)], len(ranks))
+    basis = orthonormal_basis([Variable("", line) for line in legendre(ranks, degree)], len(ranks))
     lines = basis.columns.T[1:]
     return [Feature(variable.name, k + 1) for k in range(len(lines))], lines
 

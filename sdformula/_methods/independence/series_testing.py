@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,21 +45,7 @@ def by_series(
     block_size = draws_per_block(len(t) ** 2 / 16, 1000)
     draws = draw(gaussian_process(correlation), statistic, resampler, block_size)
     best = int(np.argmax(t**2 * found.weights))
-    location, evidence = _strongest(found, best, float(t[best]), bool(z))
-    if value:
-        _check_confounding(found, z, design, best, t[best])
-    elif z:
-        warn(
-            BlindSpotWarning,
-            f"Every product is zero, so the data cannot show whether {vector_name(y)} depends on "
-            f"{vector_name(x)}. One of them may be a function of {vector_name(z)}.",
-        )
-    _note_pooled_levels(found, [*y, *x])
-    if z:
-        explain(
-            "adjustment", f"Features of both sides were regressed on {in_words(v.name for v in z)}."
-        )
-        record_added(found.added, noted=False)
+    told = described(found, t, best, y, x, z, design)
     summary = "weighted sum of squares" if options.statistic == "cvm" else "largest"
     explain(
         "statistic",
@@ -80,11 +67,37 @@ def by_series(
             "products": len(t),
             "null_draws": "normal",
         },
-        location=location,
-        evidence=evidence,
-        regions=NO_REGIONS,
-        panels=(_panel(found, best, bool(z)),),
+        **told,
     )
+
+
+def described(
+    found: Products,
+    t: FloatArray,
+    best: int,
+    y: Sequence[Variable],
+    x: Sequence[Variable],
+    z: Sequence[Variable],
+    design: Design,
+) -> dict[str, Any]:
+    """Check and record the products, and give a finding's fields about the `best` of them."""
+    location, evidence = _strongest(found, best, float(t[best]), bool(z))
+    if t.any():
+        _check_confounding(found, z, design, best, t[best])
+    elif z:
+        warn(
+            BlindSpotWarning,
+            f"Every product is zero, so the data cannot show whether {vector_name(y)} depends on "
+            f"{vector_name(x)}. One of them may be a function of {vector_name(z)}.",
+        )
+    _note_pooled_levels(found, [*y, *x])
+    if z:
+        explain(
+            "adjustment", f"Features of both sides were regressed on {in_words(v.name for v in z)}."
+        )
+        record_added(found.added, noted=False)
+    panels = (_panel(found, best, bool(z)),)
+    return {"location": location, "evidence": evidence, "regions": NO_REGIONS, "panels": panels}
 
 
 def _check_confounding(
@@ -127,8 +140,9 @@ def _panel(found: Products, best: int, given: bool) -> Panel:
         labels = f"{found.along_names[line]} (rank)", "local covariance"
     else:
         # The variable's level orders the rows, so that a link with its spread shows as a bend.
-        values, along = found.residuals[j], _ranks(found.residuals[k - x.degree + 1])
-        labels = f"{found.features[k - x.degree + 1].words}{left} (rank)", f"{y.words}{left}"
+        level = found.features.index(replace(x, degree=1))
+        values, along = found.residuals[j], _ranks(found.residuals[level])
+        labels = f"{found.features[level].words}{left} (rank)", f"{y.words}{left}"
     group, positions = quantile_groups(along)
     size, means, errors = group_means(group, values)
     title = f"Dependence of {y.variable} and {x.variable}"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from ..._base.glossary import with_shared_options
@@ -12,6 +13,7 @@ from ..._inference.resampler import Resampler
 from ..._results.result import TestResult
 from ..calls import conclude, public_call
 from .checks import check_sides
+from .combined import check_blind_spot
 from .options import Options
 from .procedure import run_test
 
@@ -116,4 +118,11 @@ def conditional_independence_test(
     sides = sample.outcomes, sample.covariates.variables(), sample.conditions.labels()
     check_sides(*sides, formula)
     design = read_design(sample, products=True).simplified()
-    return conclude(run_test(*sides, design, options, resampler), sample, design, resampler)
+    found = run_test(*sides, design, options, resampler)
+    if (
+        method == "auto"
+        and refit is None
+        and all(any(np.ptp(v.values) for v in s) for s in sides[:2])
+    ):
+        check_blind_spot(found, sides, design, resampler)
+    return conclude(found, sample, design, resampler)

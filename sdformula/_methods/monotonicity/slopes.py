@@ -8,7 +8,7 @@ zero, up to the product of the two regressions' errors. Draws put random signs o
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import scipy
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..._adjustment.bases import Span, legendre, orthonormal_basis
+from ..._adjustment.bases import Basis, Span, legendre, orthonormal_basis
 from ..._adjustment.selection import (
     distribution_basis,
     location_score,
@@ -39,6 +39,7 @@ from ..._inference.multipliers import folded_signs
 from ..._inference.regions import Side, between
 from ..._inference.resampler import Resampler, draws_per_block
 from ..._inference.search import (
+    Columns,
     Search,
     floored,
     largest_score,
@@ -88,46 +89,62 @@ def by_slopes(
     Several covariates take turns, each with the others among the controls.
     """
     covariates = sample.covariates.variables()
+    _, sample, design, pooling = in_order(sample, design, options, resampler)
+    found, fitted, doubted = list[Slopes](), list[WindowFits](), False
+    if len(covariates) > 1:
+        explain("statistic", "Each covariate was tested in turn, with the others held fixed.")
+    for axis, covariate in enumerate(covariates):
+        with trial() as record:
+            search = WindowFits(sample, axis, design, options.along(axis), pooling)
+        keep(record, covariate.name * (len(covariates) > 1))
+        groups = [("", {}, np.ones(sample.nobs, bool)), *subgroups(search.controls)]
+        profiles = (search.profiles(*group, rivals=len(groups) - 1)[0] for group in groups)
+        found += [each for each in profiles if each.statistic > -np.inf]
+        doubted = doubted or search.check()
+        fitted.append(search.done())
+    added = dict.fromkeys(term for each in fitted for term in each.added)
+    return found, null_draws(fitted, resampler)[:, 0], tuple(added) if search.controls else None
+
+
+def in_order(
+    sample: Sample, design: Design, options: Options, resampler: Resampler
+) -> tuple[IntArray, Sample, Design, Any]:
+    """The order of the first covariate, the rows in it, and what takes them to their folds."""
+    covariates = sample.covariates.variables()
     keys = [v.values for v in (*covariates[1:], *sample.conditions.factors, *sample.outcomes)]
     # The order of the user's rows cannot change a draw.
     order = lexical_order([covariates[0].values * options.signs[0], *keys[::-1], design.weights])
     sample, design = sample.take(order), design.take(order)
     signs, folds = folded_signs(design, resampler.generator("folds"), _FOLDS)
-    pooling = sparse.csc_array((signs, folds, np.arange(sample.nobs + 1)))
-    found, added, doubted, slack = list[Slopes](), dict[str, None](), False, 0
-    terms, offsets = list[NDArray[np.float32]](), list[FloatArray]()
-    if len(covariates) > 1:
-        explain("statistic", "Each covariate was tested in turn, with the others held fixed.")
-    for axis, covariate in enumerate(covariates):
-        with trial() as record:
-            search = _WindowFits(sample, axis, design, options.along(axis), pooling)
-        keep(record, covariate.name * (len(covariates) > 1))
-        groups = [("", {}, np.ones(sample.nobs, bool)), *_subgroups(search.controls)]
-        profiles = (search.profile(*group, rivals=len(groups) - 1) for group in groups)
-        found += [each for each in profiles if each.statistic > -np.inf]
-        terms, offsets = terms + search.terms, offsets + search.offsets
-        added |= dict.fromkeys(search.added)
-        slack += search.n_slack
-        of_y, of_x = search.leading
-        doubted = doubted or check_confounding(search.controls, of_y, of_x, search.design)
-    if not found:
+    return order, sample, design, sparse.csc_array((signs, folds, np.arange(sample.nobs + 1)))
+
+
+def null_draws(fitted: list["WindowFits"], resampler: Resampler) -> FloatArray:
+    """Draws by the fits' `ways`, of the largest score in all their windows."""
+    first, terms = fitted[0], [lines for each in fitted for lines in each.terms]
+    if not terms:
         raise DataError(
-            f"In no window of {listing(v.name for v in covariates)} do both it and "
-            f"{sample.outcomes[0].name!r} vary, once any controls are held fixed."
+            f"In no window of {listing(each.names[1] for each in fitted)} do both it and "
+            f"{first.names[0]!r} vary, once any controls are held fixed."
         )
-    lines = np.vstack(terms)
-    record_selection(slack, len(lines))
+    lines, offsets = np.vstack(terms), np.hstack([own for each in fitted for own in each.offsets])
+    record_selection(sum(each.n_slack for each in fitted), offsets.size)
     reason = "the few rows that move a slope may lack a rare event"
     decide("standard errors", "corrected for leverage, and raised toward the expected ones", reason)
-    if design.weighted:
+    if first.design.weighted:
         decide("z-scores", "lowered for their third moments", "the rows are weighted")
-    largest = functools.partial(largest_score, np.concatenate(offsets))
+    largest = functools.partial(_largest_scores, first.ways, offsets)
     draws = draw(sign_process(lines), largest, resampler, draws_per_block(sum(lines.shape), 250))
     # The margin keeps a draw that equals the statistic from falling short by rounding.
-    return found, draws + 1e-5, tuple(added) if search.controls else None
+    return draws + 1e-5
 
 
-def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[Side, Any], BoolArray]]:
+def _largest_scores(ways: tuple[int, ...], offsets: FloatArray, draws: FloatArray) -> FloatArray:
+    pairs = zip(ways, offsets, strict=True)
+    return np.column_stack([largest_score(own, way * draws) for way, own in pairs])
+
+
+def subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[Side, Any], BoolArray]]:
     """A fall in some rows could hide behind a rise in the others."""
     for control in (each for each in controls if np.ptp(each.values)):
         name, values = control.name, control.values
@@ -152,13 +169,24 @@ def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[Side, Any],
                 yield f"{name} {sign} {number(control.label(cut))}", cell, inside
 
 
-class _WindowFits:
+class WindowFits:
     """Fits the windows of one group of rows after another, and keeps what the draws need."""
 
+    #: 1 tests the options' null, and -1 its opposite.
+    ways: tuple[int, ...] = (1,)
+
     def __init__(
-        self, sample: Sample, axis: int, design: Design, options: Options, pooling: Any
+        self,
+        sample: Sample,
+        axis: int,
+        design: Design,
+        options: Options,
+        pooling: Any,
+        selected: Basis | None = None,
     ) -> None:
-        """`pooling` takes the rows, with their signs, to their folds."""
+        """`pooling` takes the rows, with their signs, to their folds. The controls' terms may have
+        been `selected` already.
+        """
         self.axis, self.options, self.n = axis, options, sample.nobs
         x = sample.covariates.variables()[axis].values * options.signs[0]
         self.order = order = np.argsort(x, kind="stable")
@@ -170,6 +198,7 @@ class _WindowFits:
             self.unit_pooling = self.pooling[:, np.unique(self.unit, return_index=True)[1]]
         others = sample.covariates.variables()
         name, outcome, weights = others.pop(axis).name, sample.outcomes[0], design.weights
+        self.names = outcome.name, name
         self.controls = controls = [*others, *sample.conditions.factors]
         basis = orthonormal_basis([*others, *sample.conditions.columns()], self.n, weights)
         if ROWS_PER_TERM * len(basis.kept) > self.n:
@@ -187,20 +216,17 @@ class _WindowFits:
         #: The covariate on the scale on which the controls' terms fit it; None for its ranks.
         self.score: FloatArray | None = None
         if basis.kept:
-            targets, given = [outcome, Variable(name, x)], len(basis.kept)
-            if several_amounts(controls) or any(v.kind == "categorical" for v in controls):
-                scores = scipy.special.ndtri([mid_ranks(target.values) for target in targets])
-                for block in (with_logarithms, with_group_slopes):
-                    basis = block(basis, controls, scores, weights)
-            series = select_series(basis, controls, design, targets)
-            self.added, basis = basis.kept[given:] + series.added, series.basis
+            targets = [outcome, Variable(name, x)]
+            if selected is None:
+                selected, self.added = _selected(basis, controls, targets, design)
+            basis = selected
             self.score = location_score(targets[1], Span.of(basis, weights, 0), {}).values
             # A window of x cuts across the controls' fit of x, so curves in that fit matter most.
             basis = distribution_basis(basis, targets[1], design, self.n)
             basis = distribution_basis(basis, outcome, design, self.n // 4)
             self.shown = _less_controls(outcome.values, x, basis.columns)
         self.basis = np.ascontiguousarray(basis.columns)
-        self.columns = options.definition.columns(outcome)
+        self.columns = self.columns_of(outcome)
         self.values = np.empty((self.n, len(self.columns.tested)))
         for_each(
             lambda rows: np.copyto(self.values[rows], self.columns.at(outcome.values[rows])),
@@ -220,11 +246,33 @@ class _WindowFits:
         self.leading = both - (both * weights) @ self.basis @ self.basis.T / self.n
         self.chances = kept_chances(design, self.values, self.leading[1])
 
-    def profile(self, label: str, cell: dict[Side, Any], inside: BoolArray, rivals: int) -> Slopes:
+    def columns_of(self, outcome: Variable) -> Columns:
+        return self.options.definition.columns(outcome)
+
+    def windows_of(self, room: float, most_scales: int) -> Windows:
+        return dyadic_windows(room, most_scales)
+
+    def rivals_of(self, span: IntArray, rows: int) -> float:
+        """About how many unrelated windows there are like this one, of a group of so many rows."""
+        return float(self.n / (span[1] - span[0]))
+
+    def check(self) -> bool:
+        """Warn, and say so, where the controls are visibly not held fixed."""
+        return check_confounding(self.controls, self.leading[0], self.leading[1], self.design)
+
+    def done(self) -> "WindowFits":
+        """Let go of the largest arrays, which the draws do not need."""
+        del self.basis, self.values
+        return self
+
+    def profiles(
+        self, label: str, cell: dict[Side, Any], inside: BoolArray, rivals: int
+    ) -> list[Slopes]:
+        """For each of the `ways`."""
         rows = np.flatnonzero(inside)
         ranks, width = mid_ranks(self.x[rows], self.design.weights[rows]), self.basis.shape[1]
         fewest = max(FEWEST_ROWS, ROWS_PER_TERM * (width + 1))
-        windows = _windows(len(rows) / fewest, SCALES_IN_SUBGROUPS if cell else MOST_SCALES)
+        windows = self.windows_of(len(rows) / fewest, SCALES_IN_SUBGROUPS if cell else MOST_SCALES)
         if (bandwidth := self.options.bandwidth) is not None:
             windows = fixed_windows(self.x[rows, None], bandwidth, self.options.signed_points)
         elif not cell:
@@ -233,8 +281,8 @@ class _WindowFits:
         edges = windows.points + windows.bandwidths * [-1, 1]
         spans = np.searchsorted(ranks if windows.on_ranks else self.x[rows], edges)
         scores = ranks if self.score is None else self.score[rows]
-        process, differences = np.full(len(spans), -np.inf), np.zeros(len(spans))
-        thresholds = np.zeros((len(spans), 2))
+        process = np.full((len(self.ways), len(spans)), -np.inf)
+        differences, thresholds = np.zeros(process.shape), np.zeros((*process.shape, 2))
         kept = np.zeros(0, np.intp)
         if self.chances is not None:
             sums = residual_sums(self.basis, self.values, self.design.weights, rows, scores, spans)
@@ -255,18 +303,21 @@ class _WindowFits:
         fits = mapped(fitted, tested, threads_for(self.n))
         for window, (sums_of, errors, skewness, changes, terms) in zip(tested, fits, strict=True):
             if (usable := np.isfinite(errors)).any():
-                charges = penalties(
-                    self.n / sizes[window] * (rivals if cell else 1), self.columns.peers
-                )
-                search = Search(
-                    sums_of, errors, self.n, np.where(usable, charges, np.inf), skewness
-                )
-                best = search.scores.argmax()
-                process[window], differences[window] = search.scores[best], changes[best]
-                thresholds[window] = self.columns.ends[best]
+                like = self.rivals_of(spans[window], len(rows)) * (rivals if cell else 1)
+                charges, offsets = np.where(usable, penalties(like, self.columns.peers), np.inf), []
+                for j, way in enumerate(self.ways):
+                    lean = None if skewness is None else way * skewness
+                    search = Search(way * sums_of, errors, self.n, charges, lean)
+                    best = search.scores.argmax()
+                    process[j, window], differences[j, window] = (
+                        search.scores[best],
+                        way * changes[best],
+                    )
+                    thresholds[j, window] = self.columns.ends[best]
+                    offsets.append(search.offsets[usable])
+                    self.n_slack += int(np.count_nonzero(search.slack))
                 self.terms.append(terms[usable])
-                self.offsets.append(search.offsets[usable])
-                self.n_slack += int(np.count_nonzero(search.slack))
+                self.offsets.append(np.array(offsets))
         stratum = Stratum(
             label,
             next(iter(cell.values())) if len(cell) == 1 else label,
@@ -276,7 +327,13 @@ class _WindowFits:
             self.order[rows],
             cell,
         )
-        return Slopes(stratum, windows, process, thresholds, spans, differences, self.axis)
+        turned = {1: (stratum, windows)}
+        if -1 in self.ways:
+            turned[-1] = replace(stratum, x=-stratum.x), replace(windows, points=1 - windows.points)
+        return [
+            Slopes(*turned[way], process[j], thresholds[j], spans, differences[j], self.axis)
+            for j, way in enumerate(self.ways)
+        ]
 
     def _fitted(
         self, rows: IntArray, scores: FloatArray, totals: FloatArray | None = None
@@ -329,6 +386,19 @@ class _WindowFits:
         return sums, np.where(usable, errors, np.inf), skewness, changes, pooled.astype(np.float32)
 
 
+def _selected(
+    basis: Basis, controls: list[Variable], targets: list[Variable], design: Design
+) -> tuple[Basis, tuple[str, ...]]:
+    """With the terms that predict the targets, and their names."""
+    given = len(basis.kept)
+    if several_amounts(controls) or any(v.kind == "categorical" for v in controls):
+        scores = scipy.special.ndtri([mid_ranks(target.values) for target in targets])
+        for block in (with_logarithms, with_group_slopes):
+            basis = block(basis, controls, scores, design.weights)
+    series = select_series(basis, controls, design, targets)
+    return series.basis, basis.kept[given:] + series.added
+
+
 def _is_determined(x: FloatArray, controls: list[Variable], span: Span) -> bool:
     """Whether the sorted x is linear in the controls, or moves strictly with one of them."""
     scaled, steps = x / np.abs(x).max(), np.sign(np.diff(x))
@@ -338,7 +408,7 @@ def _is_determined(x: FloatArray, controls: list[Variable], span: Span) -> bool:
     )
 
 
-def _windows(room: float, most_scales: int) -> Windows:
+def dyadic_windows(room: float, most_scales: int) -> Windows:
     """All the ranks, then halves, quarters and so on, each a quarter of a width apart."""
     scales = int(np.clip(1 + math.log2(max(room, 1)), 1, most_scales))
     halves = 0.5 ** np.arange(1, scales + 1)

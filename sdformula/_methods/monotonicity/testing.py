@@ -11,6 +11,7 @@ from ..._data.design import read_design, read_rows
 from ..._inference.resampler import Resampler
 from ..._results.result import TestResult
 from ..calls import conclude, public_call
+from .directions import check_blind_spot
 from .options import check_options, check_roles
 from .procedure import run, with_calibration
 from .strata import restrict
@@ -133,4 +134,7 @@ def monotonicity_test(
     sample = restrict(complete, options)
     design = read_design(sample, products=True).simplified()
     options = with_calibration(sample, design, options)
-    return conclude(run(sample, design, options, resampler), sample, design, resampler)
+    found = run(sample, design, options, resampler)
+    if calibration == "auto":
+        check_blind_spot(found, sample, design, options, resampler)
+    return conclude(found, sample, design, resampler)

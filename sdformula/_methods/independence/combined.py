@@ -1,0 +1,105 @@
+"""The strongest of four summaries of the series method's products. This package's own method.
+
+No one summary sees both a plain slope and a circle. So each is put on the normal scale by a rough
+approximation, and the largest is held to its own draws, which repairs the approximations too.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from ..._adjustment.learners import Learner
+from ..._base.errors import BlindSpotWarning, DataError
+from ..._base.record import OWN, explain, trial, warn
+from ..._base.types import FloatArray
+from ..._data.design import Design
+from ..._data.formula import Variable
+from ..._data.thinning import can_thin, thin
+from ..._inference.resampler import Resampler, draws_per_block
+from ..._inference.terms import draw, gaussian_process
+from ..calls import CLEARLY, MOST_SECOND_ROWS, Finding
+from .series import Products, products
+from .series_testing import described
+from .wording import hypotheses
+
+_DEGREE = 6
+
+
+def all_products(
+    sides: Sequence[Sequence[Variable]], design: Design, learner: Learner | None = None
+) -> Products:
+    """`sides` are Y, X and Z."""
+    y, x, z = sides
+    return products(y, x, z, design, learner, waves=True, degree=_DEGREE)
+
+
+def by_summaries(
+    found: Products, sides: Sequence[Sequence[Variable]], design: Design, resampler: Resampler
+) -> Finding:
+    t, correlation = found.studentised(design)
+    degrees = np.array([feature.degree for feature in found.features])[found.pairs[:2]]
+    highest = np.where(found.pairs[2] == 0, degrees.max(axis=0), np.inf)
+    # A product's own weight is (j k)^-1.5, for the degrees j and k.
+    weights, charges = [highest == 1, highest <= 2, found.weights ** (1 / 3)], np.log(found.weights)
+    forms = np.array(weights, float) * (np.diag(correlation) > 0)
+    variances = np.einsum("si,ij,sj->s", forms, correlation**2, forms, optimize=True)
+    statistic = functools.partial(_largest, forms, variances, -4 / 3 * charges)
+    size = draws_per_block(len(t) ** 2 / 16, 1000)
+    draws = draw(gaussian_process(correlation), statistic, resampler, size, "dependence")
+    explain(
+        "statistic",
+        f"Dependence was tested by {OWN} statistic: the most significant of four summaries of "
+        f"{len(t):,} studentised products of the two sides' features, calibrated together on draws "
+        "from their joint normal limit.",
+    )
+    best = int(np.argmax(t**2 + 4 / 3 * charges))
+    return Finding(
+        method="Test of dependence, by four summaries of a series",
+        hypotheses=hypotheses(*sides),
+        statistic=float(statistic(t[None])[0]),
+        draws=draws,
+        settings={"added_terms": found.added or None, "products": len(t)},
+        **described(found, t, best, *sides, design),
+    )
+
+
+def _largest(
+    forms: FloatArray, variances: FloatArray, charges: FloatArray, t: FloatArray
+) -> FloatArray:
+    """For each line of t-ratios, the largest of the summaries' normal scores."""
+    means, squares = forms.sum(axis=1).clip(min=1e-300), t * t
+    # A sum of squares is about a multiple of chi-squared, whose cube root is about normal.
+    spread = (2 / 9 * variances / means / means).clip(min=1e-12)
+    scores = (np.cbrt(squares @ forms.T / means) - 1 + spread) / np.sqrt(spread)
+    # For the largest square, Bonferroni's bound serves.
+    largest = (squares - charges).max(axis=1, keepdims=True).clip(min=0)
+    kinds, counts = np.unique(charges, return_counts=True)
+    tails = scipy.special.log_ndtr(-np.sqrt(largest + kinds))
+    bound = scipy.special.logsumexp(tails, axis=1, b=2 * counts).clip(max=-1e-9)
+    return np.maximum(scores.max(axis=1), -scipy.special.ndtri_exp(bound))
+
+
+def check_blind_spot(
+    found: Finding, sides: Sequence[Sequence[Variable]], design: Design, resampler: Resampler
+) -> None:
+    """Warn where a test that did not reject misses a dependence which this one clearly finds."""
+    if found.pvalue <= 0.05:
+        return
+    with trial() as record:
+        if len(design.weights) > MOST_SECOND_ROWS and can_thin(design):
+            rows = thin(design, "a second test", MOST_SECOND_ROWS).rows
+            sides, design = [[v.take(rows) for v in side] for side in sides], design.take(rows)
+        try:
+            other = by_summaries(
+                all_products(sides, design), sides, design, resampler.in_place(999)
+            )
+        except DataError:  # it has limits of its own
+            return
+    if other.pvalue <= CLEARLY and not record.warnings:
+        warn(
+            BlindSpotWarning,
+            f"This statistic misses a dependence that sdformula.relation finds (p = "
+            f"{other.pvalue:.2g}). {other.evidence}",
+        )

@@ -1,0 +1,148 @@
+"""Rises and falls from one set of local slopes. This package's own method.
+
+Beside the slopes of calibration="multiplier", it leads with the outcome's normal scores, and favours
+the windows that reach an end of the covariate, where a curve most often turns.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._adjustment.bases import Basis
+from ..._base.errors import BlindSpotWarning, DataError
+from ..._base.record import OWN, explain, trial, warn
+from ..._base.types import FloatArray, IntArray
+from ..._data.design import Design
+from ..._data.formula import Sample, Variable
+from ..._data.thinning import can_thin, thin
+from ..._inference.resampler import Resampler
+from ..._inference.search import Columns
+from ..calls import CLEARLY, MOST_SECOND_ROWS, Finding
+from . import wording
+from .options import OPEN, Options
+from .regions import find_regions
+from .slopes import WindowFits, dyadic_windows, in_order, null_draws, subgroups
+from .statistic import Definition
+from .windows import Windows
+
+#: A window that reaches an end of the covariate is charged for at most so many rivals.
+_AT_AN_END = 1.5
+_RISING = Options(
+    ("increasing",), None, None, (OPEN,), "multiplier", Definition("epanechnikov", "ustat", 1, OPEN)
+)
+
+
+class _BothWays(WindowFits):
+    ways = (1, -1)
+
+    def columns_of(self, outcome: Variable) -> Columns:
+        return super().columns_of(outcome).led_by_shift(outcome.values)
+
+    def windows_of(self, room: float, most_scales: int) -> Windows:
+        found = dyadic_windows(room, most_scales)
+        halves = 0.75 * np.unique(found.bandwidths)[1:, None]
+        points, widths = (
+            np.vstack([found.points, halves, 1 - halves]),
+            [found.bandwidths, halves, halves],
+        )
+        return replace(found, points=points, bandwidths=np.vstack(widths))
+
+    def rivals_of(self, span: IntArray, rows: int) -> float:
+        plain = super().rivals_of(span, rows)
+        at_an_end = span[0] == 0 or span[1] == rows
+        return min(plain, _AT_AN_END * self.n / rows) if at_an_end else plain
+
+
+def by_directions(
+    sample: Sample, design: Design, resampler: Resampler, basis: Basis | None = None
+) -> tuple[dict[str, Finding], FloatArray]:
+    """The findings "falls" and "rises"; and each row's outcome less the controls' part.
+
+    `basis` holds the controls' terms, where those are selected already.
+    """
+    (outcome,), (x,) = sample.outcomes, sample.covariates.variables()
+    # Turning x round must swap the two findings exactly, so the data say which way it runs.
+    sign = 1.0 if _leaning(x.values, outcome.values) >= 0 else -1.0
+    options = [
+        replace(_RISING, directions=(word,)) for word in ("increasing", "decreasing")[:: int(sign)]
+    ]
+    order, sample, design, pooling = in_order(sample, design, options[0], resampler)
+    fits = _BothWays(
+        sample,
+        0,
+        design,
+        options[0],
+        pooling,
+        basis and replace(basis, columns=basis.columns[order]),
+    )
+    groups = [("", {}, np.ones(sample.nobs, bool)), *subgroups(fits.controls)]
+    profiles = zip(
+        *(fits.profiles(*group, rivals=len(groups) - 1) for group in groups), strict=True
+    )
+    fits.check()
+    draws, found = null_draws([fits], resampler), {}
+    controls, outcome, covariates = (
+        [v.name for v in fits.controls],
+        sample.outcomes[0],
+        sample.covariates.variables(),
+    )
+    for own, way, drawn in zip(profiles, options, draws.T, strict=True):
+        own = tuple(each for each in own if each.statistic > -np.inf)
+        best = max(own, key=lambda each: each.statistic)
+        location, evidence = wording.locate(best, outcome, covariates, way)
+        name = "falls" if way.directions == ("increasing",) else "rises"
+        finding = Finding(
+            method=f"Test of whether {outcome.name} {name} with {x.name} somewhere, by local slopes",
+            hypotheses=wording.hypotheses(outcome, covariates, controls, way),
+            statistic=best.statistic,
+            draws=drawn,
+            settings={
+                "direction": way.directions[0],
+                "n_windows": sum(int(np.isfinite(each.process).sum()) for each in own),
+            },
+            location=location,
+            evidence=evidence,
+        )
+        found[name] = replace(finding, regions=find_regions(own, finding, outcome, covariates, way))
+    explain(
+        "statistic",
+        f"Rises and falls were tested by {OWN} statistic: the largest studentised slope of the "
+        "outcome's distribution in windows of many widths, less a penalty for the width (after "
+        "Dümbgen and Spokoiny 2001), with random signs that were recentred where the null clearly "
+        "holds.",
+    )
+    adjusted = np.empty(len(order))
+    adjusted[order] = fits.shown
+    return found, adjusted
+
+
+def _leaning(x: FloatArray, y: FloatArray) -> float:
+    """A number whose sign changes with that of x, and which is hardly ever 0."""
+    x, y = ((each - each.mean()) / np.ptp(each) for each in (x, y))
+    return next((each for each in (x @ y, x @ y**2, x @ x**2) if abs(each) > 1e-9), 0.0)
+
+
+def check_blind_spot(
+    found: Finding, sample: Sample, design: Design, options: Options, resampler: Resampler
+) -> None:
+    """Warn where the default test did not reject, and this one clearly does."""
+    plain = options.bandwidth is None and options.definition == _RISING.definition
+    if found.pvalue <= 0.05 or not plain:
+        return
+    if len(options.directions) > 1 or not np.ptp(sample.outcomes[0].values):
+        return
+    name = "falls" if options.directions == ("increasing",) else "rises"
+    with trial() as record:
+        if sample.nobs > MOST_SECOND_ROWS and can_thin(design):
+            rows = thin(design, "a second test", MOST_SECOND_ROWS).rows
+            sample, design = sample.take(rows), design.take(rows)
+        try:
+            other = by_directions(sample, design, resampler.in_place(999))[0][name]
+        except DataError:  # it has limits of its own
+            return
+    if other.pvalue <= CLEARLY and not record.warnings:
+        warn(
+            BlindSpotWarning,
+            f"This statistic misses a {name[:-1]} that sdformula.relation finds (p = "
+            f"{other.pvalue:.2g}). {other.evidence}",
+        )

@@ -1,0 +1,83 @@
+"""A relation's verdict and its table, in the user's words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..._base.storing import storable
+from ..._base.text import in_words, shown_pvalue
+from ..._data.formula import Variable
+from ..._data.labels import Labels
+from ..._methods.calls import Finding
+from ..._results.result import TestResult
+
+#: A claim is wrong at most this often. Rises and falls take half of it each.
+ALPHA = 0.05
+DIRECTIONS = ("rises", "falls")
+
+
+@storable
+@dataclass(frozen=True)
+class RelationWords:
+    y: str
+    x: str
+    #: The controls, or "".
+    z: str
+    #: The covariate's own name, and whether the outcome's words are the user's.
+    column: str
+    is_labelled: bool
+
+    @classmethod
+    def of(cls, sides: Sequence[Sequence[Variable]], labels: Labels) -> "RelationWords":
+        y, x, z = (in_words((labels.name(v.name) for v in side), 5) for side in sides)
+        return cls(y, x, z, sides[1][0].name, sides[0][0].name in labels.names)
+
+    def verdict(self, dependence: TestResult, tests: Mapping[str, TestResult]) -> str:
+        """`tests` are those of the directions, if there are any."""
+        y = self.y[0].upper() + self.y[1:] if self.is_labelled else self.y
+        shown = [name for name, test in tests.items() if test.pvalue <= ALPHA / 2]
+        if len(shown) == 2:
+            return f"{y} both rises and falls with {self.x}."
+        if shown:
+            other = "fall" if shown == ["rises"] else "rise"
+            return f"{y} {shown[0]} with {self.x}; no {other} is shown."
+        if dependence.pvalue <= ALPHA:
+            return f"{y} depends on {self.x}{', but no rise or fall is shown' * bool(tests)}."
+        return f"No dependence of {self.y} on {self.x} is shown."
+
+    def places(self, tests: Mapping[str, TestResult]) -> list[str]:
+        """A sentence for each direction that is shown, on where it is clearest."""
+        found = []
+        for name, test in tests.items():
+            if test.pvalue <= ALPHA / 2:
+                text = test.regions(ALPHA)["description"][0]
+                found.append(
+                    f"The {name[:-1]} is clearest {'' if text[:5] == 'where' else 'here: '}{text}."
+                )
+        return found
+
+
+def table(dependence: TestResult, tests: Mapping[str, TestResult]) -> pd.DataFrame:
+    levels = {"dependence": (dependence, ALPHA)}
+    levels |= {f"{name} somewhere": (test, ALPHA / 2) for name, test in tests.items()}
+    rows = [
+        (name, shown_pvalue(test.pvalue), f"{level:g}", "yes" if test.pvalue <= level else "no")
+        for name, (test, level) in levels.items()
+    ]
+    return pd.DataFrame(rows, columns=["", "p", "needs", "shown"])
+
+
+def joint_regions(findings: Mapping[str, Finding]) -> dict[str, list[Any]]:
+    """Those of both directions, whose p-values are doubled so that all hold at once."""
+    tables = [pd.DataFrame(findings[name].regions) for name in DIRECTIONS]  # type: ignore[arg-type]
+    key = "finding" + "_" * any("finding" in each for each in tables)
+    tables = [each.assign(**{key: name}) for name, each in zip(DIRECTIONS, tables, strict=True)]
+    last = list(tables[0])[-7:-1]
+    both = pd.concat([each.astype(object) for each in tables])
+    both["pvalue"] = (2 * both["pvalue"].astype(float)).clip(upper=1)
+    both = both.sort_values("pvalue", kind="stable")
+    return {
+        name: both[name].tolist() for name in dict.fromkeys([key, *both.drop(columns=last), *last])
+    }
