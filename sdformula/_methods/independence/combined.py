@@ -6,10 +6,12 @@ approximation, and the largest is held to its own draws, which repairs the appro
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
+from ..._adjustment.bases import Span
 from ..._adjustment.learners import Learner
 from ..._base.errors import BlindSpotWarning, DataError
 from ..._base.record import OWN, explain, trial, warn
@@ -25,6 +27,9 @@ from .series_testing import described
 from .wording import hypotheses
 
 _DEGREE = 6
+#: For the sums of squares: of the slopes, of the degrees up to 2, and of all. The last mostly repeats
+#: the others. With controls a plain slope is favoured, as finer features are then more in doubt.
+_HEAD_STARTS = {False: np.array([0.0, 0.0, -0.3]), True: np.array([0.4, 0.0, -0.3])}
 
 
 def all_products(
@@ -32,7 +37,23 @@ def all_products(
 ) -> Products:
     """`sides` are Y, X and Z."""
     y, x, z = sides
-    return products(y, x, z, design, learner, waves=True, degree=_DEGREE)
+    found = products(y, x, z, design, learner, waves=True, degree=_DEGREE)
+    # A plain slope shows best in normal scores. Their products come last, with no weight of their own.
+    lines = scipy.special.ndtri((np.array([*found.ranks.values()]) + 1) / 2)
+    places, count = np.arange(len(found.features)), len(found.features)
+    places[[*found.ranks]] = count + np.arange(len(lines))
+    first, second, line = found.pairs[:, found.weights == 1]
+    span = Span.of(found.basis, design.weights, 0)
+    left = span.residuals(lines.reshape(-1, len(design.weights)))
+    return replace(
+        found,
+        features=found.features + [found.features[j] for j in found.ranks],
+        residuals=np.vstack(
+            [found.residuals, left * found.residuals[[*found.ranks]].any(axis=1)[:, None]]
+        ),
+        pairs=np.hstack([found.pairs, [places[first], places[second], line]]),
+        weights=np.append(found.weights, np.zeros(len(line))),
+    )
 
 
 def by_summaries(
@@ -42,10 +63,12 @@ def by_summaries(
     degrees = np.array([feature.degree for feature in found.features])[found.pairs[:2]]
     highest = np.where(found.pairs[2] == 0, degrees.max(axis=0), np.inf)
     # A product's own weight is (j k)^-1.5, for the degrees j and k.
-    weights, charges = [highest == 1, highest <= 2, found.weights ** (1 / 3)], np.log(found.weights)
+    is_slope = found.weights == 0
+    weights = [is_slope, (highest <= 2) & ~is_slope, found.weights ** (1 / 3)]
+    charges = -4 / 3 * np.log(np.where(is_slope, 1e-30, found.weights))
     forms = np.array(weights, float) * (np.diag(correlation) > 0)
     variances = np.einsum("si,ij,sj->s", forms, correlation**2, forms, optimize=True)
-    statistic = functools.partial(_largest, forms, variances, -4 / 3 * charges)
+    statistic = functools.partial(_largest, forms, variances, _HEAD_STARTS[bool(sides[2])], charges)
     size = draws_per_block(len(t) ** 2 / 16, 1000)
     draws = draw(gaussian_process(correlation), statistic, resampler, size, "dependence")
     explain(
@@ -54,7 +77,7 @@ def by_summaries(
         f"{len(t):,} studentised products of the two sides' features, calibrated together on draws "
         "from their joint normal limit.",
     )
-    best = int(np.argmax(t**2 + 4 / 3 * charges))
+    best = int(np.argmax(t**2 - charges))
     return Finding(
         method="Test of dependence, by four summaries of a series",
         hypotheses=hypotheses(*sides),
@@ -66,7 +89,7 @@ def by_summaries(
 
 
 def _largest(
-    forms: FloatArray, variances: FloatArray, charges: FloatArray, t: FloatArray
+    forms: FloatArray, variances: FloatArray, starts: FloatArray, charges: FloatArray, t: FloatArray
 ) -> FloatArray:
     """For each line of t-ratios, the largest of the summaries' normal scores."""
     means, squares = forms.sum(axis=1).clip(min=1e-300), t * t
@@ -78,7 +101,7 @@ def _largest(
     kinds, counts = np.unique(charges, return_counts=True)
     tails = scipy.special.log_ndtr(-np.sqrt(largest + kinds))
     bound = scipy.special.logsumexp(tails, axis=1, b=2 * counts).clip(max=-1e-9)
-    return np.maximum(scores.max(axis=1), -scipy.special.ndtri_exp(bound))
+    return np.maximum((scores + starts).max(axis=1), -scipy.special.ndtri_exp(bound))
 
 
 def check_blind_spot(

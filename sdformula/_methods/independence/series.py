@@ -89,6 +89,8 @@ class Products:
     basis: Basis
     #: The variables along which both sides' residuals still go in waves.
     rough: list[Variable]
+    #: By feature, for the levels of the continuous variables: their ranks, from -1 to 1.
+    ranks: dict[int, FloatArray]
 
     def terms(self, rows: Any) -> FloatArray:
         """Products by rows."""
@@ -208,6 +210,8 @@ def products(
         shares += [_ALONG_Z / math.sqrt(len(along) or 1)] * (len(leading) * len(along))
     else:
         decide("products", "none along the conditioning variables", "they would be too many")
+    continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
+    levels = [j for j, feature in enumerate(features) if feature.degree == 1]
     found = Products(
         features,
         residuals,
@@ -219,11 +223,10 @@ def products(
         series.added,
         series.basis,
         cramped or rough(z, [residuals[[0]], residuals[[count]]], design, memo, _STILL_ROUGH),
+        {j: raw[j] for j in levels if features[j].variable in continuous},
     )
     if waves and len(leading) <= _MOST_WAVE_PAIRS:
-        continuous = {v.name for v, each in zip(variables, own, strict=True) if each is None}
-        levels = [j for j, feature in enumerate(features) if feature.degree == 1]
-        for j in (j for j in levels if features[j].variable in continuous):
+        for j in found.ranks:
             partners = [k for k in levels if (j < count) != (k < count)]
             found = _with_waves(found, j, raw[j], partners, span, degree)
     return found

@@ -16,7 +16,7 @@ from ..._data.design import Design
 from ..._data.formula import Sample, Variable
 from ..._data.thinning import can_thin, thin
 from ..._inference.resampler import Resampler
-from ..._inference.search import Columns
+from ..._inference.search import Columns, penalties
 from ..calls import CLEARLY, MOST_SECOND_ROWS, Finding
 from . import wording
 from .options import OPEN, Options
@@ -27,6 +27,8 @@ from .windows import Windows
 
 #: A window that reaches an end of the covariate is charged for at most so many rivals.
 _AT_AN_END = 1.5
+#: What is taken off the penalty of the plainest slope: that of the normal scores in all rows.
+_HEAD_START = 0.5
 _RISING = Options(
     ("increasing",), None, None, (OPEN,), "multiplier", Definition("epanechnikov", "ustat", 1, OPEN)
 )
@@ -47,10 +49,12 @@ class _BothWays(WindowFits):
         )
         return replace(found, points=points, bandwidths=np.vstack(widths))
 
-    def rivals_of(self, span: IntArray, rows: int) -> float:
-        plain = super().rivals_of(span, rows)
-        at_an_end = span[0] == 0 or span[1] == rows
-        return min(plain, _AT_AN_END * self.n / rows) if at_an_end else plain
+    def charges_of(self, span: IntArray, rows: int, groups: int) -> FloatArray:
+        size, at_an_end = span[1] - span[0], span[0] == 0 or span[1] == rows
+        like = min(rows / size, _AT_AN_END if at_an_end else rows) * self.n / rows
+        charges = penalties(like * groups, self.columns.peers)
+        charges[0] -= _HEAD_START * (size == self.n)
+        return charges
 
 
 def by_directions(
@@ -98,6 +102,7 @@ def by_directions(
             draws=drawn,
             settings={
                 "direction": way.directions[0],
+                "strongest_in": best.stratum.label or None,
                 "n_windows": sum(int(np.isfinite(each.process).sum()) for each in own),
             },
             location=location,

@@ -252,9 +252,9 @@ class WindowFits:
     def windows_of(self, room: float, most_scales: int) -> Windows:
         return dyadic_windows(room, most_scales)
 
-    def rivals_of(self, span: IntArray, rows: int) -> float:
-        """About how many unrelated windows there are like this one, of a group of so many rows."""
-        return float(self.n / (span[1] - span[0]))
+    def charges_of(self, span: IntArray, rows: int, groups: int) -> FloatArray:
+        """By column, a window's penalty, in one of so many groups of so many rows."""
+        return penalties(self.n / (span[1] - span[0]) * groups, self.columns.peers)
 
     def check(self) -> bool:
         """Warn, and say so, where the controls are visibly not held fixed."""
@@ -303,8 +303,8 @@ class WindowFits:
         fits = mapped(fitted, tested, threads_for(self.n))
         for window, (sums_of, errors, skewness, changes, terms) in zip(tested, fits, strict=True):
             if (usable := np.isfinite(errors)).any():
-                like = self.rivals_of(spans[window], len(rows)) * (rivals if cell else 1)
-                charges, offsets = np.where(usable, penalties(like, self.columns.peers), np.inf), []
+                charges = self.charges_of(spans[window], len(rows), rivals if cell else 1)
+                charges, offsets = np.where(usable, charges, np.inf), []
                 for j, way in enumerate(self.ways):
                     lean = None if skewness is None else way * skewness
                     search = Search(way * sums_of, errors, self.n, charges, lean)

@@ -93,17 +93,20 @@ def curves_panel(
     heights = (
         {number(level): j for j, level in enumerate(y.levels)} if not (words.z or is_event) else {}
     )
-    title = f"With {words.z} held fixed" if words.z else f"{words.y} along {words.x}"
+    title = "Shares" if is_event else "Quantiles"
+    title += f", with {words.z} held fixed" * bool(words.z)
     return panel(title, (words.x, label), tables, layers, ticks=(ticks, heights))
 
 
 def _near(x: FloatArray, y: FloatArray, weights: FloatArray, at: int, mean: bool) -> Any:
     """The weighted quantiles, or mean, of the rows nearest in rank. Ties go in or out together."""
-    middle, half = (at + x.searchsorted(x[at], "right")) // 2, max(5, int(len(x) ** 0.75 / 2))
-    start = x.searchsorted(x[max(middle - half, 0)])
-    stop = x.searchsorted(x[min(middle + half, len(x) - 1)], "right")
-    if x.searchsorted(x[at], "right") - at >= half:  # its own rows are enough
-        start, stop = at, x.searchsorted(x[at], "right")
+    stop, half = int(x.searchsorted(x[at], "right")), max(5, int(len(x) ** 0.75 / 2))
+    start, middle = at, (at + stop) // 2
+    if stop - start < half:  # a value with more rows stands for itself, and for no other
+        ends = x[[max(middle - half, 0), min(middle + half, len(x) - 1)]]
+        firsts, lasts = x.searchsorted(ends), x.searchsorted(ends, "right")
+        start = lasts[0] if lasts[0] - firsts[0] >= half else firsts[0]
+        stop = firsts[1] if lasts[1] - firsts[1] >= half else lasts[1]
     rows = slice(start, stop, -(-(stop - start) // _MOST_NEAR))
     if mean:
         return [np.average(y[rows], weights=weights[rows])]

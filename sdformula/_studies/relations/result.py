@@ -162,12 +162,11 @@ class Relation(Accountable, Stored):
         sentences = [self.verdict, *words.places(tests)]
         if len(sentences) == 1 and self.dependence.pvalue <= ALPHA:
             sentences.append(self.dependence.evidence)
-        rows = f"{self.nobs:,}" + f"; {self.n_dropped:,} dropped for missing values" * bool(
-            self.n_dropped
-        )
+        rows = f"{self.nobs:,}{f', with {words.z} held fixed' * bool(words.z)}"
+        rows += f"; {self.n_dropped:,} dropped for missing values" * bool(self.n_dropped)
         reading = _READING if tests else "What is not shown may still be there."
         lines = [
-            ("Rows", f"{rows}{f', with {words.z} held fixed' * bool(words.z)}."),
+            ("Rows", f"{rows}."),
             ("Reading", reading),
             *(("Warning", each) for each in self.warnings),
             *(("Note", each) for each in self.notes),

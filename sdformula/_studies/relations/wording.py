@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..._base.storing import storable
-from ..._base.text import in_words, shown_pvalue
+from ..._base.text import ends_apart, in_words, shown_pvalue
 from ..._data.formula import Variable
 from ..._data.labels import Labels
 from ..._methods.calls import Finding
@@ -52,9 +52,10 @@ class RelationWords:
         found = []
         for name, test in tests.items():
             if test.pvalue <= ALPHA / 2:
-                text = test.regions(ALPHA)["description"][0]
+                low, high = ends_apart(test.location["x_low"], test.location["x_high"])
+                where = f", where {level}" if (level := test.settings["strongest_in"]) else ""
                 found.append(
-                    f"The {name[:-1]} is clearest {'' if text[:5] == 'where' else 'here: '}{text}."
+                    f"The {name[:-1]} is clearest for {self.x} from {low} to {high}{where}."
                 )
         return found
 
