@@ -44,6 +44,6 @@ def speed(options):
     note = (
         "Nine quantile effects on the compliers with a uniform band, on the 401(k) data; our time "
         "includes the whole study. DoubleML uses five folds and LightGBM with 300 trees of 10 "
-        "leaves, on one thread. Validity is on the data of Card (1995), with 999 draws."
+        "leaves, on one thread. Validity takes 999 draws."
     )
     return Table(COLUMNS, rows, note)

@@ -23,6 +23,11 @@ autoplot.sdformula_study <- function(object, panel = NULL, outcome = NULL, ...) 
   as_ggplot(plot, if (is.null(panel)) length(plot$panels) else panel, object$formula)
 }
 
+autoplot.sdformula_relation <- function(object, ...) {
+  refuse_unused(...)
+  as_ggplot(ask_result(object, "plot_data"), 1, object$verdict)
+}
+
 autoplot.sdformula_comparison <- function(object, panel = 1, ...) {
   refuse_unused(...)
   if (is.null(attr(object, "panels"))) {

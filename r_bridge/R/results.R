@@ -21,6 +21,11 @@ finish_result <- function(value, call, name) {
   kept <- call$functions
   kept[!seq_along(kept) %in% attr(value, "functions")] <- list(NULL)
   attr(value, "functions") <- if (any(lengths(kept) > 0)) kept
+  if (inherits(value, "sdformula_relation")) {
+    for (test in c("dependence", "rises", "falls")) {
+      if (!is.null(value[[test]])) value[[test]] <- finish_result(value[[test]], call, name)
+    }
+  }
   if (inherits(value, "sdformula_test_result")) {
     value$statistic <- c(statistic = value$statistic)
     value$p.value <- value$pvalue

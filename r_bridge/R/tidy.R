@@ -107,6 +107,18 @@ glance.sdformula_study <- function(x, ...) {
   )
 }
 
+tidy.sdformula_relation <- function(x, ...) {
+  table <- as.data.frame(x)
+  as_tidy(data.frame(term = table$test, table[c("statistic", "pvalue", "evidence")]))
+}
+
+glance.sdformula_relation <- function(x, ...) {
+  one_row(
+    verdict = x$verdict, nobs = x$nobs, n.dropped = x$n_dropped,
+    n.warnings = length(x$warnings), seed = x$seed
+  )
+}
+
 # A row for each null: that `dominant` dominates `other`.
 tidy.sdformula_comparison <- function(x, ...) {
   figures <- c(statistic = "statistic", p.value = "pvalue", adj.p.value = "adjusted")

@@ -268,6 +268,25 @@ rejection_rates <- function(
   call_function("rejection_rates")
 }
 
+relation <- function(
+  formula,
+  data,
+  labels = NULL,
+  learner = NULL,
+  subset = NULL,
+  weights = NULL,
+  cluster = NULL,
+  strata = NULL,
+  block_length = NULL,
+  missing = "drop",
+  n_resamples = 999,
+  rng = NULL,
+  workers = NULL,
+  progress = "auto"
+) {
+  call_function("relation")
+}
+
 study <- function(
   formula,
   data,
@@ -483,6 +502,34 @@ references.sdformula_potential_outcomes <- function(x, ...) {
 
 summary.sdformula_potential_outcomes <- function(object, ...) {
   as_summary(call_method("summary", object))
+}
+
+methods.sdformula_relation <- function(x, ...) {
+  as_summary(call_method("methods", x))
+}
+
+plot.sdformula_relation <- function(x, ...) {
+  call_method("plot", x)
+}
+
+references.sdformula_relation <- function(x, ...) {
+  as_summary(call_method("references", x))
+}
+
+regions.sdformula_relation <- function(x, alpha = 0.05, ...) {
+  call_method("regions", x)
+}
+
+report.sdformula_relation <- function(x, path, ...) {
+  invisible(call_method("report", x))
+}
+
+summary.sdformula_relation <- function(object, ...) {
+  as_summary(call_method("summary", object))
+}
+
+as.data.frame.sdformula_relation <- function(x, row.names = NULL, optional = FALSE, ...) {
+  ask_result(x, "to_frame")
 }
 
 balance.sdformula_study <- function(x, ...) {

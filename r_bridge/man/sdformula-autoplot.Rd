@@ -1,6 +1,7 @@
 \name{sdformula-autoplot}
 \alias{sdformula-autoplot}
 \alias{autoplot.sdformula_study}
+\alias{autoplot.sdformula_relation}
 \alias{autoplot.sdformula_test_result}
 \alias{autoplot.sdformula_potential_outcomes}
 \alias{autoplot.sdformula_independence_fit}
@@ -14,6 +15,8 @@ replaces them.
 }
 \usage{
 \method{autoplot}{sdformula_study}(object, panel = NULL, outcome = NULL, ...)
+
+\method{autoplot}{sdformula_relation}(object, ...)
 
 \method{autoplot}{sdformula_test_result}(object, panel = 1, ...)
 

@@ -2,6 +2,8 @@
 \alias{sdformula-tidy}
 \alias{tidy.sdformula_study}
 \alias{glance.sdformula_study}
+\alias{tidy.sdformula_relation}
+\alias{glance.sdformula_relation}
 \alias{tidy.sdformula_test_result}
 \alias{tidy.sdformula_potential_outcomes}
 \alias{tidy.sdformula_independence_fit}

@@ -18,7 +18,6 @@
 \alias{qte.sdformula_study}
 \alias{references.sdformula_study}
 \alias{report.sdformula_study}
-\alias{report}
 \alias{subgroups.sdformula_study}
 \alias{subgroups}
 \alias{summary.sdformula_study}
@@ -64,8 +63,6 @@ outcomes(x, ...)
 \method{qte}{sdformula_study}(x, probs = NULL, relative = FALSE, ...)
 
 \method{references}{sdformula_study}(x, ...)
-
-report(x, ...)
 
 \method{report}{sdformula_study}(x, path, ...)
 

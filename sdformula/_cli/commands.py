@@ -24,6 +24,10 @@ EXAMPLES = {
         '"earn ~ age | treat" nsw.csv --instrument nodegree --show first_stage',
         '"earn ~ age | treat" nsw.csv --instrument nodegree --show validity',
     ),
+    "relation": (
+        '"earn ~ education | age + treat" nsw.csv --report relation.html',
+        '"re75 ~ re74 | age" nsw.csv --show regions',
+    ),
     "conditional-dominance": (
         '"earn ~ age | treat" nsw.csv',
         '"earn ~ age | treat" nsw.csv --dominant 0 --x-range 18,40 --plot test.png',

@@ -29,6 +29,8 @@ show(
 )
 found <- study(earn + re75 ~ age | treat, men, better = c(re75 = "lower"), n_resamples = 49, rng = 1)
 show("study", c(coef(found), confint(found), dominance(found)$pvalue_better))
+linked <- relation(earn ~ education | age, men, n_resamples = 49, rng = 1)
+show("relation", as.data.frame(linked)[c("statistic", "pvalue")])
 effects <- qte(potential_outcomes(earn ~ age | treat, men, n_resamples = 49, rng = 1), c(0.6, 0.8))
 show("potential_outcomes", effects[names(effects) != "group"])
 show(

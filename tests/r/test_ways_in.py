@@ -35,10 +35,12 @@ def in_python(path):
         start=[100],
     )
     found = sd.study("earn + re75 ~ age | treat", men, better={"re75": "lower"}, **quick)
+    linked = sd.relation("earn ~ education | age", men, **quick)
     results = {
         "study": np.append(
             found.effects()[["estimate", "lower", "upper"]].T, found.dominance()["pvalue_better"]
         ),
+        "relation": linked.to_frame()[["statistic", "pvalue"]],
         "nsw": men,
         "psid": sd.datasets.psid()["earn"],
         "savings": sd.datasets.savings()["assets"],

@@ -8,6 +8,14 @@ plans <- study(assets ~ income | participates, savings(participation = TRUE), in
 first_stage(plans)
 validity(plans)
 
+## relation
+relation(earn ~ education | age + treat, nsw(), rng = 1)
+
+## sdformula_relation
+found <- relation(assets ~ income | age, savings(), n_resamples = 199, rng = 1)
+found$rises$p.value
+regions(found)
+
 ## sdformula_study
 found <- study(earn + I(earn > 0) ~ age | treat, nsw(), n_resamples = 199, rng = 1)
 effects(found)

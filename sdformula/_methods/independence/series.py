@@ -226,19 +226,26 @@ def products(
         {j: raw[j] for j in levels if features[j].variable in continuous},
     )
     if waves and len(leading) <= _MOST_WAVE_PAIRS:
+        lines = [residuals]
         for j in found.ranks:
             partners = [k for k in levels if (j < count) != (k < count)]
-            found = _with_waves(found, j, raw[j], partners, span, degree)
+            found, added = _with_waves(found, j, partners, span, degree)
+            lines.append(added)
+        found = replace(found, residuals=np.vstack(lines))
     return found
 
 
 def _with_waves(
-    found: Products, level: int, values: FloatArray, partners: list[int], span: Span, taken: int
-) -> Products:
-    """Add high degrees of the feature `level`, each times every partner on the other side."""
+    found: Products, level: int, partners: list[int], span: Span, taken: int
+) -> tuple[Products, FloatArray]:
+    """Add high degrees of the feature `level`, each times every partner on the other side.
+
+    Their residuals are returned apart.
+    """
+    values = found.ranks[level]
     degrees = range(taken + 1, min(_WAVE_DEGREE, len(values) // _ROWS_PER_DEGREE) + 1)
     if not degrees:
-        return found
+        return found, found.residuals[:0]
     lines = np.array(list(legendre(mid_ranks(values), degrees[-1]))[taken:])
     choice = f"degrees up to {degrees[-1]} of {found.features[level].variable}"
     decide("features", choice, f"they can follow waves, and each needs {_ROWS_PER_DEGREE} rows")
@@ -248,10 +255,9 @@ def _with_waves(
     return replace(
         found,
         features=[*found.features, *(Feature(found.features[level].variable, d) for d in degrees)],
-        residuals=np.vstack([found.residuals, span.residuals(lines)]),
         pairs=np.hstack([found.pairs, np.array(pairs, np.intp).reshape(-1, 3).T]),
         weights=np.append(found.weights, [d**-1.5 for d in degrees for _ in partners]),
-    )
+    ), span.residuals(lines)
 
 
 def _targets(variables: list[Variable], own: list[Any], span: Span, memo: Memo) -> list[Variable]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._adjustment.bases import Basis
 from ..._base.errors import BlindSpotWarning, DataError
-from ..._base.record import OWN, explain, trial, warn
+from ..._base.record import OWN, decide, explain, trial, warn
 from ..._base.types import FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.formula import Sample, Variable
@@ -35,7 +35,8 @@ _RISING = Options(
 
 
 class _BothWays(WindowFits):
-    ways = (1, -1)
+    # A threshold too rare for the rows that a window keeps is left to the wider windows.
+    ways, needed = (1, -1), slice(1)
 
     def columns_of(self, outcome: Variable) -> Columns:
         return super().columns_of(outcome).led_by_shift(outcome.values)
@@ -84,6 +85,9 @@ def by_directions(
         *(fits.profiles(*group, rivals=len(groups) - 1) for group in groups), strict=True
     )
     fits.check()
+    if fits.chances is not None:
+        choice = "a window skips those that its thinned rows cannot measure"
+        decide("thresholds", choice, "the sample is large")
     draws, found = null_draws([fits], resampler), {}
     controls, outcome, covariates = (
         [v.name for v in fits.controls],

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..._base.threads import LARGE, chunks
-from ..._base.types import FloatArray, IntArray
+from ..._base.types import BoolArray, FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.thinning import can_thin, thin
 
@@ -70,12 +70,12 @@ def residual_sums(
 
 def are_enough(
     terms: FloatArray, chances: FloatArray, spreads: FloatArray, exact: FloatArray
-) -> bool:
-    """Whether the rows kept give each column's variance well, which they do not for a rare event.
+) -> BoolArray:
+    """By column, whether the rows kept give its variance well, which they do not for a rare event.
 
     `spreads` are the sums of squared residuals that they suggest, and `exact` those of all rows.
     """
     squares = terms**2
     steady = (1 - chances) @ squares**2 <= (_MOST_ERROR * squares.sum(axis=0)) ** 2
     agreeing = np.abs(spreads - exact) <= 2 * _MOST_ERROR * exact
-    return bool((steady & agreeing | (np.maximum(spreads, exact) < 1e-7)).all())
+    return steady & agreeing | (np.maximum(spreads, exact) < 1e-7)

@@ -174,6 +174,8 @@ class WindowFits:
 
     #: 1 tests the options' null, and -1 its opposite.
     ways: tuple[int, ...] = (1,)
+    #: In a large sample, the columns for which a window takes all its rows if a few will not do.
+    needed = slice(None)
 
     def __init__(
         self,
@@ -357,8 +359,10 @@ class WindowFits:
         usable = (spreads > 1e-14) & (rank @ rank > 1e-8 * (centred @ centred) + 1e-20)
         sums = rank @ terms if totals is None else totals[0] / unit_weight
         terms *= (rank * hc2(design.leverage(basis, rank)) * np.sqrt(chances))[:, None]
-        if totals is not None and not are_enough(terms, chances, spreads, totals[1] / unit_weight):
-            return None
+        if totals is not None:
+            usable &= (enough := are_enough(terms, chances, spreads, totals[1] / unit_weight))
+            if not enough[self.needed].all():
+                return None
         pooled = (self.pooling[:, rows] @ terms).T
         if self.unit is None:
             own = np.einsum("ic,ic->c", terms, terms)

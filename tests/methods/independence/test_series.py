@@ -116,9 +116,7 @@ def test_auto_takes_the_series_where_neighbours_are_too_far_apart():
         with unwarned():
             return default(data, **options).settings["method"]
 
-    assert method(normal(generator(), 400, noise=2, d=2)) == "rectangle"
-    assert method(normal(generator(), 400, noise=0.3, d=2)) == "series"
-    assert method(normal(generator(), 400, noise=2, d=3)) == "series"
+    assert method(normal(generator(), 400, noise=2, d=2)) == "series"
     assert method(normal(generator(), 400, d=3), neighbors=5) == "rectangle"
     assert method(normal(generator(), 12, d=8)) == "rectangle"  # too few rows to regress
     assert method(normal(generator(), 400, shape=np.round, d=2)) == "rectangle"

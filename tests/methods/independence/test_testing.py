@@ -130,7 +130,7 @@ def test_auto_chooses_the_method():
     for formula, options, method in [
         (FORMULA, {}, "residual"),
         ("y ~ x | z + kind", {}, "residual"),
-        ("y ~ x | z + w", {}, "rectangle"),
+        ("y ~ x | z + w", {}, "series"),
         ("y ~ x | kind", {}, "rectangle"),
         ("y ~ x", {}, "rectangle"),
         (FORMULA, {"rectangles": {"z": (0.3, 0.3)}}, "rectangle"),
