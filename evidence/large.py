@@ -91,7 +91,9 @@ def windows(options):
 
         def once(generator, shape=shape):
             data = two_z(n, shape, generator)
-            result = sd.conditional_independence_test("y ~ x | z + w", data, n_resamples=199)
+            result = sd.conditional_independence_test(
+                "y ~ x | z + w", data, method="rectangle", n_resamples=199
+            )
             return result.pvalue <= 0.05, "limit" in result.settings["null_draws"]
 
         rejected, by_limit = study(options, shape, count, once).mean(axis=0)

@@ -1,4 +1,4 @@
-"""The level and the power of a relation, beside the simple tests that a user would otherwise run."""
+"""The level and the power of a relation, beside the tests that a user would otherwise run."""
 
 from functools import partial
 

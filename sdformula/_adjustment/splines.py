@@ -67,18 +67,22 @@ def with_splines(
     design: Design,
     memo: Memo,
 ) -> tuple[Basis, list[Variable]]:
-    """Add a spline in each variable if, for two targets, it beats the `searched` terms.
+    """Add a spline in each variable if, for two targets, it beats both sets of terms.
 
     With the basis come the variables that would have taken more pieces than there is room for.
     """
     weights, n, cramped = design.weights, len(design.weights), []
     rows = slice(None, None, -(-n // _MOST_ROWS))
-    roots, left = np.sqrt(weights[rows]), Span.of(searched, weights, 0).residuals(targets)
+    roots = np.sqrt(weights[rows])
 
     def criterion(residuals: FloatArray, charge: float) -> FloatArray:
         return len(roots) * np.log((residuals**2).sum(axis=1) + 1e-12) + charge
 
-    least = criterion(left[:, rows] * roots, _SEARCHED * (len(searched.kept) - len(base.kept)))
+    def of_terms(basis: Basis) -> FloatArray:
+        left = Span.of(basis, weights, 0).residuals(targets)[:, rows] * roots
+        return criterion(left, _SEARCHED * (len(basis.kept) - len(base.kept)))
+
+    least = np.minimum(of_terms(base), of_terms(searched))
     for variable in sorted(z, key=lambda each: each.name):
         most = min(_MOST, _PER_ROW * n - len(base.kept), _MOST_CELLS / n)
         most = min(most, len(np.unique(variable.values[rows])) / 2)

@@ -24,7 +24,8 @@ _NOTICEABLE, _MOST = 0.05, 0.35
 _UNDERSTATED = 7.0
 #: The critical value of the skewness test: the sum of winsorised cubes over their norm.
 _CRITICAL = 1.25
-_FEW_LOSSES = 2
+#: So many losses are too few for that test, and this share of their skewness counts.
+_FEW_LOSSES, _LOSS_SHARE = 2, 0.62
 #: Past this p-value, wider draws could not change a verdict.
 FAR_FROM_REJECTING = 0.3
 
@@ -97,7 +98,7 @@ def significant_skewness(
 
 
 def rare_loss_skewness(totals: FloatArray) -> float:
-    """Half a sum's skewness, where one or two negative terms are nearly all that varies; else 0.
+    """A sum's skewness, where one or two negative terms are nearly all that varies; else 0.
 
     They are too few for `significant_skewness`. But a sample with fewer of them than usual is just
     the one that seems to violate the null.
@@ -108,7 +109,7 @@ def rare_loss_skewness(totals: FloatArray) -> float:
     losses = np.partition(terms, _FEW_LOSSES)[:_FEW_LOSSES].clip(max=0)
     if (squares := losses @ losses) <= 0.8 * (terms @ terms):
         return 0.0
-    return float(np.sum((losses / math.sqrt(squares)) ** 3)) / 2
+    return float(np.sum((losses / math.sqrt(squares)) ** 3)) * _LOSS_SHARE
 
 
 def stretched(draws: FloatArray, skewness: float, power: int = 1) -> FloatArray:

@@ -86,6 +86,8 @@ def estimates(result):
     """The figures that no draw enters."""
     if isinstance(result, sd.TestResult):
         return [result.statistic]
+    if isinstance(result, sd.Relation):
+        return result.to_frame()["statistic"].tolist()
     if isinstance(result, sd.IndependenceFit):
         return [*result.params, *result.bse]
     table = result if isinstance(result, pd.DataFrame) else result.qte([0.3, 0.6])
@@ -95,6 +97,10 @@ def estimates(result):
 def everything(result):
     if isinstance(result, pd.DataFrame):
         return {"table": result.to_dict(), **result.attrs}
+    if isinstance(result, sd.Relation):  # each of its tests repeats the account
+        tests = {name: getattr(result, name) for name in ("dependence", "rises", "falls")}
+        draws = {k: v and [v.statistic, *v.null_distribution] for k, v in tests.items()}
+        return result.to_dict() | draws
     return result.to_dict()
 
 
@@ -144,7 +150,7 @@ def test_workers_do_not_matter(run, data):
 def test_the_seed_repeats_a_run_and_another_changes_the_draws(run, data):
     first = everything(run(data, rng=None))
     assert everything(run(data, rng=first["seed"])) == first
-    if first.get("null_distribution") or "qte" in first:
+    if first.get("null_distribution") or "qte" in first or "dependence" in first:
         assert everything(run(data, rng=first["seed"] + 1)) | {"seed": first["seed"]} != first
 
 
@@ -180,7 +186,7 @@ def test_a_constant_outcome_gives_a_result_and_one_warning(run, data):
     elif isinstance(result, sd.Comparison):
         assert (result.filter(like="pvalue") == 1).all(axis=None)
     else:
-        assert result.pvalue == 1
+        assert getattr(result, "dependence", result).pvalue == 1
     assert str(result)
 
 

@@ -20,6 +20,7 @@ from ..._base.record import warn
 from ..._base.text import listing
 from ..._base.types import BoolArray, FloatArray, IntArray
 from ..._data.formula import Variable
+from ..._data.groups import check_constant
 from .conditioning import Residuals, Sorted, Triple, run_edges
 from .rectangles import Codes, Coordinate
 
@@ -239,6 +240,14 @@ def check_sides(
     name, times = Counter(variable.name for variable in (*y, *x, *z)).most_common(1)[0]
     if times > 1:
         raise FormulaError(f"{name!r} is in two parts of {formula!r}. Keep it in one.")
+
+
+def has_constant_side(y: Sequence[Variable], x: Sequence[Variable]) -> bool:
+    """If so, warn."""
+    return any(
+        not any(np.ptp(v.values) for v in side) and all(check_constant([v], role) for v in side)
+        for role, side in (("outcome", y), ("covariate", x))
+    )
 
 
 def check_draws(statistic: float, draws: FloatArray, y_name: str, x_name: str) -> None:

@@ -27,8 +27,8 @@ from .series_testing import described
 from .wording import hypotheses
 
 _DEGREE = 6
-#: For the sums of squares: of the slopes, of the degrees up to 2, and of all. The last mostly repeats
-#: the others. With controls a plain slope is favoured, as finer features are then more in doubt.
+#: For the sums of squares: of the slopes, of the degrees up to 2, and of all. The last mostly
+#: repeats the others. With controls a plain slope is favoured, as finer features are more in doubt.
 _HEAD_STARTS = {False: np.array([0.0, 0.0, -0.3]), True: np.array([0.4, 0.0, -0.3])}
 
 
@@ -38,19 +38,18 @@ def all_products(
     """`sides` are Y, X and Z."""
     y, x, z = sides
     found = products(y, x, z, design, learner, waves=True, degree=_DEGREE)
-    # A plain slope shows best in normal scores. Their products come last, with no weight of their own.
+    # A plain slope shows best in normal scores. Their products come last, with the weight 0.
     lines = scipy.special.ndtri((np.array([*found.ranks.values()]) + 1) / 2)
     places, count = np.arange(len(found.features)), len(found.features)
     places[[*found.ranks]] = count + np.arange(len(lines))
     first, second, line = found.pairs[:, found.weights == 1]
     span = Span.of(found.basis, design.weights, 0)
     left = span.residuals(lines.reshape(-1, len(design.weights)))
+    left[~np.any(found.residuals[[*found.ranks]], axis=1)] = 0  # where Z determines the variable
     return replace(
         found,
         features=found.features + [found.features[j] for j in found.ranks],
-        residuals=np.vstack(
-            [found.residuals, left * found.residuals[[*found.ranks]].any(axis=1)[:, None]]
-        ),
+        residuals=np.vstack([found.residuals, left]),
         pairs=np.hstack([found.pairs, [places[first], places[second], line]]),
         weights=np.append(found.weights, np.zeros(len(line))),
     )
@@ -60,6 +59,8 @@ def by_summaries(
     found: Products, sides: Sequence[Sequence[Variable]], design: Design, resampler: Resampler
 ) -> Finding:
     t, correlation = found.studentised(design)
+    signs = np.where(t < 0, -1, 1)  # so that turning a variable round changes no draw
+    correlation *= np.outer(signs, signs)
     degrees = np.array([feature.degree for feature in found.features])[found.pairs[:2]]
     highest = np.where(found.pairs[2] == 0, degrees.max(axis=0), np.inf)
     # A product's own weight is (j k)^-1.5, for the degrees j and k.
@@ -84,7 +85,7 @@ def by_summaries(
         statistic=float(statistic(t[None])[0]),
         draws=draws,
         settings={"added_terms": found.added or None, "products": len(t)},
-        **described(found, t, best, *sides, design),
+        **described(found, t, best, sides, design),
     )
 
 

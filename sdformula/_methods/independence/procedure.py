@@ -12,12 +12,19 @@ from ..._base.record import OWN, decide, explain
 from ..._base.types import FloatArray
 from ..._data.design import Design
 from ..._data.formula import Variable
-from ..._data.groups import check_constant
 from ..._data.thinning import is_large
 from ..._inference.resampler import Resampler, draws_per_block
 from ..._inference.terms import draw, sign_process
 from ..calls import Finding, no_evidence
-from .checks import check_bias, check_cells, check_draws, check_rare, check_windows, smoothing_bias
+from .checks import (
+    check_bias,
+    check_cells,
+    check_draws,
+    check_rare,
+    check_windows,
+    has_constant_side,
+    smoothing_bias,
+)
 from .choice import Choice, choose
 from .columns import given_points
 from .conditioning import Residuals, Sorted, Triple
@@ -55,13 +62,12 @@ def run_test(
     resampler: Resampler,
 ) -> Finding:
     """Test that the variables y are independent of x given z."""
-    for role, side in (("outcome", y), ("covariate", x)):
-        if not any(np.ptp(v.values) for v in side) and all(check_constant([v], role) for v in side):
-            words, settings = (
-                (title(z, options.method), hypotheses(y, x, z)),
-                {"method": options.method},
-            )
-            return no_evidence(*words, resampler, settings=settings, regions=NO_REGIONS)
+    if has_constant_side(y, x):
+        words, settings = (
+            (title(z, options.method), hypotheses(y, x, z)),
+            {"method": options.method},
+        )
+        return no_evidence(*words, resampler, settings=settings, regions=NO_REGIONS)
     variables = [*y, *x, *z]
     triple = Triple(*(tuple(map(Coordinate.of, side)) for side in (y, x, z)))
     given = given_rectangles(options.rectangles, triple.variables)

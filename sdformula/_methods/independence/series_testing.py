@@ -45,7 +45,7 @@ def by_series(
     block_size = draws_per_block(len(t) ** 2 / 16, 1000)
     draws = draw(gaussian_process(correlation), statistic, resampler, block_size)
     best = int(np.argmax(t**2 * found.weights))
-    told = described(found, t, best, y, x, z, design)
+    told = described(found, t, best, (y, x, z), design)
     summary = "weighted sum of squares" if options.statistic == "cvm" else "largest"
     explain(
         "statistic",
@@ -75,12 +75,11 @@ def described(
     found: Products,
     t: FloatArray,
     best: int,
-    y: Sequence[Variable],
-    x: Sequence[Variable],
-    z: Sequence[Variable],
+    sides: Sequence[Sequence[Variable]],
     design: Design,
 ) -> dict[str, Any]:
     """Check and record the products, and give a finding's fields about the `best` of them."""
+    y, x, z = sides
     location, evidence = _strongest(found, best, float(t[best]), bool(z))
     if t.any():
         _check_confounding(found, z, design, best, t[best])

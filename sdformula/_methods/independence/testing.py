@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from ..._base.glossary import with_shared_options
@@ -12,7 +11,7 @@ from ..._data.design import read_design, read_rows
 from ..._inference.resampler import Resampler
 from ..._results.result import TestResult
 from ..calls import conclude, public_call
-from .checks import check_sides
+from .checks import check_sides, has_constant_side
 from .combined import check_blind_spot
 from .options import Options
 from .procedure import run_test
@@ -119,10 +118,6 @@ def conditional_independence_test(
     check_sides(*sides, formula)
     design = read_design(sample, products=True).simplified()
     found = run_test(*sides, design, options, resampler)
-    if (
-        method == "auto"
-        and refit is None
-        and all(any(np.ptp(v.values) for v in s) for s in sides[:2])
-    ):
+    if method == "auto" and refit is None and not has_constant_side(*sides[:2]):
         check_blind_spot(found, sides, design, resampler)
     return conclude(found, sample, design, resampler)

@@ -1,7 +1,7 @@
 """Rises and falls from one set of local slopes. This package's own method.
 
-Beside the slopes of calibration="multiplier", it leads with the outcome's normal scores, and favours
-the windows that reach an end of the covariate, where a curve most often turns.
+Beside the slopes of calibration="multiplier", it leads with the outcome's normal scores. It
+favours the windows that reach an end of the covariate, where a curve most often turns.
 """
 
 from dataclasses import replace
@@ -44,11 +44,10 @@ class _BothWays(WindowFits):
     def windows_of(self, room: float, most_scales: int) -> Windows:
         found = dyadic_windows(room, most_scales)
         halves = 0.75 * np.unique(found.bandwidths)[1:, None]
-        points, widths = (
-            np.vstack([found.points, halves, 1 - halves]),
-            [found.bandwidths, halves, halves],
+        points = np.vstack([found.points, halves, 1 - halves])
+        return replace(
+            found, points=points, bandwidths=np.vstack([found.bandwidths, halves, halves])
         )
-        return replace(found, points=points, bandwidths=np.vstack(widths))
 
     def charges_of(self, span: IntArray, rows: int, groups: int) -> FloatArray:
         size, at_an_end = span[1] - span[0], span[0] == 0 or span[1] == rows
@@ -67,40 +66,26 @@ def by_directions(
     """
     (outcome,), (x,) = sample.outcomes, sample.covariates.variables()
     # Turning x round must swap the two findings exactly, so the data say which way it runs.
-    sign = 1.0 if _leaning(x.values, outcome.values) >= 0 else -1.0
-    options = [
-        replace(_RISING, directions=(word,)) for word in ("increasing", "decreasing")[:: int(sign)]
-    ]
+    turn = 1 if _leaning(x.values, outcome.values) >= 0 else -1
+    options = [_RISING, replace(_RISING, directions=("decreasing",))][::turn]
     order, sample, design, pooling = in_order(sample, design, options[0], resampler)
-    fits = _BothWays(
-        sample,
-        0,
-        design,
-        options[0],
-        pooling,
-        basis and replace(basis, columns=basis.columns[order]),
-    )
+    basis = basis and replace(basis, columns=basis.columns[order])
+    fits = _BothWays(sample, 0, design, options[0], pooling, basis)
     groups = [("", {}, np.ones(sample.nobs, bool)), *subgroups(fits.controls)]
-    profiles = zip(
-        *(fits.profiles(*group, rivals=len(groups) - 1) for group in groups), strict=True
-    )
+    profiles = [fits.profiles(*group, rivals=len(groups) - 1) for group in groups]
     fits.check()
     if fits.chances is not None:
         choice = "a window skips those that its thinned rows cannot measure"
         decide("thresholds", choice, "the sample is large")
     draws, found = null_draws([fits], resampler), {}
-    controls, outcome, covariates = (
-        [v.name for v in fits.controls],
-        sample.outcomes[0],
-        sample.covariates.variables(),
-    )
-    for own, way, drawn in zip(profiles, options, draws.T, strict=True):
-        own = tuple(each for each in own if each.statistic > -np.inf)
+    controls, covariates = [v.name for v in fits.controls], [x]
+    for j, (way, drawn) in enumerate(zip(options, draws.T, strict=True)):
+        own = [each[j] for each in profiles if each[j].statistic > -np.inf]
         best = max(own, key=lambda each: each.statistic)
         location, evidence = wording.locate(best, outcome, covariates, way)
         name = "falls" if way.directions == ("increasing",) else "rises"
         finding = Finding(
-            method=f"Test of whether {outcome.name} {name} with {x.name} somewhere, by local slopes",
+            method=f"Test of whether {outcome.name} {name} with {x.name}, by local slopes",
             hypotheses=wording.hypotheses(outcome, covariates, controls, way),
             statistic=best.statistic,
             draws=drawn,

@@ -1,4 +1,4 @@
-"""A relation's figure: quantile curves, their monotone fits, and where a rise or a fall is shown."""
+"""A relation's figure: quantile curves, their monotone fits, and where it rises or falls."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -52,13 +52,12 @@ def curves_panel(
         }
         for key, at, lines in (("quantiles", centres, local), ("monotone", steps, fits[:, steps]))
     }
-    layers, places = (
-        [],
-        dict(zip(map(x.label, x.values[order]), along, strict=True)) if x.levels else {},
-    )
+    layers, firsts = [], np.unique(along, return_index=True)[1] if x.levels else range(0)
+    places = {x.label(x.values[order[at]]): float(along[at]) for at in firsts}
     for name, color in zip(DIRECTIONS, (BLUE, ORANGE), strict=True):
-        ends = _stretches(findings[name], words.column)
-        ends = [[places.get(end, end) for end in pair] for pair in ends]
+        ends = [
+            [places.get(end, end) for end in pair] for pair in _stretches(findings[name], x.name)
+        ]
         for j, pair in enumerate(ends):
             tables[f"{name}_{j + 1}"] = {"x": np.clip(pair, *along[steps[[0, -1]]])}
             look: dict[str, Any] = {
@@ -67,7 +66,7 @@ def curves_panel(
                 "label": None if j else f"a {name[:-1]} is shown",
             }
             layers.append(layer("span", f"{name}_{j + 1}", "x", **look))
-    for j, name in enumerate(names):
+    for name in names:
         first = name in ("median", "share")
         look = {"where": ("curve", name), "linewidth": 1.6 if first else 1.0}
         own = ("share" if is_event else "10%, median and 90%") if first else None
@@ -89,7 +88,7 @@ def curves_panel(
         layers.append(
             layer("line", "monotone", "x", "y", color=GREY, linestyle="--", label=own, **look)
         )
-    ticks = {number(level): float(at) for level, at in places.items()}
+    ticks = {number(level): at for level, at in places.items()}
     heights = (
         {number(level): j for j, level in enumerate(y.levels)} if not (words.z or is_event) else {}
     )

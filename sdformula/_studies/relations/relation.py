@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
 from ..._adjustment.learners import read_learner
 from ..._base.errors import ArgumentError, BlindSpotWarning, DataError
 from ..._base.glossary import with_shared_options
@@ -14,11 +12,10 @@ from ..._base.text import in_words
 from ..._base.types import Data, LearnerChoice, PerRow, Progress, Rng, Subset, Workers
 from ..._data.design import Design, read_design, read_rows
 from ..._data.formula import Sample
-from ..._data.groups import check_constant
 from ..._data.labels import read_labels
 from ..._inference.resampler import Resampler
 from ..._methods.calls import Finding, conclude, no_evidence, public_call
-from ..._methods.independence.checks import check_sides
+from ..._methods.independence.checks import check_sides, has_constant_side
 from ..._methods.independence.combined import all_products, by_summaries
 from ..._methods.independence.series import Products
 from ..._methods.independence.testing import MAX_ROWS, MIN_ROWS
@@ -91,11 +88,9 @@ def relation(
     words = RelationWords.of(sides, read_labels(labels, [*y, *x, *z]))
     design = read_design(sample, products=True).simplified()
 
-    shared, records, directions, adjusted = current(), [Record(), Record()], {}, None
-    pairs = ("outcome", y), ("covariate", x)
-    if any(
-        not any(np.ptp(v.values) for v in s) and check_constant(s[:1], role) for role, s in pairs
-    ):
+    shared, records, adjusted = current(), [Record(), Record()], None
+    directions: dict[str, Finding] = {}
+    if has_constant_side(y, x):
         told = "Test of dependence", hypotheses(*sides)
         dependence = no_evidence(*told, resampler, settings={}, regions=NO_REGIONS)
     else:

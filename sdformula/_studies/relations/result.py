@@ -94,7 +94,7 @@ class Relation(Accountable, Stored):
         return self._answer().text()
 
     def plot(self, ax: Any = None) -> "Axes":
-        """Draw the quantiles of y along x, their monotone fits, and where a rise or a fall is shown.
+        """Draw the quantiles of y along x, their monotone fits, and where it rises or falls.
 
         Where those are not tested, it draws the two features that go together most.
         """

@@ -25,14 +25,13 @@ class RelationWords:
     x: str
     #: The controls, or "".
     z: str
-    #: The covariate's own name, and whether the outcome's words are the user's.
-    column: str
+    #: Whether the outcome's words are the user's, and so may take a capital.
     is_labelled: bool
 
     @classmethod
     def of(cls, sides: Sequence[Sequence[Variable]], labels: Labels) -> "RelationWords":
         y, x, z = (in_words((labels.name(v.name) for v in side), 5) for side in sides)
-        return cls(y, x, z, sides[1][0].name, sides[0][0].name in labels.names)
+        return cls(y, x, z, sides[0][0].name in labels.names)
 
     def verdict(self, dependence: TestResult, tests: Mapping[str, TestResult]) -> str:
         """`tests` are those of the directions, if there are any."""
@@ -72,7 +71,7 @@ def table(dependence: TestResult, tests: Mapping[str, TestResult]) -> pd.DataFra
 
 def joint_regions(findings: Mapping[str, Finding]) -> dict[str, list[Any]]:
     """Those of both directions, whose p-values are doubled so that all hold at once."""
-    tables = [pd.DataFrame(findings[name].regions) for name in DIRECTIONS]  # type: ignore[arg-type]
+    tables = [pd.DataFrame(findings[name].regions) for name in DIRECTIONS]
     key = "finding" + "_" * any("finding" in each for each in tables)
     tables = [each.assign(**{key: name}) for name, each in zip(DIRECTIONS, tables, strict=True)]
     last = list(tables[0])[-7:-1]
