@@ -62,7 +62,7 @@ lorenz(x, ...)
 
 measure(x, ...)
 
-\method{measure}{sdformula_potential_outcomes}(x, function, alpha = 0.05, ...)
+\method{measure}{sdformula_potential_outcomes}(x, `function`, alpha = 0.05, ...)
 
 measures(x, ...)
 

@@ -48,7 +48,7 @@ for_outcome(x, ...)
 
 \method{for_outcome}{sdformula_study}(x, outcome = NULL, ...)
 
-\method{measure}{sdformula_study}(x, function, ...)
+\method{measure}{sdformula_study}(x, `function`, ...)
 
 \method{measures}{sdformula_study}(x, poverty_line = NULL, alpha = 0.05, ...)
 

@@ -122,6 +122,7 @@ def formals(function: Callable, name: str) -> dict[str, str | None]:
 def call_text(head: str, arguments: dict[str, str | None], width: int) -> str:
     """``head(arguments)`` on one line if it fits, and otherwise one argument a line."""
     each = [name if value is None else f"{name} = {value}" for name, value in arguments.items()]
+    each = ["`function`" if text == "function" else text for text in each]  # a word of R's own
     line = f"{head}({', '.join(each)})"
     return line if len(line) <= width else f"{head}(\n  " + ",\n  ".join(each) + "\n)"
 

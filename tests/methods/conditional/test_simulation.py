@@ -66,3 +66,12 @@ def test_the_estimation_effect_restores_the_level():
     estimated = {"jacobian": ["j1", "j2"], "influence": ["l1", "l2"]}
     assert 0.02 <= rejection_rate(*case, 500, n_resamples=39, **estimated) <= 0.08
     assert rejection_rate(*case, 200, n_resamples=39) < 0.02
+
+
+def test_a_sample_with_few_of_its_rare_losses_is_no_violation():
+    """Four losses are expected. In 600 samples a rate of 5% has a simulation error of 0.009."""
+
+    def simulate(generator):
+        return {"x": generator.random(200), "m": 0.02 - (generator.random(200) < 0.02)}
+
+    assert rejection_rate(sd.moment_inequality_test, "m ~ x", simulate, 600) <= 0.075
