@@ -35,6 +35,7 @@ call_method <- function(name, result) {
   call <- new_call(sys.call(sys.parent()), result)
   given <- given_arguments(parent.frame(), formals)
   arguments <- lapply(given, function(argument) argument$value())
+  names(arguments)[names(arguments) == "FUN"] <- "function" # Python's name, which R reserves
   arguments <- with_defaults(arguments, formals, any(lengths(call$functions) > 0))
   ask <- function(size = NULL) ask_python(call, name, arguments, size)
   if (name != "plot") {

@@ -459,7 +459,7 @@ mean.sdformula_potential_outcomes <- function(x, alpha = NULL, level = 0.95, ...
   call_method("mean", x)
 }
 
-measure.sdformula_potential_outcomes <- function(x, `function`, alpha = 0.05, ...) {
+measure.sdformula_potential_outcomes <- function(x, FUN, alpha = 0.05, ...) {
   call_method("measure", x)
 }
 
@@ -552,7 +552,7 @@ for_outcome.sdformula_study <- function(x, outcome = NULL, ...) {
   call_method("for_outcome", x)
 }
 
-measure.sdformula_study <- function(x, `function`, ...) {
+measure.sdformula_study <- function(x, FUN, ...) {
   call_method("measure", x)
 }
 

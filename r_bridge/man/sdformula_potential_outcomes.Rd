@@ -62,7 +62,7 @@ lorenz(x, ...)
 
 measure(x, ...)
 
-\method{measure}{sdformula_potential_outcomes}(x, `function`, alpha = 0.05, ...)
+\method{measure}{sdformula_potential_outcomes}(x, FUN, alpha = 0.05, ...)
 
 measures(x, ...)
 
@@ -108,8 +108,8 @@ observed outcomes.}
 group.}
 \item{probs}{In \code{lorenz}: Shares of the population; by default 0, 0.05, ..., 1. In \code{qte,
 quantile}: Probabilities; by default 0.05, 0.1, ..., 0.95.}
-\item{function}{It takes a distribution's distinct values, in order, and their weights, which sum to
-1. It returns one number, which must change smoothly with the weights.}
+\item{FUN}{It takes a distribution's distinct values, in order, and their weights, which sum to 1.
+It returns one number, which must change smoothly with the weights.}
 \item{poverty_line}{The outcome below which a row is poor. Without it there are no measures of
 poverty.}
 \item{kind}{One panel: "mean", "cdf", "density", "quantile", "qte", "growth" (relative quantile

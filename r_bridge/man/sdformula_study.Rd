@@ -48,7 +48,7 @@ for_outcome(x, ...)
 
 \method{for_outcome}{sdformula_study}(x, outcome = NULL, ...)
 
-\method{measure}{sdformula_study}(x, `function`, ...)
+\method{measure}{sdformula_study}(x, FUN, ...)
 
 \method{measures}{sdformula_study}(x, poverty_line = NULL, alpha = 0.05, ...)
 
@@ -87,7 +87,7 @@ ordered category, order 2 is "not defined".}
 \item{alpha}{The significance level; intervals have coverage 1 - alpha.}
 \item{outcome}{In \code{for_outcome, outcomes}: The outcome's name, if there are several. In
 \code{plot}: Draw this outcome alone.}
-\item{function}{It takes a distribution's sorted values and their weights, and returns one number.}
+\item{FUN}{It takes a distribution's sorted values and their weights, and returns one number.}
 \item{poverty_line}{The outcome below which a row is poor; or such a line for some outcomes, by
 name.}
 \item{group}{The arm, if there are several.}

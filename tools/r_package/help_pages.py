@@ -125,6 +125,7 @@ def _fill(text: str) -> str:
 def _argument(owner: str, name: str, docstring: Docstring) -> str:
     if replaced := wording.ARGUMENTS.get(f"{owner}.{name}") or wording.ARGUMENTS.get(name):
         return replaced
+    name = "function" if name == "FUN" else name
     if name not in docstring.parameters:
         raise LookupError(f"The docstring behind {owner} does not list the parameter {name!r}.")
     entry = docstring.parameters[name]

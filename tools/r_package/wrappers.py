@@ -113,6 +113,7 @@ def formals(function: Callable, name: str) -> dict[str, str | None]:
     found: dict[str, str | None] = {}
     for each in inspect.signature(function).parameters.values():
         argument = "..." if each.kind is each.VAR_KEYWORD else each.name
+        argument = "FUN" if argument == "function" else argument  # which is a word of R's own
         found[argument] = None if each.default is each.empty else literal(each.default)
     lines = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
     released = dict(line.split(": ") for line in lines[1:]).get(name, "").split()
@@ -122,7 +123,6 @@ def formals(function: Callable, name: str) -> dict[str, str | None]:
 def call_text(head: str, arguments: dict[str, str | None], width: int) -> str:
     """``head(arguments)`` on one line if it fits, and otherwise one argument a line."""
     each = [name if value is None else f"{name} = {value}" for name, value in arguments.items()]
-    each = ["`function`" if text == "function" else text for text in each]  # a word of R's own
     line = f"{head}({', '.join(each)})"
     return line if len(line) <= width else f"{head}(\n  " + ",\n  ".join(each) + "\n)"
 
