@@ -49,7 +49,7 @@ ggplot, see \link{sdformula-autoplot}.}
 \item{references}{The works that the methods paragraph cites, as BibTeX.}
 \item{regions}{The stretches that hold a rise or a fall, all true at once with confidence 1 -
 \code{alpha}. The \code{finding} is "rises" or "falls". The other columns are those of a test's
-\code{regions}.}
+\code{regions}. There are no rows where rises and falls were not tested.}
 \item{report}{Write one web page with the verdict, the figure, the regions, methods and references.}
 \item{summary}{The verdict, where it is clearest, the p-values behind it, and any doubts.}
 \item{as.data.frame}{A row for each \code{test} that ran, with its statistic and its p-value.}

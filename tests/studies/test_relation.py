@@ -49,7 +49,7 @@ def test_the_regions_and_the_figure_show_both_sides_of_a_peak(data):
     assert found.regions()["pvalue"].min() == 2 * found.falls.pvalue
     median = found.curves["quantiles"].query("curve == 'median'").set_index("x")["y"]
     assert median.idxmax() == pytest.approx(0.5, abs=0.4)
-    assert median.max() - median.min() == pytest.approx(2.4, abs=0.5)
+    assert median.max() - median.min() == pytest.approx(2.4, abs=0.6)
     for _, fit in found.curves["monotone"].groupby("curve"):
         assert fit["y"].is_monotonic_increasing
     shaded = [patch.get_x() for patch in found.plot().patches]
@@ -65,6 +65,14 @@ def test_negating_x_mirrors_it_and_the_order_of_controls_does_nothing(data, opti
     assert pvalues(run("y ~ x | kind + a", data)) == [first, second, third]
     mirrored = pvalues(run("y ~ x | a + kind", data.eval("x = -x")))
     assert mirrored == [first, third, second]
+
+
+def test_the_figure_is_flat_where_only_the_controls_matter_and_keeps_a_rare_value(data):
+    data["y"] = np.exp(data["a"] + data["e"] / 2)
+    curves = sd.relation("y ~ x | a", data, rng=1).curves["quantiles"].groupby("curve")["y"]
+    assert (curves.max() / curves.min()).between(1, 1.5).all()
+    rare = sd.relation("e ~ I(g < 2)", data, rng=1, labels={"I(g < 2)": {True: "rare"}})
+    assert [each.get_text() for each in rare.plot().get_xticklabels()] == ["False", "rare"]
 
 
 def test_a_fall_in_one_level_shows_behind_a_rise_in_the_others(data):
@@ -108,7 +116,8 @@ def test_what_cannot_be_tested_is_said(data):
     with pytest.warns(sd.DataWarning, match="is constant"):
         assert sd.relation("y ~ x", data.assign(y=1)).dependence.pvalue == 1
     with pytest.warns(sd.BlindSpotWarning) as caught:
-        assert sd.relation("y ~ I(2 * a) | a", data).rises is None
+        found = sd.relation("y ~ I(exp(a)) | a", data)
+    assert (found.dependence.pvalue, found.rises, len(found.regions())) == (1, None, 0)
     assert "is a function of the controls" in str(caught[-1].message)
     with pytest.raises(sd.ArgumentError, match="the formula has none"):
         sd.relation("y ~ x", data, learner="forest")

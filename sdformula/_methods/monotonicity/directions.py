@@ -7,10 +7,13 @@ favours the windows that reach an end of the covariate, where a curve most often
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from ..._adjustment.bases import Basis
 from ..._base.errors import BlindSpotWarning, DataError
+from ..._base.ranks import mid_ranks
 from ..._base.record import OWN, decide, explain, trial, warn
+from ..._base.text import ends_apart
 from ..._base.types import FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.formula import Sample, Variable
@@ -37,9 +40,14 @@ _RISING = Options(
 class _BothWays(WindowFits):
     # A threshold too rare for the rows that a window keeps is left to the wider windows.
     ways, needed = (1, -1), slice(1)
+    # Two rare events that the controls foretell may never meet, which hides their variance.
+    follows_spread = True
 
     def columns_of(self, outcome: Variable) -> Columns:
         return super().columns_of(outcome).led_by_shift(outcome.values)
+
+    def shown_of(self, outcome: Variable) -> FloatArray:
+        return scipy.special.ndtri(mid_ranks(outcome.values))
 
     def windows_of(self, room: float, most_scales: int) -> Windows:
         found = dyadic_windows(room, most_scales)
@@ -62,6 +70,7 @@ def by_directions(
 ) -> tuple[dict[str, Finding], FloatArray]:
     """The findings "falls" and "rises"; and each row's outcome less the controls' part.
 
+    With controls that is on the scale of normal scores, or for an event from 0 to 1.
     `basis` holds the controls' terms, where those are selected already.
     """
     (outcome,), (x,) = sample.outcomes, sample.covariates.variables()
@@ -91,6 +100,7 @@ def by_directions(
             draws=drawn,
             settings={
                 "direction": way.directions[0],
+                "strongest_in_all": len(best.rows(best.best)) == len(best.stratum.y),
                 "strongest_in": best.stratum.label or None,
                 "n_windows": sum(int(np.isfinite(each.process).sum()) for each in own),
             },
@@ -135,8 +145,9 @@ def check_blind_spot(
         except DataError:  # it has limits of its own
             return
     if other.pvalue <= CLEARLY and not record.warnings:
+        low, high = ends_apart(other.location["x_low"], other.location["x_high"])
         warn(
             BlindSpotWarning,
             f"This statistic misses a {name[:-1]} that sdformula.relation finds (p = "
-            f"{other.pvalue:.2g}). {other.evidence}",
+            f"{other.pvalue:.2g}), as {other.location['covariate']} goes from {low} to {high}.",
         )

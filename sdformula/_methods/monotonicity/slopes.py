@@ -63,6 +63,10 @@ _FOLDS = 1024
 _MOST_TIED_LEVELS = 60
 
 
+class Determined(DataError):
+    """The covariate is a function of the controls."""
+
+
 @dataclass(frozen=True)
 class Slopes(Profile):
     """Each window is the rows from its start to its stop."""
@@ -176,6 +180,8 @@ class WindowFits:
     ways: tuple[int, ...] = (1,)
     #: In a large sample, the columns for which a window takes all its rows if a few will not do.
     needed = slice(None)
+    #: Whether a column's expected variance may change with the controls.
+    follows_spread = False
 
     def __init__(
         self,
@@ -209,7 +215,7 @@ class WindowFits:
                 f"{len(basis.kept):,} for {self.n:,} rows. Merge categories, or use fewer controls."
             )
         if _is_determined(x, controls, Span.of(basis, weights, 0)):
-            raise DataError(
+            raise Determined(
                 f"{name!r} is a function of the controls, so it "
                 "cannot move while they are held fixed. Leave out a control that it is made from."
             )
@@ -226,7 +232,7 @@ class WindowFits:
             # A window of x cuts across the controls' fit of x, so curves in that fit matter most.
             basis = distribution_basis(basis, targets[1], design, self.n)
             basis = distribution_basis(basis, outcome, design, self.n // 4)
-            self.shown = _less_controls(outcome.values, x, basis.columns)
+            self.shown = _less_controls(self.shown_of(outcome), x, basis.columns)
         self.basis = np.ascontiguousarray(basis.columns)
         self.columns = self.columns_of(outcome)
         self.values = np.empty((self.n, len(self.columns.tested)))
@@ -250,6 +256,10 @@ class WindowFits:
 
     def columns_of(self, outcome: Variable) -> Columns:
         return self.options.definition.columns(outcome)
+
+    def shown_of(self, outcome: Variable) -> FloatArray:
+        """The scale on which a plot takes out the controls' part."""
+        return outcome.values
 
     def windows_of(self, room: float, most_scales: int) -> Windows:
         return dyadic_windows(room, most_scales)
@@ -358,6 +368,9 @@ class WindowFits:
         spreads = np.einsum("ic,ic->c", terms, terms)
         usable = (spreads > 1e-14) & (rank @ rank > 1e-8 * (centred @ centred) + 1e-20)
         sums = rank @ terms if totals is None else totals[0] / unit_weight
+        varying = 0.0
+        if self.follows_spread:
+            varying = (rank**2 * design.weights / roots) @ basis @ ((basis.T / roots) @ terms**2)
         terms *= (rank * hc2(design.leverage(basis, rank)) * np.sqrt(chances))[:, None]
         if totals is not None:
             usable &= (enough := are_enough(terms, chances, spreads, totals[1] / unit_weight))
@@ -380,6 +393,7 @@ class WindowFits:
         if design.weighted:  # and it may lack the heavy rows, which the whole sample shows
             typical = (rank @ rank) * self.noise / unit_weight
             expected = np.maximum(expected, typical)
+        expected = np.maximum(expected, varying)
         errors, skewness = np.sqrt(floored(own, expected) + 1e-300), None
         if design.weighted:  # a window that misses its heavy rows looks both falling and steady
             centred = terms - terms.mean(axis=0)

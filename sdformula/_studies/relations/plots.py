@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..._base.ranks import stable_order
-from ..._base.text import number
-from ..._base.types import FloatArray
+from ..._base.types import FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.formula import Variable
 from ..._methods.calls import Finding
 from ..._methods.isotonic import monotone_quantiles, pava
-from ..._results.plotting import BLUE, GREY, ORANGE, Panel, layer, panel
+from ..._results.plotting import BLUE, GREY, ORANGE, Panel, Ticks, layer, panel
 from .wording import ALPHA, DIRECTIONS, RelationWords
 
 _PROBS = {"10%": 0.1, "median": 0.5, "90%": 0.9}
-_CENTRES, _STEPS, _MOST_NEAR = 40, 200, 5000
+_CENTRES, _STEPS, _MOST_NEAR, _MOST_TICKS = 40, 200, 5000, 7
 
 
 def curves_panel(
@@ -27,74 +27,73 @@ def curves_panel(
     findings: Mapping[str, Finding],
     words: RelationWords,
 ) -> Panel:
-    """`adjusted` is the outcome less the controls' part. An event has its share, not quantiles."""
+    """`adjusted` is as `by_directions` gives it. An event has its share, and not quantiles."""
     rising = findings["rises"].statistic >= findings["falls"].statistic
     order, top = stable_order(x.values), y.values.max()
-    along, weights = x.in_days().values[order], design.weights[order]
-    values, names, label = adjusted[order], list(_PROBS), words.y
+    along, weights, values = x.in_days().values[order], design.weights[order], adjusted[order]
+    firsts = np.flatnonzero(np.diff(along, prepend=-np.inf))
+    centres, steps = (_spaced(firsts, len(along), count) for count in (_CENTRES, _STEPS))
     if is_event := ((y.values == top) | (y.values == y.values.min())).all():
-        values, names = values if words.z else 1.0 * (values == top), ["share"]
-        label = f"share with {words.y} = {number(y.label(top))}"
+        names, label = ["share"], f"share with {words.value(y.name, y.label(top), named=True)}"
+        values = values if words.z else 1.0 * (values == top)
         fits = pava(values, weights, x=along, increasing=rising)[None]
     else:
+        names, label = list(_PROBS), words.y
+        if words.z:  # from normal scores back to outcomes
+            ranks = scipy.special.ndtr(values) * len(values)
+            values = np.sort(y.values)[ranks.astype(np.intp).clip(max=len(values) - 1)]
         fits = monotone_quantiles(values, weights, along if rising else -along, [*_PROBS.values()])
-    # A monotone fit shoots off at the last few rows, so those are not drawn.
-    centres, steps = (
-        np.unique(along.searchsorted(along[(np.linspace(0.01, 0.99, k) * len(along)).astype(int)]))
-        for k in (_CENTRES, _STEPS)
-    )
     local = np.array([_near(along, values, weights, at, is_event) for at in centres]).T
-    tables: dict[str, Any] = {
-        key: {
-            "curve": np.repeat(names, len(at)),
-            "x": np.tile(along[at], len(names)),
-            "y": lines.ravel(),
-        }
-        for key, at, lines in (("quantiles", centres, local), ("monotone", steps, fits[:, steps]))
-    }
-    layers, firsts = [], np.unique(along, return_index=True)[1] if x.levels else range(0)
-    places = {x.label(x.values[order[at]]): float(along[at]) for at in firsts}
+    tables: dict[str, Any] = {}
+    for key, at, lines in (("quantiles", centres, local), ("monotone", steps, fits[:, steps])):
+        tables[key] = {"curve": np.repeat(names, len(at)), "x": np.tile(along[at], len(names))}
+        tables[key]["y"] = lines.ravel().clip(0, 1) if is_event else lines.ravel()
+
+    layers, is_labelled = [], x.levels or words.labels.values.get(x.name)
+    places = {x.label(x.values[order[at]]): along[at] for at in (firsts if is_labelled else ())}
     for name, color in zip(DIRECTIONS, (BLUE, ORANGE), strict=True):
-        ends = [
-            [places.get(end, end) for end in pair] for pair in _stretches(findings[name], x.name)
-        ]
-        for j, pair in enumerate(ends):
-            tables[f"{name}_{j + 1}"] = {"x": np.clip(pair, *along[steps[[0, -1]]])}
-            look: dict[str, Any] = {
-                "color": color,
-                "alpha": 0.13,
-                "label": None if j else f"a {name[:-1]} is shown",
-            }
-            layers.append(layer("span", f"{name}_{j + 1}", "x", **look))
-    for name in names:
-        first = name in ("median", "share")
-        look = {"where": ("curve", name), "linewidth": 1.6 if first else 1.0}
-        own = ("share" if is_event else "10%, median and 90%") if first else None
-        marker = "o" if len(centres) < 15 else None
-        layers.append(
-            layer(
-                "line",
-                "quantiles",
-                "x",
-                "y",
-                color="black",
-                marker=marker,
-                markersize=3,
-                label=own,
-                **look,
-            )
-        )
-        own = f"closest {'rising' if rising else 'falling'} fit" if first else None
-        layers.append(
-            layer("line", "monotone", "x", "y", color=GREY, linestyle="--", label=own, **look)
-        )
-    ticks = {number(level): at for level, at in places.items()}
-    heights = (
-        {number(level): j for j, level in enumerate(y.levels)} if not (words.z or is_event) else {}
+        for j, pair in enumerate(_stretches(findings[name], x.name), 1):
+            ends = [places.get(end, end) for end in pair]
+            tables[f"{name}_{j}"] = {"x": np.clip(ends, *along[steps[[0, -1]]])}
+            told = f"a {name[:-1]} is shown" if j == 1 else None
+            layers.append(layer("span", f"{name}_{j}", "x", color=color, alpha=0.13, label=told))
+    legend = (
+        "share" if is_event else "10%, median and 90%",
+        f"closest {'rising' if rising else 'falling'} fit",
     )
-    title = "Shares" if is_event else "Quantiles"
-    title += f", with {words.z} held fixed" * bool(words.z)
-    return panel(title, (words.x, label), tables, layers, ticks=(ticks, heights))
+    for name in names:
+        is_middle = name in ("median", "share")
+        look: dict[str, Any] = {"where": ("curve", name), "linewidth": 1.6 if is_middle else 1.0}
+        first, second = legend if is_middle else (None, None)
+        dots: dict[str, Any] = {"marker": "o", "markersize": 3} if len(centres) < 15 else {}
+        layers.append(
+            layer("line", "quantiles", "x", "y", color="black", label=first, **look, **dots)
+        )
+        layers.append(
+            layer("line", "monotone", "x", "y", color=GREY, linestyle="--", label=second, **look)
+        )
+    levels = {} if is_event else {level: float(j) for j, level in enumerate(y.levels)}
+    ticks = _ticks(x, places, along[steps], words), _ticks(y, levels, local, words)
+    title = ("Shares" if is_event else "Quantiles") + f", with {words.z} held fixed" * bool(words.z)
+    return panel(title, (words.x, label), tables, layers, ticks=ticks)
+
+
+def _spaced(firsts: IntArray, n: int, count: int) -> IntArray:
+    """The first rows of a few values. A monotone fit shoots off at the very ends, so not those."""
+    if len(firsts) <= _CENTRES:
+        return firsts
+    return np.unique(firsts[firsts.searchsorted(np.linspace(0.01, 0.99, count) * n, "right") - 1])
+
+
+def _ticks(
+    variable: Variable, places: Mapping[Any, float], drawn: Any, words: RelationWords
+) -> Ticks:
+    """The labels within what is drawn; of many, a few that lie evenly apart."""
+    shown = [(label, at) for label, at in places.items() if drawn.min() <= at <= drawn.max()]
+    if len(shown) > 2 * _MOST_TICKS:
+        even = np.linspace(shown[0][1], shown[-1][1], _MOST_TICKS)
+        shown = [shown[j] for j in np.searchsorted([at for _, at in shown], even)]
+    return {words.value(variable.name, label): float(at) for label, at in shown}
 
 
 def _near(x: FloatArray, y: FloatArray, weights: FloatArray, at: int, mean: bool) -> Any:

@@ -21,6 +21,7 @@ from ..._methods.independence.series import Products
 from ..._methods.independence.testing import MAX_ROWS, MIN_ROWS
 from ..._methods.independence.wording import NO_REGIONS, hypotheses
 from ..._methods.monotonicity.directions import by_directions
+from ..._methods.monotonicity.slopes import Determined
 from ..._results.account import recorded
 from ..._results.result import TestResult
 from .plots import curves_panel
@@ -90,15 +91,23 @@ def relation(
 
     shared, records, adjusted = current(), [Record(), Record()], None
     directions: dict[str, Finding] = {}
-    if has_constant_side(y, x):
+
+    def nothing() -> Finding:
         told = "Test of dependence", hypotheses(*sides)
-        dependence = no_evidence(*told, resampler, settings={}, regions=NO_REGIONS)
+        return no_evidence(*told, resampler, settings={}, regions=NO_REGIONS)
+
+    if has_constant_side(y, x):
+        dependence = nothing()
     else:
         products = all_products(sides, design, model)
         with trial() as records[0]:
             dependence = by_summaries(products, sides, design, resampler)
-        with trial() as records[1]:
-            directions, adjusted = _directions(sample, products, design, resampler)
+        try:
+            with trial() as records[1]:
+                directions, adjusted = _directions(sample, products, design, resampler)
+        except Determined as error:
+            warn(BlindSpotWarning, f"Nothing can be tested. {error}")
+            dependence, records = nothing(), [Record(), Record()]
     panels = dependence.panels
     if adjusted is not None:
         panels = (curves_panel(y[0], x[0], adjusted, design, directions, words),)
@@ -150,6 +159,8 @@ def _directions(
     else:
         try:
             return by_directions(sample, design, resampler, products.basis)
+        except Determined:
+            raise
         except DataError as error:
             reason = "the controls leave too little for a slope"
             warn(BlindSpotWarning, f"Rises and falls could not be tested. {error}")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._base.storing import Stored
 from ..._base.text import shown_pvalue
+from ..._inference.regions import region_table
 from ..._results.account import Account, Accountable
 from ..._results.page import Section, check_page, write_page
 from ..._results.plotting import Panel, curves_of, draw_panels
@@ -86,7 +87,10 @@ class Relation(Accountable, Stored):
         """The stretches that hold a rise or a fall, all true at once with confidence 1 - `alpha`.
 
         The `finding` is "rises" or "falls". The other columns are those of a test's `regions`.
+        There are no rows where rises and falls were not tested.
         """
+        if not self._directions:
+            return pd.DataFrame({"finding": [], **region_table([])})
         return self.dependence.regions(alpha)
 
     def summary(self) -> str:
@@ -114,7 +118,7 @@ class Relation(Accountable, Stored):
             Section("Findings", answer.sentences, lead=True),
             Section("The tests", about, [answer.table], self._panels),
         ]
-        if self._directions and len(found := self.regions(ALPHA)):
+        if len(found := self.regions(ALPHA)):
             shown = pd.DataFrame({"finding": found.iloc[:, 0], "where": found["description"]})
             shown["rows"], shown["p"] = (
                 found["rows"].map("{:,}".format),
@@ -160,14 +164,14 @@ class Relation(Accountable, Stored):
     def _answer(self) -> Answer:
         words, tests = self._words, self._directions
         sentences = [self.verdict, *words.places(tests)]
-        if len(sentences) == 1 and self.dependence.pvalue <= ALPHA:
-            sentences.append(self.dependence.evidence)
+        is_bare = len(sentences) == 1 and self.dependence.pvalue <= ALPHA
         rows = f"{self.nobs:,}{f', with {words.z} held fixed' * bool(words.z)}"
         rows += f"; {self.n_dropped:,} dropped for missing values" * bool(self.n_dropped)
         reading = _READING if tests else "What is not shown may still be there."
         lines = [
             ("Rows", f"{rows}."),
             ("Reading", reading),
+            *[("Evidence", self.dependence.evidence)] * is_bare,
             *(("Warning", each) for each in self.warnings),
             *(("Note", each) for each in self.notes),
         ]

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..._base.storing import storable
-from ..._base.text import ends_apart, in_words, shown_pvalue
+from ..._base.text import ends_apart, in_words, number, shown_pvalue
 from ..._data.formula import Variable
 from ..._data.labels import Labels
 from ..._methods.calls import Finding
@@ -25,13 +25,22 @@ class RelationWords:
     x: str
     #: The controls, or "".
     z: str
-    #: Whether the outcome's words are the user's, and so may take a capital.
+    labels: Labels
+    #: Whether the outcome's words are the user's, and so may take a capital; and are several.
     is_labelled: bool
+    is_plural: bool
 
     @classmethod
     def of(cls, sides: Sequence[Sequence[Variable]], labels: Labels) -> "RelationWords":
-        y, x, z = (in_words((labels.name(v.name) for v in side), 5) for side in sides)
-        return cls(y, x, z, sides[0][0].name in labels.names)
+        names = ([v.name for v in side if not v.name.startswith("missing(")] for side in sides)
+        y, x, z = (in_words(map(labels.name, side), 5) for side in names)
+        return cls(y, x, z, labels, sides[0][0].name in labels.names, len(sides[0]) > 1)
+
+    def value(self, variable: str, value: Any, named: bool = False) -> str:
+        """Such as "alive"; or else "1", or if `named`, "status = 1"."""
+        if named:
+            return self.labels.group(variable, value)
+        return self.labels.word(variable, value) or number(value)
 
     def verdict(self, dependence: TestResult, tests: Mapping[str, TestResult]) -> str:
         """`tests` are those of the directions, if there are any."""
@@ -43,7 +52,8 @@ class RelationWords:
             other = "fall" if shown == ["rises"] else "rise"
             return f"{y} {shown[0]} with {self.x}; no {other} is shown."
         if dependence.pvalue <= ALPHA:
-            return f"{y} depends on {self.x}{', but no rise or fall is shown' * bool(tests)}."
+            verb, rest = "depend" if self.is_plural else "depends", ", but no rise or fall is shown"
+            return f"{y} {verb} on {self.x}{rest * bool(tests)}."
         return f"No dependence of {self.y} on {self.x} is shown."
 
     def places(self, tests: Mapping[str, TestResult]) -> list[str]:
@@ -51,11 +61,14 @@ class RelationWords:
         found = []
         for name, test in tests.items():
             if test.pvalue <= ALPHA / 2:
-                low, high = ends_apart(test.location["x_low"], test.location["x_high"])
+                ends = [test.location[end] for end in ("x_low", "x_high")]
+                words = [self.labels.word(test.location["covariate"], end) for end in ends]
+                low, high = words if all(words) else ends_apart(*ends)
+                stretch = f"for {self.x} from {low} to {high}"
+                if test.settings["strongest_in_all"]:
+                    stretch = f"over the whole range of {self.x}"
                 where = f", where {level}" if (level := test.settings["strongest_in"]) else ""
-                found.append(
-                    f"The {name[:-1]} is clearest for {self.x} from {low} to {high}{where}."
-                )
+                found.append(f"The {name[:-1]} is clearest {stretch}{where}.")
         return found
 
 
