@@ -19,6 +19,8 @@ _FEWEST, _MOST, _PER_ROW = 6, 160, 1 / 4
 _MOST_ROWS, _MOST_CELLS = 10_000, 30_000_000
 #: What a term costs in n log(residual variance). One that a search picked from many costs more.
 _CHARGE, _SEARCHED = 3.0, 6.0
+#: A bias of this many standard errors tells on the level.
+_HARMFUL = 0.75
 #: A row has so many neighbours on either side.
 _NEIGHBOURS = 4
 
@@ -59,6 +61,15 @@ def rough(
     return found
 
 
+def moves_products(first: Basis, second: Basis, targets: FloatArray, design: Design) -> bool:
+    """Whether the t-ratio of some product of two targets' residuals differs much between the two."""
+    ratios = []
+    for basis in (first, second):
+        left = Span.of(basis, design.weights, 0).residuals(targets) * np.sqrt(design.weights)
+        ratios.append(np.triu(left @ left.T / np.sqrt(left**2 @ left.T**2 + 1e-300), 1))
+    return bool(np.abs(ratios[0] - ratios[1]).max() > _HARMFUL)
+
+
 def with_splines(
     base: Basis,
     searched: Basis,
@@ -85,7 +96,7 @@ def with_splines(
     least = np.minimum(of_terms(base), of_terms(searched))
     for variable in sorted(z, key=lambda each: each.name):
         most = min(_MOST, _PER_ROW * n - len(base.kept), _MOST_CELLS / n)
-        most = min(most, len(np.unique(variable.values[rows])) / 2)
+        room, most = most, min(most, len(np.unique(variable.values[rows])))
         if variable.kind == "categorical" or most < _FEWEST:
             continue
         values, best, found = variable.in_days().values, least, None
@@ -105,5 +116,5 @@ def with_splines(
             )
             terms = (Variable(name, line) for line in found.columns().T)
             base, least = extended(base, terms, weights), best - _CHARGE * found.pieces
-            cramped += [variable] * (found.pieces > 0.7 * most)
+            cramped += [variable] * (found.pieces > 0.7 * room)
     return base, cramped

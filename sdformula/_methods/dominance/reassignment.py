@@ -69,9 +69,8 @@ class Pool:
     def _pooled_terms(self, weights: FloatArray) -> FloatArray:
         y, shares = self.outcome, weights / weights.sum()
         if self.target.distribution_order == 2 and self.points[0] >= y.max():
-            return (shares * (shares @ y - y))[
-                None
-            ]  # only the mean counts there, so nothing is sorted
+            # Only the mean counts there, so nothing need be sorted.
+            return (shares * (shares @ y - y))[None]
         probes = probes_of(self.points, 9 if len(y) <= LARGE else 3)
         pooled = weighted_arm("", y, np.ones(len(y), bool), weights)
         return curve_of(pooled, self.target, probes, probes).influence(slice(None))

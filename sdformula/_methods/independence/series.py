@@ -27,7 +27,7 @@ from ..._adjustment.selection import (
     with_group_slopes,
     with_logarithms,
 )
-from ..._adjustment.splines import rough, with_splines
+from ..._adjustment.splines import moves_products, rough, with_splines
 from ..._base.errors import DataError, ModelFitWarning
 from ..._base.ranks import mid_ranks
 from ..._base.record import decide, keep, trial, warn
@@ -313,10 +313,15 @@ def _fitted(
     span = Span.of(series.basis, weights, 0)
     wavy = rough(z, np.split(span.residuals(values), [count]), design, memo, _ROUGH)
     wavy += [v for v in z if v not in wavy and _is_pieced_together(v, series.added)]
-    wider, cramped = (
-        with_splines(base, series.basis, wavy, values, design, memo) if wavy else (base, [])
-    )
-    if wider is not base:
+    wider, cramped = base, list[Variable]()
+    with trial() as splines:
+        if wavy:
+            wider, cramped = with_splines(base, series.basis, wavy, values, design, memo)
+    # With few degrees the search's terms stand, unless they leave a harmful bias.
+    if wider is not base and (
+        degree > DEGREE or moves_products(series.basis, wider, values, design)
+    ):
+        keep(splines)
         features.clear()
         with trial() as record:
             series = select_series(

@@ -90,7 +90,7 @@ def goes_in_waves(rows: Sorted, neighbors: int | None) -> bool:
         return False
     residuals = Neighborhoods.of(rows, neighbors).residuals
     seen = smoothing_bias(rows, residuals, spline_means(rows, scores)[0])
-    return smoothing_bias(rows, residuals, means) > max(NOTICEABLE, 1.25 * seen)
+    return smoothing_bias(rows, residuals, means) > max(HARMFUL, 1.25 * seen)
 
 
 def spline_means(
