@@ -62,7 +62,7 @@ def rough(
 
 
 def moves_products(first: Basis, second: Basis, targets: FloatArray, design: Design) -> bool:
-    """Whether the t-ratio of some product of two targets' residuals differs much between the two."""
+    """Whether the bases give some product of two targets' residuals quite different t-ratios."""
     ratios = []
     for basis in (first, second):
         left = Span.of(basis, design.weights, 0).residuals(targets) * np.sqrt(design.weights)
