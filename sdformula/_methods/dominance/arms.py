@@ -294,10 +294,10 @@ def mass_points(arm: Arm, errors: float = 1.0) -> BoolArray:
 
     Lighter ties, as from rounding, do not disturb the normal approximation to a quantile.
     """
+    if not (shared := arm.counts >= 3).any():
+        return shared
     middle = (np.cumsum(arm.masses) - arm.masses / 2).clip(0, 1)
-    return (arm.counts >= 3) & (
-        arm.masses**2 * arm.effective_rows >= errors**2 * middle * (1 - middle)
-    )
+    return shared & (arm.masses**2 * arm.effective_rows >= errors**2 * middle * (1 - middle))
 
 
 def density(arm: Arm, points: FloatArray, bandwidth: float | None = None) -> FloatArray:
