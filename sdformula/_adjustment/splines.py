@@ -80,7 +80,7 @@ def with_splines(
 ) -> tuple[Basis, list[Variable]]:
     """Add a spline in each variable if, for two targets, it beats both sets of terms.
 
-    With the basis come the variables that would have taken more pieces than there is room for.
+    With the basis come the variables whose spline took most of the room, and may need more.
     """
     weights, n, cramped = design.weights, len(design.weights), []
     rows = slice(None, None, -(-n // _MOST_ROWS))
@@ -116,5 +116,5 @@ def with_splines(
             )
             terms = (Variable(name, line) for line in found.columns().T)
             base, least = extended(base, terms, weights), best - _CHARGE * found.pieces
-            cramped += [variable] * (found.pieces > 0.7 * room)
+            cramped += [variable] * (found.pieces > room / 2)
     return base, cramped
