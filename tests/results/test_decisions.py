@@ -141,7 +141,7 @@ CASES = [
     case(sd.compare, "y ~ 1 | I(row % 3)", "1 and 2: degrees of freedom", cluster="school"),
     case(sd.study, "y + lag(e) ~ x | d", "missing values: a fit of its own", "subgroups: subg"),
     case(sd.study, "one ~ 1 | d", "statistic: 0"),
-    case(sd.relation, "y ~ level | z", "tests: dependence alone"),
+    case(sd.relation, "y ~ level | rounded", "tests: dependence alone", "terms: a marker"),
     case(sd.relation, "y ~ x", "thresholds: a window skips", n=LARGE),
     case(sd.study, "y ~ 1 | d", "verdicts: no direction", instrument="rare"),
     case(

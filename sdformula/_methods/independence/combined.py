@@ -5,7 +5,7 @@ approximation, and the largest is held to its own draws, which repairs the appro
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ import scipy
 from ..._adjustment.bases import Span
 from ..._adjustment.learners import Learner
 from ..._base.errors import BlindSpotWarning, DataError
-from ..._base.record import OWN, explain, trial, warn
+from ..._base.record import OWN, decide, explain, trial, warn
 from ..._base.types import FloatArray
 from ..._data.design import Design
 from ..._data.formula import Variable
@@ -24,6 +24,7 @@ from ..._inference.terms import draw, gaussian_process
 from ..calls import CLEARLY, MOST_SECOND_ROWS, Finding
 from .series import Products, products
 from .series_testing import described
+from .smoothing import heaps_of
 from .wording import hypotheses
 
 _DEGREE = 6
@@ -37,7 +38,7 @@ def all_products(
 ) -> Products:
     """`sides` are Y, X and Z."""
     y, x, z = sides
-    found = products(y, x, z, design, learner, waves=True, degree=_DEGREE)
+    found = products(y, x, [*z, *_heap_markers(z)], design, learner, waves=True, degree=_DEGREE)
     # A plain slope shows best in normal scores. Their products come last, with the weight 0.
     lines = scipy.special.ndtri((np.array([*found.ranks.values()]) + 1) / 2)
     places, count = np.arange(len(found.features)), len(found.features)
@@ -53,6 +54,18 @@ def all_products(
         pairs=np.hstack([found.pairs, [places[first], places[second], line]]),
         weights=np.append(found.weights, np.zeros(len(line))),
     )
+
+
+def _heap_markers(z: Sequence[Variable]) -> Iterator[Variable]:
+    """People who round their age may differ from the rest, and no smooth series can follow that."""
+    for variable in (each for each in z if each.kind == "numeric"):
+        if len(heaps := heaps_of(variable.values)) > 1:
+            decide(
+                "terms", f"a marker of {len(heaps):,} heaps of {variable.name}", "rows gather there"
+            )
+            yield Variable(
+                f"heaped({variable.name})", np.isin(variable.values, heaps).astype(float)
+            )
 
 
 def by_summaries(

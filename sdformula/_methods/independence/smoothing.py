@@ -21,6 +21,12 @@ _WAVY = 16
 _HEAPED = 3
 
 
+def heaps_of(values: FloatArray) -> FloatArray:
+    levels, counts = np.unique(values, return_counts=True)
+    padded = np.pad(counts, 1)
+    return levels[counts >= _HEAPED * np.maximum(padded[:-2], padded[2:])]
+
+
 def with_heaps(rows: Sorted) -> Sorted:
     """Give each heap of Z a cell of its own, where that predicts both sides better.
 
@@ -29,9 +35,7 @@ def with_heaps(rows: Sorted) -> Sorted:
     """
     triple = rows.triple
     (z,) = triple.continuous
-    levels, counts = np.unique(z.values, return_counts=True)
-    padded = np.pad(counts, 1)
-    heaps = levels[counts >= _HEAPED * np.maximum(padded[:-2], padded[2:])].tolist()
+    heaps = heaps_of(z.values).tolist()
     if set(heaps) <= set(z.rectangle.masses):
         return rows
     shape = replace(z.rectangle, masses=tuple(sorted({*heaps, *z.rectangle.masses})))
