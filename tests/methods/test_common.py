@@ -274,6 +274,7 @@ def test_a_pickle_names_only_public_things(run, data):
     assert ours <= {("sdformula", name) for name in sd.__all__}
 
 
+@pytest.mark.filterwarnings("ignore::sdformula.BlindSpotWarning")
 def test_every_result_says_what_ran(run, data):
     result = run(pd.concat([data[:3].assign(y=np.nan), data]), rng=77)
     assert list(result.decisions) == ["step", "choice", "reason"]

@@ -97,6 +97,7 @@ def test_from_dict_refuses_what_it_cannot_read(result):
         sd.TestResult.from_dict(result.to_dict() | {"format": 99})
 
 
+@pytest.mark.filterwarnings("ignore::sdformula.BlindSpotWarning")
 def test_location_has_the_formulas_letters(nsw):
     def location(test, formula):
         return test(formula, nsw, n_resamples=19, rng=1).location

@@ -118,6 +118,6 @@ def conditional_independence_test(
     check_sides(*sides, formula)
     design = read_design(sample, products=True).simplified()
     found = run_test(*sides, design, options, resampler)
-    if method == "auto" and refit is None and not has_constant_side(*sides[:2]):
+    if method == "auto" and options.suits_series and not has_constant_side(*sides[:2]):
         check_blind_spot(found, sides, design, resampler)
     return conclude(found, sample, design, resampler)
