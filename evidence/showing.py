@@ -164,9 +164,9 @@ def band_covers(laws, generator, n=300):
     return [((band["uniform_lower"] <= truth) & (truth <= band["uniform_upper"])).all()]
 
 
-def no_difference(simulate, design, curve, generator):
+def no_difference(simulate, design, curve, generator, **options):
     fit = sd.potential_outcomes(GROUPS, simulate(generator), n_resamples=199, **design)
-    band = getattr(fit, curve)().query("curve == 'difference'")
+    band = getattr(fit, curve)(**options).query("curve == 'difference'")
     return [(band["uniform_lower"] * band["uniform_upper"] <= 0).all()]
 
 
@@ -187,6 +187,12 @@ def coverage(options):
         ),
         "`cdf()`, 10 of 60 clusters": partial(
             no_difference, designs.schools, {"cluster": "g"}, "cdf"
+        ),
+        "`cdf(order=2)`, 40 and 1,000, log-normal": partial(
+            no_difference, small, {}, "cdf", order=2
+        ),
+        "`cdf(order=2)`, 40 and 1,000, log-normal losses": partial(
+            no_difference, partial(small, shape="losses"), {}, "cdf", order=2
         ),
         "`lorenz()`, 40 and 1,000, log-normal": partial(no_difference, small, {}, "lorenz"),
     }

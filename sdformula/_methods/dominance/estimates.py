@@ -44,8 +44,9 @@ class Estimates:
         treated, control = (Distribution(arm, points, order, fit.knots) for arm in fit.arms)
         frames = self._bands(treated, control)
         if fit.design.corrected:
+            least = min(arm.values[0] for arm in fit.arms)
             first, second = (
-                _room_for_unseen(arm, points, curve.estimate, order)
+                _room_for_unseen(arm, points, curve.estimate, order, least)
                 for arm, curve in zip(fit.arms, (treated, control), strict=True)
             )
             rooms = first, second, np.maximum(first, second[::-1])
@@ -164,17 +165,32 @@ def _clipped(frames: Frames, most: float) -> Frames:
     return frames
 
 
-def _room_for_unseen(arm: Arm, points: FloatArray, estimate: FloatArray, order: int) -> FloatArray:
+def _room_for_unseen(
+    arm: Arm, points: FloatArray, estimate: FloatArray, order: int, least: float
+) -> FloatArray:
     """How far a band must reach below and above, so that each tail may hold a few rows' mass.
 
     Beyond an arm's last row its standard error vanishes, yet those rows could have been missed.
+    `least` is the least outcome in either arm.
     """
     low, high = _UNSEEN_ROWS * _tail_weights(arm)
-    # Unseen rows may lie as far below the least outcome as the lowest tenth reach above it.
-    reach = arm.values[arm.quantile_positions(np.array([0.1]))[0]] - arm.values[0]
-    distance = (points - arm.values[0] + reach).clip(0, 2 * reach)
-    height = distance ** (order - 1) / math.factorial(order - 1)
-    return np.array([(order == 1) * (estimate - (1 - high)), low * height - estimate]).clip(min=0)
+    if order == 1:
+        return np.array([estimate - (1 - high), low - estimate]).clip(min=0)
+    room = low * _unseen_height(arm, points, order, least) - estimate
+    return np.array([np.zeros(len(points)), room.clip(min=0)])
+
+
+def _unseen_height(arm: Arm, points: FloatArray, order: int, least: float) -> FloatArray:
+    """What a unit of mass below the arm's least outcome may add to its integrated curve.
+
+    It may lie as far below as the lowest tenth reach above, or as the other arm has been seen to
+    go. No sample bounds how far, so the height dies away exponentially and is nowhere zero.
+    """
+    above = points - arm.values[0]
+    tenth = arm.values[arm.quantile_positions(np.array([0.1]))[0]] - arm.values[0]
+    depth = max(tenth, arm.values[0] - least)
+    height = (depth + above.clip(0, tenth)) ** (order - 1) / math.factorial(order - 1)
+    return height * np.exp(above.clip(max=0) / depth) if depth else height
 
 
 def _tail_weights(arm: Arm) -> FloatArray:

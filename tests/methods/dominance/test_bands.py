@@ -63,6 +63,26 @@ def test_a_band_leaves_room_for_unseen_rows_beyond_the_sample():
         assert_allclose(band, [[0, 7 / rows], [1 - 7 / rows, 1]], atol=1e-12)
 
 
+@pytest.mark.parametrize("order", [2, 3])
+def test_an_integrals_band_leaves_room_for_losses_that_only_the_other_group_has_shown(order):
+    data = {"y": np.append(np.arange(50.0), [-30, *range(999)]), "treat": np.arange(1050) < 50}
+    table = sd.potential_outcomes("y ~ 1 | treat", data, rng=1).cdf([-60, -15, 0], order=order)
+    upper = table.set_index("curve").loc["treated", "uniform_upper"]
+    assert_allclose(upper, 7 / 50 * {2: 30, 3: 30**2 / 2}[order] * np.exp([-2, -0.5, 0]))
+
+
+def test_a_small_groups_band_covers_its_integral_below_its_least_outcome():
+    rng, treat, covered = np.random.default_rng(0), np.arange(640) < 40, []
+    for _ in range(60):
+        data = {"y": rng.standard_t(3, 640), "treat": treat}
+        fit = sd.potential_outcomes("y ~ 1 | treat", data, n_resamples=99, rng=rng)
+        band = fit.cdf(order=2).query("curve == 'treated'")
+        at = band["at"]
+        truth = at * stats.t.cdf(at, 3) + (3 + at**2) / 2 * stats.t.pdf(at, 3)
+        covered.append(truth.between(band["uniform_lower"], band["uniform_upper"]).all())
+    assert np.mean(covered) >= 0.9
+
+
 def test_the_band_of_a_quantile_effect_turns_over_with_the_groups():
     data = {"y": np.random.default_rng(0).lognormal(size=400), "treat": np.arange(400) % 2}
     forward, backward = (
