@@ -94,6 +94,9 @@ class _UnchangedWord(str):
 
 
 DEFAULT_LEVEL: float = _Unchanged(0.95)
+#: The level of every verdict, and of the evidence that a plot points to. Where a verdict can go
+#: either way, each direction takes half of it.
+ALPHA = 0.05
 DEFAULT_METHOD: Any = _UnchangedWord("majorant")
 
 

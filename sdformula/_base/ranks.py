@@ -115,3 +115,10 @@ def mass_ranks(masses: ArrayLike) -> FloatArray:
     upper -= np.divide(masses, 2)
     upper /= total
     return upper
+
+
+def weighted_quantiles(values: FloatArray, weights: FloatArray, probs: ArrayLike) -> FloatArray:
+    """The least values at which the weighted distribution function reaches each probability."""
+    order = values.argsort()
+    levels = weights[order].cumsum()
+    return values[order[levels.searchsorted(np.multiply(probs, levels[-1] * (1 - 1e-12)))]]

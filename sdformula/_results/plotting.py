@@ -25,8 +25,6 @@ _COLORS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "black")
 _MOST_TICKS = 20
 #: The `width` of a panel that stands beside the answer.
 ASIDE = 0.42
-#: A plot points to evidence only where the p-value is at most this.
-ALPHA = 0.05
 FAILS = "null fails, at 5%"
 
 Panel: TypeAlias = dict[str, Any]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base.arguments import check_between, check_choice
+from .._base.arguments import ALPHA, check_between, check_choice
 from .._base.errors import ArgumentError
 from .._base.storing import Stored
 from .._base.text import number
@@ -251,11 +251,11 @@ class TestResult(Accountable, Stored):
         )
 
     def _repr_html_(self) -> str:
-        return answer_of(self, 0.05).html()
+        return answer_of(self, ALPHA).html()
 
     def _all_panels(self) -> list[Panel]:
         """The method's panels, then the null distribution."""
-        draws, critical = self.null_distribution, self.critical_value(0.05)
+        draws, critical = self.null_distribution, self.critical_value(ALPHA)
         if len(draws):
             spread = np.ptp(draws) > 1e-9 * np.abs(draws).max()
             counts, edges = np.histogram(draws, 30 if spread else 1)

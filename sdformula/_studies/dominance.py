@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._base.arguments import ALPHA
 from .._base.record import OWN, decide, explain
 from .._base.types import FloatArray
 from .._data.design import Design
@@ -27,8 +28,6 @@ from .._methods.dominance.options import CENTRAL
 from .._methods.dominance.terms import MeanDifferences
 from .fit import Effect
 
-#: A verdict is wrong at most this often, which takes half of it in each direction.
-ALPHA = 0.05
 CROSSING, NOTHING, UNDEFINED = "crossing", "no difference shown", "not defined"
 #: For a difference that a weak instrument shows, without its sign.
 UNSIGNED = "direction unknown"

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._adjustment.learners import read_learner
+from .._base.arguments import ALPHA
 from .._base.errors import ArgumentError, DataError, FormulaError
 from .._base.glossary import with_shared_options
 from .._base.record import Record, current, decide, explain, keep, trial
@@ -26,7 +27,7 @@ from .._methods.dominance.potential import outcomes_of
 from .._methods.dominance.wording import population as describe_population
 from .._results.account import recorded
 from .._results.report import FrozenDict
-from .dominance import ALPHA, UNSIGNED, Turned, dominance_rows
+from .dominance import UNSIGNED, Turned, dominance_rows
 from .findings import Findings
 from .fit import Effect, fit_effects, members_of
 from .instrument import fit_compliers

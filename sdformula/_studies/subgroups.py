@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arguments import ALPHA
 from .._base.record import OWN, explain
 from .._base.types import BoolArray, FloatArray
 from .._data.design import Design
@@ -27,7 +28,7 @@ from .._methods.conditional.scan.statistic import DrawnRows, Scan
 from .._methods.conditional.scan.terms import BoxTerms
 from .._methods.dominance.compliers import take_up
 from .._methods.dominance.terms import Mean
-from .dominance import ALPHA, Turned
+from .dominance import Turned
 from .fit import Effect, measured
 
 FINDINGS = ("lost", "gained", "below average", "above average")

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arguments import ALPHA
 from .._base.errors import InstrumentWarning
 from .._base.ranks import mass_ranks
 from .._base.record import OWN, current, decide, explain, keep, keep_decisions, trial, warn
@@ -29,7 +30,6 @@ from .._methods.conditional.scan.terms import BoxTerms
 from .._methods.wording import points
 from .._results.plotting import BLUE, ORANGE, Panel, layer, panel
 from .._results.result import TestResult
-from .dominance import ALPHA
 from .fit import Effect
 
 _CELLS = 16

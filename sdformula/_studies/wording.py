@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from .._base.arguments import ALPHA
 from .._base.text import in_words, number, rounded, shown_pvalue
 from .._data.labels import Labels
 from .._methods.conditional.scan.regions import EVERYONE
 from .._methods.wording import Outcome
-from .dominance import ALPHA, CROSSING, NOTHING, UNDEFINED
+from .dominance import CROSSING, NOTHING, UNDEFINED
 from .findings import ArmFindings, Findings
 
 _DID = {

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..._base.arguments import ALPHA
 from ..._base.errors import ArgumentError, BlindSpotWarning, DataError
 from ..._base.record import OWN, decide, explain, keep_decisions, note, trial, warn
 from ..._data.thinning import rows_of_second_test
@@ -87,7 +88,7 @@ def _with_regions(
     if (
         (assignment is None or assignment.is_sound)
         and scan.pvalue <= CLEARLY
-        and found.pvalue > 0.05
+        and found.pvalue > ALPHA
     ):
         warn(
             BlindSpotWarning,

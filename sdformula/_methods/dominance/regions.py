@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arguments import ALPHA
 from ..._base.record import decide
 from ..._base.text import in_words
 from ..._base.threads import LARGE
@@ -20,7 +21,6 @@ from ..._inference.regions import (
 )
 from ..._inference.resampler import Resampler
 from ..._inference.search import Search
-from ..._results.plotting import ALPHA
 from . import wording
 from .arms import choose_thresholds, probes_of
 from .contrast import Contrast

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._adjustment.learners import read_learner
+from ..._base.arguments import ALPHA
 from ..._base.glossary import with_shared_options
 from ..._base.record import decide, explain, keep, keep_decisions, trial
 from ..._base.types import (
@@ -22,7 +23,7 @@ from ..._base.types import (
 from ..._data.groups import with_coded_outcomes
 from ..._data.labels import changes_sides
 from ..._inference.resampler import Resampler, simulated_critical_value, simulated_pvalue
-from ..._results.plotting import ALPHA, mirrored
+from ..._results.plotting import mirrored
 from ..._results.result import TestResult
 from ..calls import Finding, conclude, public_call
 from . import wording
@@ -151,7 +152,7 @@ def _test_dominance(
     with trial() as record:
         regions, band = find_regions(contrast, resampler)
     keep_decisions(record, "regions")
-    if regions["pvalue"] and min(regions["pvalue"]) <= 0.05:
+    if regions["pvalue"] and min(regions["pvalue"]) <= ALPHA:
         explain(
             "regions",
             "Ranges in which dominance fails were found by holding each point's t-ratio to the "
@@ -190,7 +191,7 @@ def _test_nondominance(contrast: Contrast, resampler: Resampler) -> Finding:
         choice = "of the distribution functions" if record is other else "of the quantiles"
         decide("statistic", f"the smallest t-ratio {choice}", "it is the smaller of the two")
     keep(record)
-    margins = found.margins(simulated_critical_value(found.draws, 0.05))
+    margins = found.margins(simulated_critical_value(found.draws, ALPHA))
     band = Band(np.arange(len(margins)), contrast.estimate - margins)
     settings = {"statistic": "smallest t"}
     return _finding(contrast, found.statistic, found.draws, found.weakest, band, settings, None)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..._base.arguments import check_between
+from ..._base.arguments import ALPHA, check_between
 from ..._base.record import explain
 from ..._base.storing import Stored
 from ..._base.text import in_words, number, shown_pvalue
@@ -166,7 +166,7 @@ class IndependenceFit(Accountable, Stored):
         return f"<IndependenceFit {self.formula!r}: {estimates}, nobs={self.nobs}>"
 
     def _repr_html_(self) -> str:
-        return self._answer(0.05).html()
+        return self._answer(ALPHA).html()
 
     def _answer(self, alpha: float) -> Answer:
         table, level = self.to_frame(alpha), f"{100 * (1 - alpha):g}%"

@@ -13,6 +13,7 @@ import scipy
 
 from ..._adjustment.bases import Span
 from ..._adjustment.learners import Learner
+from ..._base.arguments import ALPHA
 from ..._base.errors import BlindSpotWarning, DataError
 from ..._base.record import OWN, decide, explain, trial, warn
 from ..._base.threads import stacked
@@ -124,7 +125,7 @@ def check_blind_spot(
     found: Finding, sides: Sequence[Sequence[Variable]], design: Design, resampler: Resampler
 ) -> None:
     """Warn where a test that did not reject misses a dependence which this one clearly finds."""
-    if found.pvalue <= 0.05:
+    if found.pvalue <= ALPHA:
         return
     with trial() as record:
         if (rows := rows_of_second_test(design)) is not None:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arguments import ALPHA
 from ..._base.types import BoolArray, FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.formula import Variable
-from ..._results.plotting import ALPHA, BLUE, RED, Layer, Panel, labelled, layer, panel
+from ..._results.plotting import BLUE, RED, Layer, Panel, labelled, layer, panel
 from .conditioning import Residuals
 from .rectangles import Coordinate
 from .wording import Strongest

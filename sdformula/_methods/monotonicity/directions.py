@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from ..._adjustment.bases import Basis
+from ..._base.arguments import ALPHA
 from ..._base.errors import BlindSpotWarning, DataError
 from ..._base.ranks import mid_ranks
 from ..._base.record import OWN, decide, explain, trial, warn
@@ -106,6 +107,7 @@ def by_directions(
             },
             location=location,
             evidence=evidence,
+            group_titles={best.stratum.label: best.stratum.title},
         )
         found[name] = replace(finding, regions=find_regions(own, finding, outcome, covariates, way))
     explain(
@@ -131,7 +133,7 @@ def check_blind_spot(
 ) -> None:
     """Warn where the default test did not reject, and this one clearly does."""
     plain = options.bandwidth is None and options.definition == _RISING.definition
-    if found.pvalue <= 0.05 or not plain:
+    if found.pvalue <= ALPHA or not plain:
         return
     if len(options.directions) > 1 or not np.ptp(sample.outcomes[0].values):
         return

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -72,17 +72,15 @@ class Slopes(Profile):
         return float(self.differences[window])
 
 
-def _title(label: str, cell: dict[Side, Any], controls: list[Variable]) -> str:
-    """The label of one of the `_subgroups`, in the user's words."""
-    for control in controls:
-        if (control.name, "") in cell:
-            return control.group(cell[control.name, ""])
-        if any(name == control.name for name, _ in cell):
-            return control.title + label.removeprefix(control.name)
-    return label
+class _Subgroup(NamedTuple):
+    inside: BoolArray
+    cell: dict[Side, Any]
+    #: Such as "age <= 40", in the data's names and in the user's words.
+    label: str
+    title: str
 
 
-def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[Side, Any], BoolArray]]:
+def _subgroups(controls: list[Variable]) -> Iterator[_Subgroup]:
     """A fall in some rows could hide behind a rise in the others."""
     for control in (each for each in controls if np.ptp(each.values)):
         name, values = control.name, control.values
@@ -98,13 +96,15 @@ def _subgroups(controls: list[Variable]) -> Iterator[tuple[str, dict[Side, Any],
                 note(f"Of the {len(levels):,} levels of {name}, {taken} are also tested apart.")
             for level in levels[order[:taken]]:
                 label = control.label(level)
-                yield f"{name} = {number(label)}", {(name, ""): label}, values == level
+                words = f"{name} = {number(label)}", control.group(label)
+                yield _Subgroup(values == level, {(name, ""): label}, *words)
         else:
             cut = min(np.quantile(values, 0.5, method="lower"), levels[-2])
             for sign, inside in (("<=", values <= cut), (">", values > cut)):
                 ends = values[inside].min(), values[inside].max()
                 cell = between(name, *map(control.label, ends))
-                yield f"{name} {sign} {number(control.label(cut))}", cell, inside
+                side = f"{sign} {number(control.label(cut))}"
+                yield _Subgroup(inside, cell, f"{name} {side}", f"{control.title} {side}")
 
 
 class WindowFits:
@@ -208,15 +208,13 @@ class WindowFits:
 
     def profiles(self) -> list[list[Slopes]]:
         """For each of the `ways`, those of all rows and of each subgroup that has a slope."""
-        groups = [("", {}, np.ones(self.n, bool)), *_subgroups(self.controls)]
-        found = zip(*(self._group(*group, rivals=len(groups) - 1) for group in groups), strict=True)
+        groups = [_Subgroup(np.ones(self.n, bool), {}, "", ""), *_subgroups(self.controls)]
+        found = zip(*(self._group(group, rivals=len(groups) - 1) for group in groups), strict=True)
         return [[each for each in way if each.statistic > -np.inf] for way in found]
 
-    def _group(
-        self, label: str, cell: dict[Side, Any], inside: BoolArray, rivals: int
-    ) -> list[Slopes]:
+    def _group(self, group: _Subgroup, rivals: int) -> list[Slopes]:
         """For each of the `ways`."""
-        rows = np.flatnonzero(inside)
+        rows, cell, label = np.flatnonzero(group.inside), group.cell, group.label
         ranks, width = mid_ranks(self.x[rows], self.design.weights[rows]), self.basis.shape[1]
         fewest = max(FEWEST_ROWS, ROWS_PER_TERM * (width + 1))
         windows = self.windows_of(len(rows) / fewest, SCALES_IN_SUBGROUPS if cell else MOST_SCALES)
@@ -273,7 +271,7 @@ class WindowFits:
             self.design.take(rows),
             self.order[rows],
             cell,
-            _title(label, cell, self.controls),
+            group.title,
         )
         turned = {1: (stratum, windows)}
         if -1 in self.ways:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.ranks import weighted_quantiles
 from ..._base.text import number
 from ..._base.types import FloatArray
 from ..._data.formula import Variable
@@ -67,7 +68,8 @@ def panels(
         y_scale = Scale(Outcome.of([outcome]).rate if len(values) == 2 else outcome.title)
         curves = {"share": _means(event, weights, parts)}
     else:
-        title, quantiles = "Conditional quantiles", [_quantiles(y[p], weights[p]) for p in parts]
+        title = "Conditional quantiles"
+        quantiles = [weighted_quantiles(y[p], weights[p], PROBABILITIES) for p in parts]
         curves = dict(zip(map(str, PROBABILITIES), np.transpose(quantiles), strict=True))
 
     if adjusted:
@@ -198,12 +200,6 @@ def _label(tables: dict[str, Any], column: str, scale: Scale) -> Ticks:
 
 def _means(values: Any, weights: FloatArray, parts: list[slice]) -> FloatArray:
     return np.array([np.average(values[part], weights=weights[part]) for part in parts])
-
-
-def _quantiles(y: FloatArray, weights: FloatArray) -> FloatArray:
-    order = y.argsort()
-    levels = weights[order].cumsum()
-    return y[order[levels.searchsorted(np.multiply(PROBABILITIES, levels[-1]), "right")]]
 
 
 def _neighbourhoods(x: FloatArray) -> tuple[FloatArray, list[slice]]:

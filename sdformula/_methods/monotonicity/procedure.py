@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._adjustment.selection import record_added
+from ..._base.arguments import ALPHA
 from ..._base.errors import ArgumentError, DataError
 from ..._base.record import decide, note
 from ..._base.text import one_or_all
@@ -16,7 +17,6 @@ from ..._data.formula.variables import combinations
 from ..._data.groups import check_constant
 from ..._inference.regions import region_table
 from ..._inference.resampler import Resampler, simulated_critical_value
-from ..._results.plotting import ALPHA
 from ..calls import Finding, no_evidence
 from . import wording
 from .checks import check_rejection, check_sample, no_window
@@ -136,7 +136,7 @@ def run(sample: Sample, design: Design, options: Options, resampler: Resampler) 
     )
     if isinstance(best, LocalTaus):
         check_rejection(outcome, best, options, found.pvalue)
-    critical = law.critical_value(0.05) if law else simulated_critical_value(draws, 0.05)
+    critical = law.critical_value(ALPHA) if law else simulated_critical_value(draws, ALPHA)
     windows = list(strongest_windows(profiles, found, len(outcome.values)))
     failing = [window for each, window, pvalue in windows if each is best and pvalue <= ALPHA]
     return replace(

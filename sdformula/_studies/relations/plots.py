@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._base.ranks import stable_order
+from ..._base.arguments import ALPHA
+from ..._base.ranks import stable_order, weighted_quantiles
 from ..._base.types import FloatArray, IntArray
 from ..._data.design import Design
 from ..._data.formula import Variable
 from ..._methods.calls import Finding
 from ..._methods.isotonic import monotone_quantiles, pava
 from ..._results.plotting import BLUE, GREY, ORANGE, Panel, Ticks, layer, panel
-from .wording import ALPHA, DIRECTIONS, RelationWords
+from .wording import DIRECTIONS, RelationWords
 
 _PROBS = {"10%": 0.1, "median": 0.5, "90%": 0.9}
 _CENTRES, _STEPS, _MOST_NEAR, _MOST_TICKS = 40, 200, 5000, 7
@@ -114,11 +115,7 @@ def _near(x: FloatArray, y: FloatArray, weights: FloatArray, at: int, mean: bool
     rows = slice(start, stop, -(-(stop - start) // _MOST_NEAR))
     if mean:
         return [np.average(y[rows], weights=weights[rows])]
-    order = y[rows].argsort()
-    levels = weights[rows][order].cumsum()
-    return y[rows][
-        order[levels.searchsorted(np.multiply([*_PROBS.values()], levels[-1] * (1 - 1e-12)))]
-    ]
+    return weighted_quantiles(y[rows], weights[rows], [*_PROBS.values()])
 
 
 def _stretches(finding: Finding, name: str) -> list[tuple[Any, Any]]:

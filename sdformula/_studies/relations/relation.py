@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from ..._adjustment.learners import read_learner
+from ..._base.arguments import ALPHA
 from ..._base.errors import ArgumentError, BlindSpotWarning, DataError
 from ..._base.glossary import with_shared_options
 from ..._base.record import Record, current, decide, explain, keep, note, trial, warn
@@ -26,7 +27,7 @@ from ..._results.account import recorded
 from ..._results.result import TestResult
 from .plots import curves_panel
 from .result import Relation
-from .wording import ALPHA, RelationWords, joint_regions
+from .wording import RelationWords, joint_regions
 
 
 @public_call

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..._base.arguments import ALPHA
 from ..._base.storing import Stored
 from ..._base.text import shown_pvalue
 from ..._inference.regions import region_table
@@ -16,7 +17,7 @@ from ..._results.plotting import Panel, curves_of, draw_panels
 from ..._results.report import Answer, doubts, json_ready
 from ..._results.result import FORMAT, TestResult
 from ..._version import __version__
-from .wording import ALPHA, DIRECTIONS, RelationWords, table
+from .wording import DIRECTIONS, RelationWords, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

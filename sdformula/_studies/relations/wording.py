@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..._base.arguments import ALPHA
 from ..._base.storing import storable
 from ..._base.text import ends_apart, in_words, number, shown_pvalue
 from ..._data.formula import Variable
@@ -14,8 +15,6 @@ from ..._methods.calls import Finding
 from ..._methods.wording import Outcome
 from ..._results.result import TestResult
 
-#: A claim is wrong at most this often. Rises and falls take half of it each.
-ALPHA = 0.05
 DIRECTIONS = ("rises", "falls")
 
 
@@ -62,15 +61,6 @@ class RelationWords:
             return f"{y} {verb} on {self.x}{rest * bool(tests)}."
         return f"No dependence of {self.y} on {self.x} is shown."
 
-    def _level(self, level: str) -> str:
-        """Such as "age <= 40", with the user's word for the variable."""
-        names = (
-            name
-            for name in self.labels.names
-            if level.startswith((f"{name} = ", f"{name} <= ", f"{name} > "))
-        )
-        return self.labels.name(name := next(names, "")) + level.removeprefix(name)
-
     def places(self, tests: Mapping[str, TestResult]) -> list[str]:
         """A sentence for each direction that is shown, on where it is clearest."""
         found = []
@@ -82,11 +72,8 @@ class RelationWords:
                 stretch = f"for {self.x} from {low} to {high}"
                 if test.settings["strongest_in_all"]:
                     stretch = f"over the whole range of {self.x}"
-                where = (
-                    f", where {self._level(level)}"
-                    if (level := test.settings["strongest_in"])
-                    else ""
-                )
+                level, titles = test.settings["strongest_in"], (test._words or {})["groups"]
+                where = f", where {titles[level]}" if level else ""
                 found.append(f"The {name[:-1]} is clearest {stretch}{where}.")
         return found
 

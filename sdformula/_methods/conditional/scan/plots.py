@@ -1,20 +1,17 @@
 """What the plot shows: the estimated difference, with the significant regions marked."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...._base.ranks import mass_ranks, mid_ranks, tally, tally_whole
+from ...._base.arguments import ALPHA
+from ...._base.ranks import mid_ranks, tally, tally_whole
 from ...._base.text import number
-from ...._base.types import BoolArray, FloatArray
+from ...._base.types import FloatArray
 from ...._data.formula import Variable
-from ...._inference.search import Column, floored, penalties
-from ...._inference.terms import ratios
+from ...._inference.search import Column
 from ...._results.plotting import (
-    ALPHA,
     BLUE,
     GREY,
     RED,
@@ -25,14 +22,11 @@ from ...._results.plotting import (
     with_value_labels,
 )
 from ..problem.definition import Problem
-from ..problem.indexes import Score
-from .boxes import FEWEST_ROWS
+from .cells import LEAST_EXPOSURE, MOST_LEVELS, Cells, Judge
 from .regions import EVERYONE, Subgroup, describe_values
 from .terms import BoxTerms
 
-_MOST_BINS, _MOST_LEVELS, _MOST_LINES = 30, 20, 15
-#: A cell is blank where it has less exposure than this; a row of two equal groups has a quarter.
-_LEAST_EXPOSURE = 1.5
+_MOST_LINES = 15
 _SIGNIFICANT, _BY_ITSELF = "significant at 5%", "significant by itself"
 _PALE_RED = "#E08F92"
 _MARK: dict[str, Any] = {"linestyle": "", "marker": "o", "color": "black", "label": _BY_ITSELF}
@@ -49,118 +43,16 @@ def panels(
     critical_value: float,
 ) -> tuple[Panel]:
     significant = [region for region in regions if region.pvalue <= ALPHA]
-    judge = _Judge(problem, terms, len(covariates), critical_value if significant else math.inf)
+    judge = Judge(problem, terms, len(covariates), critical_value if significant else math.inf)
     if len(covariates) > 1 or (
-        len(covariates[0].levels) > _MOST_LEVELS and covariates[0].kind == "categorical"
+        len(covariates[0].levels) > MOST_LEVELS and covariates[0].kind == "categorical"
     ):
         return (_subgroups(judge, covariates, significant, regions[0]),)
-    cells = _Cells(problem, terms, covariates[0])
+    cells = Cells(problem, terms, covariates[0])
     if len(terms.thresholds) > 1:
         shown = _surface(judge, cells, significant)
         return (with_value_labels(shown, covariates[0], problem.sample.outcomes[0]),)
     return (with_value_labels(_profile(judge, cells, significant, regions[0]), covariates[0]),)
-
-
-@dataclass(frozen=True, eq=False)
-class _Judge:
-    """Holds what is drawn to the scan's own rule: z, less a penalty, above the critical value.
-
-    The regions are only the few strongest subgroups, and others may be significant too.
-    """
-
-    problem: Problem
-    terms: BoxTerms
-    n_covariates: int
-    #: Infinite where the scan itself finds nothing.
-    critical_value: float
-
-    def significant(
-        self, cell: Any, weights: FloatArray, columns: Sequence[int], peers: int
-    ) -> BoolArray:
-        """Lines of `weights` on the cells, by columns that each have so many `peers`."""
-        terms, count, design = self.terms, weights.shape[1], self.problem.design
-        if math.isinf(self.critical_value):
-            return np.zeros((len(weights), len(columns)), bool)
-        sums = np.transpose([np.bincount(cell, terms.values(j), count) for j in columns])
-        variances = np.transpose([design.variances(terms.noise(j), cell, count) for j in columns])
-        shares = np.bincount(cell, terms.exposure, count) / terms.exposure.sum()
-        expected = np.outer(weights**2 @ shares, variances.sum(axis=0))
-        z = ratios(weights @ sums, np.sqrt(floored(weights**2 @ variances, expected)))
-        rivals = self.n_covariates / (weights @ shares).clip(1e-9, 1)
-        enough = weights @ np.bincount(cell, minlength=count) >= FEWEST_ROWS / 2
-        scores = z - penalties(rivals, np.array([peers]))
-        return enough[:, None] & (z > 0) & (scores > self.critical_value)
-
-
-class _Cells:
-    """Bins of one covariate, and each bin's weights on the bins around it."""
-
-    def __init__(self, problem: Problem, terms: BoxTerms, covariate: Variable) -> None:
-        self.covariate, self.terms = covariate, terms
-        values, cell = tally(covariate.values)
-        bins = np.arange(len(values))
-        if len(values) > _MOST_BINS:  # narrow where the groups overlap
-            share = np.bincount(cell, terms.exposure) / terms.exposure.sum()
-            places = mass_ranks(0.8 * share + 0.2 * np.bincount(cell) / len(cell))
-            bins = tally_whole(places * _MOST_BINS)[1]
-        self.bin, firsts = bins[cell], np.flatnonzero(np.diff(bins, prepend=-1))
-        self.ticks = {
-            number(covariate.levels[j]): j
-            for j in range(len(covariate.levels))[
-                :: 1 + len(values) // 8 * (len(values) > _MOST_LEVELS)
-            ]
-        }
-        gaps = np.diff(values)
-        self.pad = gaps.min() / 2
-        self.edges = np.concatenate(
-            [
-                [values[0] - self.pad],
-                (values[:-1] + gaps / 2)[firsts[1:] - 1],
-                [values[-1] + self.pad],
-            ]
-        )
-        if isinstance(covariate, Score):
-            self.edges = self.edges.clip(0, 1)
-        exposure = np.bincount(self.bin, terms.exposure)
-        self.smoother = np.eye(len(exposure))
-        if covariate.kind != "categorical" and len(values) > 6:
-            rows = terms.exposure.sum() * (4 if problem.kind == "groups" else 1)
-            ranks, reach = mass_ranks(exposure), np.clip(1.6 * rows**-0.35, 0.05, 0.5)
-            self.smoother = np.maximum(1 - np.abs(ranks - ranks[:, None]) / reach, 0)
-        self.exposure = self.smoother @ exposure
-        self.shown = self.exposure >= min(_LEAST_EXPOSURE, self.exposure.max())
-        if problem.groups is not None:  # both groups must be seen in the bin, or close on each side
-            for member in (problem.groups.treated, ~problem.groups.treated):
-                seen = np.bincount(self.bin, member) > 0
-                between = np.append(False, seen[:-1]) & np.append(seen[1:], False)
-                self.shown &= seen | (between & (covariate.kind != "categorical"))
-
-    def means(self, columns: Iterable[int]) -> FloatArray:
-        """Bins by columns, and missing where the groups do not overlap."""
-        sums = np.column_stack([np.bincount(self.bin, self.terms.values(j)) for j in columns])
-        return self.smoother @ sums / np.where(self.shown, self.exposure, np.nan)[:, None]
-
-    def significant(self, judge: _Judge, columns: Sequence[int], peers: int) -> BoolArray:
-        return self.shown[:, None] & judge.significant(self.bin, self.smoother, columns, peers)
-
-    def span(self, region: Subgroup) -> tuple[Any, Any]:
-        """The region's stretches, as their left and their right ends."""
-        if not region.bounds:
-            return self.edges[:1], self.edges[-1:]
-        values = region.bounds[0][1]
-        if self.covariate.kind == "categorical":
-            return values - 0.5, values + 0.5
-        return np.maximum(values[:1] - self.pad, self.edges[0]), np.minimum(
-            values[-1:] + self.pad, self.edges[-1]
-        )
-
-    def columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = {"x_low": self.edges[:-1], "x_high": self.edges[1:]}
-        if levels := self.covariate.levels:
-            columns["level"] = [
-                number(levels[round(at)]) for at in (self.edges[:-1] + self.edges[1:]) / 2
-            ]
-        return columns
 
 
 def _measure(problem: Problem, name: str) -> tuple[float, str]:
@@ -190,7 +82,7 @@ def _spacing(edges: FloatArray) -> tuple[float, ...]:
     return spacing_for_tail(edges, 3.5)
 
 
-def _surface(judge: _Judge, cells: _Cells, significant: list[Subgroup]) -> Panel:
+def _surface(judge: Judge, cells: Cells, significant: list[Subgroup]) -> Panel:
     problem, terms = judge.problem, judge.terms
     y, (factor, measure) = np.array(list(terms.thresholds)), _measure(problem, problem.outcome_name)
     middles = (y[:-1] + y[1:]) / 2
@@ -250,7 +142,7 @@ def _surface(judge: _Judge, cells: _Cells, significant: list[Subgroup]) -> Panel
     )
 
 
-def _profile(judge: _Judge, cells: _Cells, significant: list[Subgroup], first: Subgroup) -> Panel:
+def _profile(judge: Judge, cells: Cells, significant: list[Subgroup], first: Subgroup) -> Panel:
     """For a mean, a binary outcome, or the moment with the strongest evidence."""
     problem, terms = judge.problem, judge.terms
     at = terms.columns.index(first.column)
@@ -320,7 +212,7 @@ def _profile(judge: _Judge, cells: _Cells, significant: list[Subgroup], first: S
 
 
 def _subgroups(
-    judge: _Judge, covariates: list[Variable], significant: list[Subgroup], first: Subgroup
+    judge: Judge, covariates: list[Variable], significant: list[Subgroup], first: Subgroup
 ) -> Panel:
     """The significant regions, everyone, and the thirds or levels of the telling covariates."""
     problem, terms = judge.problem, judge.terms
@@ -335,7 +227,7 @@ def _subgroups(
         if problem.groups is not None:
             both = np.bincount(cell, problem.groups.treated) % np.bincount(cell) > 0
         scale = 1 / np.maximum(exposure, 1e-300)
-        kept = np.flatnonzero(both & ((exposure >= _LEAST_EXPOSURE) | (len(names) == 1)))
+        kept = np.flatnonzero(both & ((exposure >= LEAST_EXPOSURE) | (len(names) == 1)))
         own = 1.0 * (kept[:, None] == np.arange(len(names)))
         marks = judge.significant(cell, own, [at], terms.columns[at].peers)[:, 0]
         return [

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+from ...._base.arguments import ALPHA
 from ...._base.record import OWN, decide, explain, note
 from ...._base.text import in_words
 from ...._data.formula import Variable
 from ...._inference.corrections import FAR_FROM_REJECTING
 from ...._inference.resampler import Resampler, simulated_critical_value, simulated_pvalue
-from ...._results.plotting import ALPHA
 from ...calls import Finding
 from ..problem import wording
 from ..problem.assignment import Assignment
