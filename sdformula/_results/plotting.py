@@ -154,7 +154,9 @@ def draw_figure(
     for each in panels[len(above) :]:
         heights.append(1.3 + sum(0.12 * (len(name) // 48) + 0.24 for name in each["ticks"][1]))
     figure.set_size_inches(7.5 if aside else width, sum(heights))
-    rows, cells = list(figure.add_gridspec(len(heights), height_ratios=heights)), []
+    # The ratios are those of the axes, so a listed panel's title and labels do not count.
+    ratios = [height - 0.85 * (j >= bool(above)) for j, height in enumerate(heights)]
+    rows, cells = list(figure.add_gridspec(len(heights), height_ratios=ratios)), []
     if aside:
         grid = rows.pop(0).subgridspec(len(above) - 1, 2, width_ratios=(1, aside))
         cells = [grid[:, 0], *(grid[j, 1] for j in range(len(above) - 1))]
