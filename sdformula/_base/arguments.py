@@ -94,10 +94,10 @@ class _UnchangedWord(str):
 
 
 DEFAULT_LEVEL: float = _Unchanged(0.95)
+DEFAULT_METHOD: Any = _UnchangedWord("majorant")
 #: The level of every verdict, and of the evidence that a plot points to. Where a verdict can go
 #: either way, each direction takes half of it.
 ALPHA = 0.05
-DEFAULT_METHOD: Any = _UnchangedWord("majorant")
 
 
 def check_coverage(alpha: Any, level: Any) -> float:

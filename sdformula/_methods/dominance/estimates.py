@@ -184,7 +184,7 @@ def _unseen_height(arm: Arm, points: FloatArray, order: int, least: float) -> Fl
     """What a unit of mass below the arm's least outcome may add to its integrated curve.
 
     It may lie as far below as the lowest tenth reach above, or as the other arm has been seen to
-    go. No sample bounds how far, so the height dies away exponentially and is nowhere zero.
+    go. No sample bounds how far, so the height dies away exponentially and is not cut off.
     """
     above = points - arm.values[0]
     tenth = arm.values[arm.quantile_positions(np.array([0.1]))[0]] - arm.values[0]

@@ -2,5 +2,5 @@
 
 It follows Dümbgen and Spokoiny (2001) and Chetverikov (2012). `terms` gives each row's moment at a
 few outcome columns, `boxes` the subgroups, `statistic` their sums and draws, and `regions` the few
-subgroups to report.
+subgroups to report. `cells` gives the bins that `plots` draws.
 """
